@@ -1,0 +1,1 @@
+"""Separate overlapping compounds in GC-MS data."""

@@ -1,0 +1,1 @@
+"""Match factors and retention indices."""

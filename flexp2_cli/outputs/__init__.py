@@ -1,0 +1,1 @@
+"""HDF5, tables, MSP, plots and the report."""

@@ -1,0 +1,1 @@
+"""Runs become slices: binning, windows, deskewing, drift and intervals."""

@@ -1,0 +1,88 @@
+"""One resolved interval: K samples, n channels, R components (possibly none), m scans in the longest slice."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from flexp2_cli.records.matches import Matches
+from flexp2_cli.records.run import InputFile
+
+
+@dataclass(frozen=True)
+class Coupling:
+    rotations: np.ndarray  # K x m x R, P_k
+    shared_profiles: np.ndarray  # R x R, B*
+    mu: np.ndarray  # K
+    relative_errors: np.ndarray  # K
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    explained_variance: float  # 0 to 1
+    sample_explained_variance: np.ndarray  # K
+    core_consistency: float  # percent
+    cost: np.ndarray  # per iteration of the best start
+    stop_reason: str
+    converged: bool
+    best_start: int
+    start_inits: tuple[str, ...]  # per start
+    start_costs: np.ndarray
+    start_iterations: np.ndarray
+    start_stop_reasons: tuple[str, ...]
+    start_agreement: np.ndarray  # the lowest cosine between a start's spectra and the best start's
+    skew: float  # scans by which the highest m/z was read after the lowest; corrected before fitting
+    refinement: str  # one sentence: what the shape refinement did, or why it did nothing
+    total_current: np.ndarray  # K x m, the raw chromatograms
+    residual_norms: np.ndarray  # K x m, length of each scan's residual in counts
+    sample_misfit: np.ndarray  # K, residual in units of the noise
+    poor_fit: np.ndarray  # K, bool
+
+
+@dataclass(frozen=True)
+class Trust:
+    kind_reasons: tuple[str, ...]  # R
+    grades: tuple[str, ...]  # R: good, doubtful or poor; "" for baseline and noise
+    grade_reasons: tuple[str, ...]  # R
+    signal_to_noise: np.ndarray  # R
+    selective_ions: np.ndarray  # R, m/z
+    apex_times: np.ndarray  # K x R, minutes as recorded; NaN below detection
+    heights: np.ndarray  # K x R, counts over all m/z
+    below_detection: np.ndarray  # K x R, bool
+
+
+@dataclass(frozen=True)
+class RankEvidence:
+    """One entry per rank tried; a single entry where the user gave the rank."""
+
+    ranks: np.ndarray
+    misfit: np.ndarray  # residual in units of the noise: about 1 when only noise is left
+    residual_structure: np.ndarray  # the strongest pattern left in the residual, against what noise would give
+    core_consistency: np.ndarray  # percent
+    start_agreement: np.ndarray  # share of the starts that found the best start's spectra
+    shape_error: np.ndarray  # the worst compound's relative departure from one common peak shape
+    verdicts: tuple[str, ...]
+    reason: str  # why the chosen rank won
+
+
+@dataclass(frozen=True)
+class Model:
+    samples: tuple[str, ...]
+    interval: np.ndarray  # start and end, minutes
+    mz: np.ndarray  # n
+    times: np.ndarray  # K x m, minutes as recorded; short slices end in NaN
+    scan_counts: np.ndarray  # K
+    spectra: np.ndarray  # n x R, unit columns
+    profiles: np.ndarray  # K x m x R; slice k is about profiles[k] * amounts[k] @ spectra.T
+    amounts: np.ndarray  # K x R
+    areas: np.ndarray  # K x R, counts x seconds
+    retention_times: np.ndarray  # R, minutes
+    kinds: tuple[str, ...]  # R: peak, cut-off, baseline or noise
+    trust: Trust
+    coupling: Coupling
+    diagnostics: Diagnostics
+    rank_evidence: RankEvidence
+    inputs: tuple[InputFile, ...]
+    settings: dict[str, Any]  # JSON
+    warnings: tuple[str, ...]
+    matches: Matches | None = None

@@ -1,0 +1,48 @@
+"""The compounds of a study: K samples, n channels, P compounds in order of elution."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from flexp2_cli.records.matches import Matches
+from flexp2_cli.records.run import InputFile
+
+
+@dataclass(frozen=True)
+class IntervalOutcome:
+    id: str  # its model is intervals/<id>/model.h5
+    start: float  # minutes
+    end: float
+    name: str
+    rank: int  # as fitted; 0 after a failure
+    failure: str  # "" when it was fitted
+
+
+@dataclass(frozen=True)
+class PeakTable:
+    samples: tuple[str, ...]
+    mz: np.ndarray  # n
+    spectra: np.ndarray  # n x P, unit columns
+    areas: np.ndarray  # K x P, counts x seconds; NaN where a sample was not measured
+    retention_times: np.ndarray  # P, minutes
+    ids: tuple[str, ...]  # P
+    grades: tuple[str, ...]  # P
+    grade_reasons: tuple[str, ...]  # P
+    signal_to_noise: np.ndarray  # P
+    selective_ions: np.ndarray  # P
+    interval_ids: tuple[str, ...]  # P
+    components: np.ndarray  # P, the column in that interval's model
+    apex_times: np.ndarray  # K x P, minutes as recorded
+    heights: np.ndarray  # K x P
+    below_detection: np.ndarray  # K x P, bool
+    poor_fit: np.ndarray  # K x P, bool
+    sample_flags: tuple[str, ...]  # K: what is wrong with the sample, or ""
+    intervals: tuple[IntervalOutcome, ...]
+    chromatogram_times: np.ndarray  # minutes
+    chromatogram: np.ndarray  # the mean total ion current at those times
+    skipped: tuple[str, ...]  # one message per file left out
+    inputs: tuple[InputFile, ...]
+    settings: dict[str, Any]  # JSON
+    warnings: tuple[str, ...]
+    matches: Matches | None = None

@@ -1,0 +1,41 @@
+"""The settings of each stage. Imports nothing heavy, so that `--help` can show the defaults."""
+
+from dataclasses import dataclass
+
+METHODS = ("flexible", "published", "classic")
+INITS = ("auto", "random", "parafac", "nmf", "purest")
+
+
+@dataclass(frozen=True)
+class ReadSettings:
+    """What a table cannot say about itself; None means that the file must tell."""
+
+    time_unit: str | None = None  # "min", "s" or "ms"
+    layout: str | None = None  # "wide", "long" or "transposed"
+    scan_interval: float | None = None  # seconds, for tables keyed by scan number
+
+
+@dataclass(frozen=True)
+class BinSettings:
+    width: float = 1.0
+    edge: float = 0.65  # the share of a bin that lies above its centre
+    mz_range: tuple[float, float] | None = None
+    exclude_mz: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    method: str = "flexible"
+    rank: int | None = None  # None chooses it from the data
+    max_rank: int = 8
+    starts: int = 10
+    init: str = "auto"
+    seed: int = 0
+    snr: float = 20.0  # dB; sets the first coupling weights of the published method
+    max_iter: int = 1000
+    tol: float = 1e-6
+    coupling: float = 0.002
+    refine: bool = True
+    deskew: str | float = "auto"  # "auto", "off", or scans by which the highest m/z is read after the lowest
+    unimodal: bool = False
+    noise_levels: tuple[tuple[str, float], ...] = ()  # (sample, relative noise)

@@ -1,0 +1,1 @@
+"""Factors become compounds: rank, kinds, areas and trust."""

@@ -1,0 +1,1 @@
+"""Many intervals: cache, workers, resuming and the peak table."""

@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real instrument files, which are not part of the project."""
+    folder = os.environ.get("FLEXP2_TEST_DATA")
+    if not folder:
+        pytest.skip("FLEXP2_TEST_DATA is not set")
+    return Path(folder)
