@@ -39,3 +39,20 @@ class FitSettings:
     deskew: str | float = "auto"  # "auto", "off", or scans by which the highest m/z is read after the lowest
     unimodal: bool = False
     noise_levels: tuple[tuple[str, float], ...] = ()  # (sample, relative noise)
+
+
+@dataclass(frozen=True)
+class IdentifySettings:
+    libraries: tuple[str, ...] = ()  # paths of MSP files
+    alkanes: str | None = None  # path of a table of alkanes
+    hits: int = 5  # kept per compound
+    min_match: float = 700.0  # below this a compound stays unknown
+    match_factor: str = "identity"  # or "similarity"
+    ri_window: float | None = None  # hits whose retention index is further off are dropped
+
+
+@dataclass(frozen=True)
+class OutputSettings:
+    plots: bool = True
+    plot_format: str = "png"
+    samples_as_rows: bool = False

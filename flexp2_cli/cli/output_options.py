@@ -1,0 +1,94 @@
+"""The options that say what is written, and how compounds are named."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import click
+
+from flexp2_cli.records.settings import IdentifySettings, OutputSettings
+
+Decorator = Callable[[Any], Any]
+
+
+def _together(options: Sequence[Decorator]) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+plot_format_option = click.option(
+    "--plot-format",
+    type=click.Choice(["png", "svg", "pdf"], case_sensitive=False),
+    default=OutputSettings.plot_format,
+    help="File type of the plots.",
+)
+samples_as_rows_option = click.option(
+    "--samples-as-rows", is_flag=True, help="Also write areas_by_sample.csv, for statistics software."
+)
+force_option = click.option("--force", is_flag=True, help="Replace an existing result.")
+quiet_option = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+
+output_options = _together(
+    [
+        click.option("--no-plots", is_flag=True, help="Write no image files."),
+        plot_format_option,
+        samples_as_rows_option,
+        force_option,
+        quiet_option,
+    ]
+)
+
+library_options = _together(
+    [
+        click.option(
+            "--library",
+            multiple=True,
+            metavar="FILE.msp",
+            help="Name the compounds from this MSP library. Repeat it for several.",
+        ),
+        click.option("--alkanes", metavar="FILE.csv", help="Retention times of n-alkanes, for retention indices."),
+        click.option(
+            "--ri-window",
+            type=click.FloatRange(0, min_open=True),
+            help="Drop hits whose retention index is further off than this. Needs --alkanes.",
+        ),
+        click.option(
+            "--min-match",
+            type=click.FloatRange(0, 1000),
+            default=IdentifySettings.min_match,
+            help="A compound whose best match is lower stays unknown.",
+        ),
+        click.option(
+            "--hits", type=click.IntRange(1, 100), default=IdentifySettings.hits, help="Hits kept per compound."
+        ),
+        click.option(
+            "--match-factor",
+            type=click.Choice(["identity", "similarity"]),
+            default=IdentifySettings.match_factor,
+            help="The score that ranks the hits.",
+        ),
+    ]
+)
+
+
+def output_settings(params: Mapping[str, Any]) -> OutputSettings:
+    return OutputSettings(not params["no_plots"], params["plot_format"], params["samples_as_rows"])
+
+
+def identify_settings(params: Mapping[str, Any]) -> IdentifySettings:
+    if params["ri_window"] is not None and not params["alkanes"]:
+        raise click.UsageError("--ri-window needs --alkanes, from which the retention indices are calculated.")
+    for name in ("ri_window", "min_match"):
+        if params[name] != params[name]:
+            raise click.UsageError(f"--{name.replace('_', '-')} must be a number.")
+    return IdentifySettings(
+        libraries=tuple(params["library"]),
+        alkanes=params["alkanes"],
+        hits=params["hits"],
+        min_match=params["min_match"],
+        match_factor=params["match_factor"],
+        ri_window=params["ri_window"],
+    )

@@ -1,0 +1,77 @@
+"""Files that appear whole or not at all."""
+
+import errno
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from flexp2_cli.errors import Flexp2Error
+
+_STAGE_PREFIX = ".flexp2-writing-"
+
+
+@contextmanager
+def atomic_path(path: Path) -> Iterator[Path]:
+    """Yield a temporary path beside `path`, which replaces it when the block succeeds."""
+    path = Path(path)
+    temporary = path.with_name(f".{path.stem}.{secrets.token_hex(4)}.tmp{path.suffix}")
+    try:
+        with write_errors(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield temporary
+            _flush(temporary)
+            temporary.replace(path)
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+@contextmanager
+def atomic_files(folder: Path) -> Iterator[Path]:
+    """Yield an empty folder, whose files move into `folder` only once all of them are written."""
+    stage = folder / f"{_STAGE_PREFIX}{secrets.token_hex(4)}"
+    try:
+        with write_errors(folder):
+            for left_by_a_killed_process in folder.glob(f"{_STAGE_PREFIX}*"):
+                shutil.rmtree(left_by_a_killed_process, ignore_errors=True)
+            stage.mkdir(parents=True)
+            yield stage
+            moves = {file: folder / file.relative_to(stage) for file in sorted(stage.rglob("*")) if file.is_file()}
+            for file, target in moves.items():
+                _flush(file)
+                _check_replaceable(target)
+            for file, target in moves.items():
+                target.parent.mkdir(exist_ok=True)
+                file.replace(target)
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+
+
+@contextmanager
+def write_errors(path: Path) -> Iterator[None]:
+    """Turn a failure to write `path` into a message with its remedy."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            cause, remedy = "the disk is full", "Free some space, or write to another disk."
+        elif isinstance(error, PermissionError):
+            cause, remedy = "permission denied", "Close it if another program has it open, or write somewhere else."
+        else:
+            cause, remedy = (error.strerror or str(error)).lower(), "Write somewhere else."
+        raise Flexp2Error(f"Cannot write {path}: {cause}. {remedy}") from None
+
+
+def _flush(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
+def _check_replaceable(target: Path) -> None:
+    """Excel locks the files that it has open; finding that out halfway would leave a mix of old and new."""
+    if target.exists():
+        with write_errors(target):
+            target.open("r+b").close()

@@ -1,0 +1,115 @@
+"""One view of a fit's components and a study's compounds, for the tables and the report."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexp2_cli.records.matches import Matches
+from flexp2_cli.records.model import Model
+from flexp2_cli.records.peak_table import PeakTable
+
+_MAIN_IONS = 3
+
+
+@dataclass(frozen=True)
+class Compound:
+    id: str
+    name: str  # "" when unknown
+    kind: str
+    retention_time: float
+    retention_index: float  # NaN without alkanes
+    match: float  # of the best hit, accepted or not; NaN without one
+    main_ions: str
+    selective_ion: float
+    signal_to_noise: float
+    grade: str
+    reason: str
+    interval: str
+
+
+@dataclass(frozen=True)
+class Compounds:
+    """K samples, n channels and P rows."""
+
+    rows: tuple[Compound, ...]
+    samples: tuple[str, ...]
+    sample_flags: tuple[str, ...]  # K
+    mz: np.ndarray
+    spectra: np.ndarray  # n x P
+    areas: np.ndarray  # K x P, like the next four
+    apex_times: np.ndarray
+    heights: np.ndarray
+    below_detection: np.ndarray
+    poor_fit: np.ndarray
+    matches: Matches | None
+
+
+def component_id(position: int) -> str:
+    return f"C{position + 1}"
+
+
+def strongest_ions(spectrum: np.ndarray, count: int) -> np.ndarray:
+    """Positions of the strongest ions, strongest first, leaving out those below 1% of the base peak."""
+    order = np.argsort(-spectrum, kind="stable")[:count]
+    return order[spectrum[order] > 0.01 * spectrum.max(initial=0.0)]
+
+
+def signal_shares(model: Model) -> np.ndarray:
+    """Each component's share of the fitted signal, 0 to 1."""
+    totals = np.nansum(np.abs(model.areas), axis=0)
+    return totals / (totals.sum() or 1.0)
+
+
+def compounds_of(result: Model | PeakTable) -> Compounds:
+    if isinstance(result, Model):
+        per_sample: object = result.trust
+        poor_fit = np.broadcast_to(result.diagnostics.poor_fit[:, None], result.areas.shape)
+        flags = tuple("fits badly" if poor else "" for poor in result.diagnostics.poor_fit)
+    else:
+        per_sample, poor_fit, flags = result, result.poor_fit, result.sample_flags
+    return Compounds(
+        rows=tuple(_compound(result, position) for position in range(len(result.retention_times))),
+        samples=result.samples,
+        sample_flags=flags,
+        mz=result.mz,
+        spectra=result.spectra,
+        areas=result.areas,
+        poor_fit=poor_fit,
+        matches=result.matches,
+        **{name: getattr(per_sample, name) for name in ("apex_times", "heights", "below_detection")},
+    )
+
+
+def _compound(result: Model | PeakTable, position: int) -> Compound:
+    trust = result.trust if isinstance(result, Model) else result
+    reason = trust.grade_reasons[position]
+    if isinstance(result, Model):
+        peak, kind = component_id(position), result.kinds[position]
+        interval = "{:g}:{:g}".format(*result.interval)
+        reason = reason or result.trust.kind_reasons[position]
+    else:
+        peak, kind, interval = result.ids[position], "peak", result.interval_ids[position]
+    name, retention_index, match = _identity(result.matches, position)
+    ions = result.mz[strongest_ions(result.spectra[:, position], _MAIN_IONS)]
+    return Compound(
+        id=peak,
+        name=name,
+        kind=kind,
+        retention_time=float(result.retention_times[position]),
+        retention_index=retention_index,
+        match=match,
+        main_ions=" ".join(f"{ion:g}" for ion in ions),
+        selective_ion=float(trust.selective_ions[position]),
+        signal_to_noise=float(trust.signal_to_noise[position]),
+        grade=trust.grades[position],
+        reason=reason,
+        interval=interval,
+    )
+
+
+def _identity(matches: Matches | None, position: int) -> tuple[str, float, float]:
+    if matches is None:
+        return "", np.nan, np.nan
+    scores = matches.hit_match[matches.hit_peaks == position]
+    best = float(scores[0]) if scores.size else np.nan
+    return matches.names[position], float(matches.retention_indices[position]), best

@@ -1,0 +1,94 @@
+"""The rows and columns of every table, whichever kind of file then holds them."""
+
+import csv
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from flexp2_cli.outputs.compounds import Compounds
+from flexp2_cli.records.matches import Matches
+
+Cell = str | int | float  # NaN is an empty cell
+Row = Sequence[Cell]
+
+PEAK_COLUMNS = (
+    "peak", "name", "retention_time", "retention_index", "match", "main_ions", "selective_ion",
+    "signal_to_noise", "kind", "grade", "reason", "interval",
+)  # fmt: skip
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def peak_rows(compounds: Compounds) -> Iterator[Row]:
+    yield [*PEAK_COLUMNS, *_area_columns(compounds.samples)]
+    for row, areas in zip(compounds.rows, compounds.areas.T.tolist(), strict=True):
+        identity = (row.id, row.name, round(row.retention_time, 4), round(row.retention_index, 1), round(row.match, 0))
+        evidence = (row.main_ions, row.selective_ion, round(row.signal_to_noise, 1), row.kind, row.grade, row.reason)
+        yield [*identity, *evidence, row.interval, *areas]
+
+
+def sample_rows(compounds: Compounds) -> Iterator[Row]:
+    """Samples as rows. There is no `kind` column here, so the heading says what is not a whole peak."""
+    yield ["sample", *(row.id if row.kind == "peak" else f"{row.id} ({row.kind})" for row in compounds.rows)]
+    for sample, areas in zip(compounds.samples, compounds.areas.tolist(), strict=True):
+        yield [sample, *areas]
+
+
+def measurement_rows(compounds: Compounds) -> Iterator[Row]:
+    yield ["peak", "sample", "area", "apex_time", "height", "below_detection", "poor_fit", "sample_flag"]
+    flags = (compounds.below_detection.astype(int), compounds.poor_fit.astype(int))
+    arrays = (compounds.areas, compounds.apex_times.round(4), compounds.heights, *flags)
+    for position, row in enumerate(compounds.rows):
+        columns = (array[:, position].tolist() for array in arrays)
+        for values in zip(compounds.samples, *columns, compounds.sample_flags, strict=True):
+            yield [row.id, *values]
+
+
+def match_rows(compounds: Compounds, matches: Matches) -> Iterator[Row]:
+    yield [
+        "peak", "hit", "name", "match", "reverse_match", "accepted", "retention_time", "retention_index",
+        "library_retention_index", "formula", "cas", "library",
+    ]  # fmt: skip
+    for position, row in enumerate(compounds.rows):
+        for number, hit in enumerate(matches.hits_of(position), start=1):
+            scores = (round(matches.hit_match[hit]), round(matches.hit_reverse_match[hit]))
+            accepted = int(number == 1 and bool(row.name))
+            retention = (round(row.retention_time, 4), round(row.retention_index, 1))
+            entry = (float(matches.hit_retention_indices[hit]), matches.hit_formulas[hit], matches.hit_cas[hit])
+            yield [
+                row.id,
+                number,
+                matches.hit_names[hit],
+                *scores,
+                accepted,
+                *retention,
+                *entry,
+                matches.hit_libraries[hit],
+            ]
+
+
+def write_csv(rows: Iterable[Row], path: Path) -> None:
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        csv.writer(file).writerows([_csv_cell(cell) for cell in row] for row in rows)
+
+
+def as_text(text: str) -> str:
+    """An apostrophe keeps a spreadsheet from running the text as a formula."""
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+
+
+def _csv_cell(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return as_text(cell)
+    return f"{cell:.10g}" if math.isfinite(cell) else ""
+
+
+def _area_columns(samples: Sequence[str]) -> list[str]:
+    """A sample called `grade` must not hide that column from a script that reads by name."""
+    taken = {*PEAK_COLUMNS, *samples}
+    columns = []
+    for sample in samples:
+        column = sample
+        while sample in PEAK_COLUMNS and column in taken:
+            column += " (sample)"
+        columns.append(column)
+    return columns
