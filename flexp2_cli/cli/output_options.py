@@ -10,7 +10,7 @@ from flexp2_cli.records.settings import IdentifySettings, OutputSettings
 Decorator = Callable[[Any], Any]
 
 
-def _together(options: Sequence[Decorator]) -> Decorator:
+def together(options: Sequence[Decorator]) -> Decorator:
     def decorate(command: Any) -> Any:
         for option in reversed(options):
             command = option(command)
@@ -31,7 +31,7 @@ samples_as_rows_option = click.option(
 force_option = click.option("--force", is_flag=True, help="Replace an existing result.")
 quiet_option = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 
-output_options = _together(
+output_options = together(
     [
         click.option("--no-plots", is_flag=True, help="Write no image files."),
         plot_format_option,
@@ -41,7 +41,7 @@ output_options = _together(
     ]
 )
 
-library_options = _together(
+library_options = together(
     [
         click.option(
             "--library",

@@ -1,7 +1,7 @@
 """Dataclasses as plain HDF5 groups and datasets, driven by their type hints."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import MISSING, fields, is_dataclass
 from functools import cache
 from types import NoneType, UnionType
@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 _SCALARS = (bool, int, float)
+_hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
 def write_fields(group: h5py.Group, record: Any, skip: Collection[str] = ()) -> None:
@@ -39,11 +40,6 @@ def read_fields(group: h5py.Group, record_type: Any, **given: Any) -> Any:
 
 def to_json(value: Any) -> str:
     return json.dumps(value, default=lambda item: item.tolist() if hasattr(item, "tolist") else str(item))
-
-
-@cache
-def _hints(record_type: Any) -> dict[str, Any]:
-    return get_type_hints(record_type)
 
 
 def _required(hint: Any) -> Any:

@@ -1,7 +1,7 @@
 """Resolved spectra as an MSP file, for NIST MS Search, MS-DIAL and matchms."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -13,22 +13,26 @@ _BASE_PEAK = 999
 
 def write_msp(compounds: Compounds, path: Path) -> None:
     """A component without any positive ion has no entry."""
-    # Lib2NIST reads only CRLF.
-    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="\r\n") as file:
-        for row, spectrum in zip(compounds.rows, compounds.spectra.T, strict=True):
-            if spectrum.max(initial=0.0) > 0:
-                file.writelines(" ".join(line.split()) + "\n" for line in _entry(row, compounds.mz, spectrum))
+    rows = zip(compounds.rows, compounds.spectra.T, strict=True)
+    write_entries((msp_entry(_fields(row), compounds.mz, ions) for row, ions in rows if np.any(ions > 0)), path)
 
 
-def _entry(row: Compound, mz: np.ndarray, spectrum: np.ndarray) -> Iterator[str]:
-    kind = "" if row.kind == "peak" else f"({row.kind})"
-    yield f"Name: {row.id} {row.name} {kind}"
-    yield f"RETENTIONTIME: {row.retention_time:.4f}"
-    if math.isfinite(row.retention_index):
-        yield f"RETENTIONINDEX: {row.retention_index:.1f}"
-    yield f"Comments: Resolved by flexp2; {row.kind}" + (f"; grade {row.grade}" if row.grade else "")
+def msp_entry(fields: Mapping[str, str], mz: np.ndarray, spectrum: np.ndarray) -> str:
     intensities = np.rint(_BASE_PEAK * spectrum / spectrum.max())
-    present = intensities > 0
-    yield f"Num Peaks: {present.sum()}"
-    yield from (f"{ion:.10g} {intensity:.0f}" for ion, intensity in zip(mz[present], intensities[present], strict=True))
-    yield ""
+    ions = [f"{ion:.10g} {height:.0f}" for ion, height in zip(mz, intensities, strict=True) if height > 0]
+    lines = [f"{key}: {' '.join(value.split())}" for key, value in fields.items()]
+    return "\n".join([*lines, f"Num Peaks: {len(ions)}", *ions, "", ""])
+
+
+def write_entries(entries: Iterable[str], path: Path) -> None:
+    # Lib2NIST reads only CRLF.
+    path.write_text("".join(entries), encoding="utf-8", errors="backslashreplace", newline="\r\n")
+
+
+def _fields(row: Compound) -> dict[str, str]:
+    kind = "" if row.kind == "peak" else f"({row.kind})"
+    fields = {"Name": f"{row.id} {row.name} {kind}", "RETENTIONTIME": f"{row.retention_time:.4f}"}
+    if math.isfinite(row.retention_index):
+        fields["RETENTIONINDEX"] = f"{row.retention_index:.1f}"
+    fields["Comments"] = f"Resolved by flexp2; {row.kind}" + (f"; grade {row.grade}" if row.grade else "")
+    return fields

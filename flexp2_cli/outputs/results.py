@@ -33,7 +33,7 @@ def check_destination(folder: Path, force: bool) -> None:
         existing = [name for name in _RESULT_FILES if (folder / name).exists()]
         if existing and not force:
             raise Flexp2Error(
-                f"{folder} already holds a result ({existing[0]}). Add --force to replace it, or choose another with -o."
+                f"{folder} holds a result ({existing[0]}). Add --force to replace it, or choose another with -o."
             )
         tempfile.TemporaryFile(dir=nearest).close()
 

@@ -1,0 +1,114 @@
+"""A simulated study as the files that an instrument would export, with the true answers beside them."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+from scipy.io import netcdf_file
+
+from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.outputs.atomic import atomic_files, write_errors
+from flexp2_cli.outputs.msp import msp_entry, write_entries
+from flexp2_cli.outputs.tables import write_csv
+from flexp2_cli.records.simulation import Simulation
+
+_OWN_FILES = ("README.txt", "sim_[0-9]*.cdf", "sim_[0-9]*.csv", "csv/sim_[0-9]*.csv", "truth/*.csv", "truth/*.msp")
+_README = """\
+SIMULATED DATA. No instrument measured these runs, and the compounds are invented.
+
+Made by:
+
+    {command}
+
+{runs}
+truth/areas.csv      each compound's retention time (min) and area in each sample (counts x seconds)
+truth/spectra.msp    the true spectra; also a library for `flexp2 identify`
+truth/intervals.csv  an interval around each cluster of peaks, with its true rank
+
+To resolve the first interval:
+
+    {fit}
+"""
+_RUN_FILES = {
+    "andi": "sim_*.cdf            the runs, as ANDI-MS",
+    "csv": "sim_*.csv            the runs, as wide CSV",
+    "both": "sim_*.cdf            the runs, as ANDI-MS\ncsv/sim_*.csv        the same runs, as wide CSV",
+}
+
+
+def check_no_simulation(folder: Path, force: bool) -> None:
+    if not force and (existing := _own_files(folder)):
+        raise Flexp2Error(
+            f"{min(existing)} already exists. Add --force to replace it, or choose another folder with -o."
+        )
+
+
+def write_simulation(study: Simulation, folder: Path, run_format: str, command: str, fit_command: str) -> None:
+    with atomic_files(folder) as stage:
+        _write_runs(study, stage, run_format)
+        _write_truth(study, stage / "truth")
+        readme = _README.format(command=command, runs=_RUN_FILES[run_format], fit=fit_command)
+        (stage / "README.txt").write_text(readme, encoding="utf-8", errors="backslashreplace")
+        written = {folder / file.relative_to(stage) for file in _own_files(stage)}
+    with write_errors(folder):
+        for stale in _own_files(folder) - written:
+            stale.unlink()
+
+
+def _own_files(folder: Path) -> set[Path]:
+    return {file for pattern in _OWN_FILES for file in folder.glob(pattern)}
+
+
+def _write_runs(study: Simulation, folder: Path, run_format: str) -> None:
+    # In one folder, the two copies of a run would be read as two samples.
+    csv_folder = folder / "csv" if run_format == "both" else folder
+    csv_folder.mkdir(exist_ok=True)
+    for sample, times, counts in zip(study.samples, study.times, study.counts, strict=True):
+        if run_format != "csv":
+            (folder / f"{sample}.cdf").write_bytes(_andi_image(times, study.mz, counts))
+        if run_format != "andi":
+            header = ",".join(["time_s", *(f"{ion:g}" for ion in study.mz)])
+            styles = ["%.3f"] + ["%d"] * len(study.mz)
+            np.savetxt(csv_folder / f"{sample}.csv", np.c_[times, counts], styles, ",", header=header, comments="")
+
+
+def _andi_image(times: np.ndarray, mz: np.ndarray, counts: np.ndarray) -> bytes:
+    stored = counts != 0
+    point_counts = stored.sum(axis=1)
+    variables = (
+        ("scan_acquisition_time", "d", "scan_number", times),
+        ("scan_index", "i", "scan_number", np.cumsum(point_counts) - point_counts),
+        ("point_count", "i", "scan_number", point_counts),
+        ("total_intensity", "d", "scan_number", counts.sum(axis=1, dtype=float)),
+        ("mass_range_min", "d", "scan_number", mz[0]),
+        ("mass_range_max", "d", "scan_number", mz[-1]),
+        ("mass_values", "f", "point_number", mz[stored.nonzero()[1]]),
+        ("intensity_values", "f", "point_number", counts[stored]),
+    )
+    image = io.BytesIO()
+    with netcdf_file(image, "w") as file:
+        file.dataset_completeness = "C1+C2"
+        file.ms_template_revision = "1.0.1"
+        file.experiment_title = "Simulated by flexp2"
+        file.experiment_type = "Centroided Mass Spectrum"
+        file.createDimension("scan_number", len(times))
+        file.createDimension("point_number", int(point_counts.sum()))
+        for name, dtype, dimension, values in variables:
+            file.createVariable(name, dtype, (dimension,))[:] = values
+        file.flush()
+        return image.getvalue()
+
+
+def _write_truth(study: Simulation, folder: Path) -> None:
+    folder.mkdir()
+    names = [f"Simulated compound {number + 1}" for number in range(len(study.retention_times))]
+    times = study.retention_times.round(4).tolist()
+    areas = [[name, time, *row] for name, time, row in zip(names, times, study.areas.T.tolist(), strict=True)]
+    write_csv([["compound", "retention_time", *study.samples], *areas], folder / "areas.csv")
+    intervals = [[*limits, study.rank(cluster)] for cluster, limits in enumerate(study.intervals.tolist())]
+    write_csv([["start", "end", "rank"], *intervals], folder / "intervals.csv")
+    entries = (
+        msp_entry({"Name": name, "RETENTIONTIME": f"{time:.4f}"}, study.mz, spectrum)
+        for name, time, spectrum in zip(names, times, study.spectra.T, strict=True)
+    )
+    write_entries(entries, folder / "spectra.msp")
