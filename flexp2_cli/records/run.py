@@ -28,3 +28,18 @@ class Run:
     mz_span: tuple[float, float]  # the range that the instrument measured
     saturated: np.ndarray | None = None  # points, bool
     warnings: tuple[str, ...] = ()
+    # The fields below describe the whole run, whichever window was read.
+    ceiling: float | None = None  # the intensity at which the detector clipped
+    # Rows of (from second, until second, lowest m/z, highest m/z): a row per SIM ion, or per segment
+    # of a scan program. None where all of mz_span was measured all the time.
+    program: np.ndarray | None = None
+    # Where the file declares no range, mz_span is only what occurred, and these tell whether more was measured.
+    mz_census: np.ndarray | None = None  # points at each nominal mass, from 0
+    mz_reach: np.ndarray | None = None  # stretches of the run x 2: the lowest and highest m/z in each
+
+
+def within(times: np.ndarray, window: tuple[float, float] | None) -> np.ndarray:
+    """Which times lie in a window of seconds, ends included despite rounding. None takes them all."""
+    if window is None:
+        return np.ones(len(times), bool)
+    return (times >= window[0] - 1e-6) & (times <= window[1] + 1e-6)

@@ -13,6 +13,8 @@ class ReadSettings:
     time_unit: str | None = None  # "min", "s" or "ms"
     layout: str | None = None  # "wide", "long" or "transposed"
     scan_interval: float | None = None  # seconds, for tables keyed by scan number
+    first_scan: float | None = None  # seconds, the time of scan 1 in such a table
+    decimal: str | None = None  # "." or ","
 
 
 @dataclass(frozen=True)

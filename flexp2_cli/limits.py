@@ -1,0 +1,13 @@
+"""Upper bounds, far above real use. Each is checked before the memory is allocated."""
+
+MAX_FILE_BYTES = 16 * 10**9
+MAX_SCANS = 2_000_000  # in one run
+MAX_SCAN_POINTS = 2_000_000  # in one scan
+MAX_POINTS = 100_000_000  # of one run held in memory at once
+MAX_MZ = 20_000
+MAX_SECONDS = 10**6  # retention time
+MAX_INTENSITY = 1e30  # netCDF fills what was never written with 9.97e36
+MAX_CHANNELS = 20_000
+MAX_RANK = 50
+MAX_INTERVAL_BYTES = 10**9  # the counts of one interval in all samples, 8 bytes each
+MAX_TABLE_BYTES = 10**7  # a list of intervals, alkanes or noise levels

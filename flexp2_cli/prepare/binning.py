@@ -1,0 +1,120 @@
+"""From each run's own masses to channels that all runs share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.limits import MAX_CHANNELS
+from flexp2_cli.prepare.coverage import measured_limits
+from flexp2_cli.records.run import Run
+from flexp2_cli.records.settings import BinSettings
+
+
+def bin_numbers(masses: np.ndarray | Sequence[float], settings: BinSettings) -> np.ndarray:
+    """Bin i is centred on i x width. A mass on the edge goes up, however single precision rounded it."""
+    masses = np.asarray(masses, float)
+    return np.floor(masses * ((1 + 1.2e-7) / settings.width) + (1 - settings.edge)).astype(np.int64)
+
+
+def common_channels(runs: Sequence[Run], settings: BinSettings) -> np.ndarray:
+    """The m/z of the channels that every run measured at some time, without those that the user left out."""
+    return shared_channels(runs, settings, throughout=False)[0]
+
+
+def shared_channels(runs: Sequence[Run], settings: BinSettings, throughout: bool) -> tuple[np.ndarray, tuple[str, ...]]:
+    """The common channels, and a warning if some had to go. `throughout`: measured in each scan that is held."""
+    bins = _wanted_bins(runs, settings)
+    limits = measured_limits(runs)
+    sometimes = np.array([_measured(*pair, bins, settings, False) for pair in zip(runs, limits, strict=True)])
+    always = sometimes
+    if throughout:
+        always = np.array([_measured(*pair, bins, settings, True) for pair in zip(runs, limits, strict=True)])
+    mz = np.round(bins * settings.width, 6)
+    common, lost = always.all(0), sometimes.any(0) & ~always.all(0)
+    if not lost.any() and common.any():
+        return mz[common], ()
+    if not lost.any():
+        raise Flexp2Error(
+            f"None of m/z {describe_channels(mz, settings)} was measured here. Change --mz or --exclude-mz."
+        )
+    cause = _cause_of_loss(runs, mz, sometimes, settings)
+    if not common.any():
+        raise Flexp2Error(f"No m/z was measured in all scans: {cause}. Fit such runs or stretches separately.")
+    kept, dropped = describe_channels(mz[common], settings), describe_channels(mz[lost], settings)
+    return mz[common], (f"Only the common m/z range {kept} is used, without {dropped}: {cause}.",)
+
+
+def measured_channels(run: Run, mz: np.ndarray, settings: BinSettings) -> np.ndarray:
+    """Which of these channels a run measured in all the scans it holds, as far as its own file tells."""
+    return _measured(run, measured_limits([run])[0], _bins_of(mz, settings), settings, True)
+
+
+def bin_run(run: Run, mz: np.ndarray, settings: BinSettings, values: np.ndarray | None = None) -> np.ndarray:
+    """Scans x channels: the intensities, or other `values` per point, summed. Other masses are left out."""
+    bins = _bins_of(mz, settings)
+    # One spare column takes the points that belong to no channel.
+    column_of = np.full(bins[-1] - bins[0] + 3, len(mz))
+    column_of[bins - bins[0] + 1] = np.arange(len(mz))
+    columns = column_of.take(bin_numbers(run.masses, settings) - (bins[0] - 1), mode="clip")
+    wanted = columns < len(mz)
+    cells = np.repeat(np.arange(len(run.times)) * len(mz), np.diff(run.offsets)) + columns
+    weights = run.intensities if values is None else values
+    counts = np.bincount(cells[wanted], weights[wanted], len(run.times) * len(mz))
+    return counts.astype(float, copy=False).reshape(len(run.times), len(mz))
+
+
+def describe_channels(mz: np.ndarray, settings: BinSettings) -> str:
+    """Such as '35-49, 73, 301-350'."""
+    stretches = np.split(mz, np.flatnonzero(np.diff(mz) > 1.5 * settings.width) + 1)
+    names = [f"{part[0]:g}" if len(part) == 1 else f"{part[0]:g}-{part[-1]:g}" for part in stretches]
+    return ", ".join(names if len(names) <= 8 else [*names[:6], "...", names[-1]])
+
+
+def _bins_of(mz: np.ndarray, settings: BinSettings) -> np.ndarray:
+    return np.rint(np.asarray(mz) / settings.width).astype(np.int64)
+
+
+def _wanted_bins(runs: Sequence[Run], settings: BinSettings) -> np.ndarray:
+    low, high = min(run.mz_span[0] for run in runs), max(run.mz_span[1] for run in runs)
+    asked = settings.mz_range or (low, high)
+    first, last = bin_numbers([max(low, min(asked[0], high + 1e6)), min(high, asked[1])], settings)
+    if last - first >= MAX_CHANNELS:
+        raise Flexp2Error(
+            f"m/z {first * settings.width:g}-{last * settings.width:g} in bins of {settings.width:g} gives "
+            f"{last - first + 1:,} channels; the limit is {MAX_CHANNELS:,}. Narrow --mz or raise --bin-width."
+        )
+    bins = np.arange(first, last + 1)
+    bins = bins[~np.isin(bins, bin_numbers(settings.exclude_mz, settings))]
+    if not len(bins):
+        raise Flexp2Error(f"--mz and --exclude-mz leave no channel. The runs cover m/z {low:g}-{high:g}.")
+    return bins
+
+
+def _measured(run: Run, limits: np.ndarray, bins: np.ndarray, settings: BinSettings, throughout: bool) -> np.ndarray:
+    if run.program is None:
+        first, last = bin_numbers(np.clip(limits, 0, 1e9), settings)
+        return (bins >= first) & (bins <= last)
+    rows = run.program
+    if len(run.times):
+        rows = rows[(rows[:, 0] <= run.times[-1]) & (rows[:, 1] > run.times[0])]
+    covers = (bins >= bin_numbers(rows[:, 2:3], settings)) & (bins <= bin_numbers(rows[:, 3:4], settings))
+    if not throughout:
+        return covers.any(0)
+    return np.logical_and.reduce([covers[rows[:, 0] == start].any(0) for start in np.unique(rows[:, 0])])
+
+
+def _cause_of_loss(runs: Sequence[Run], mz: np.ndarray, sometimes: np.ndarray, settings: BinSettings) -> str:
+    narrowest = int(sometimes.sum(1).argmin())
+    lacking = sometimes.any(0) & ~sometimes[narrowest]
+    if lacking.any():
+        return f"{runs[narrowest].path} did not measure {describe_channels(mz[lacking], settings)}"
+    changes = (
+        (run.path, start)
+        for run in runs
+        if run.program is not None
+        for start in run.program[:, 0]
+        if run.times[0] < start <= run.times[-1]
+    )
+    path, start = next(changes)
+    return f"{path} changes its ions at {start / 60:.3f} min"

@@ -1,0 +1,50 @@
+"""Which m/z each run measured, also where its file does not say."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flexp2_cli.records.run import Run
+
+_BAND = 15  # nominal masses on each side of an edge
+_MIN_MISSED_POINTS = 30
+_MIN_EPISODES = 4
+_MAX_WITNESSES = 8
+
+
+def measured_limits(runs: Sequence[Run]) -> np.ndarray:
+    """Runs x 2: the m/z beyond which each run did not measure; infinite where no limit is known."""
+    limits = np.array([run.mz_span for run in runs], float)
+    widest_first = [np.argsort(limits[:, 0], kind="stable"), np.argsort(-limits[:, 1], kind="stable")]
+    for side, order in enumerate(widest_first):
+        witnesses = [runs[k] for k in order[:_MAX_WITNESSES]]
+        for k, run in enumerate(runs):
+            if run.mz_census is not None and not any(_shows_edge(other, run, side) for other in witnesses):
+                limits[k, side] = np.inf if side else -np.inf
+    return limits
+
+
+def _shows_edge(witness: Run, run: Run, side: int) -> bool:
+    """Whether `run` stops dead at its lowest (side 0) or highest m/z, where `witness` goes on.
+
+    Up to that edge the run must be about as full as the witness, which a blank is not. And what the
+    witness has beyond it must be background or several compounds, not one that the run may lack.
+    """
+    if witness.mz_census is None or witness.mz_reach is None or run.mz_census is None:
+        return False
+    edge, outwards = int(run.mz_span[side] + 0.35), 1 if side else -1
+    inside, outside = edge - outwards * np.arange(_BAND), edge + outwards * np.arange(1, _BAND + 1)
+    beyond = _points_at(witness.mz_census, outside).sum()
+    theirs, ours = _points_at(witness.mz_census, inside), _points_at(run.mz_census, inside)
+    if beyond < _MIN_MISSED_POINTS or np.count_nonzero(theirs) < 3:
+        return False
+    fullness = min(1.0, float(np.median(ours[theirs > 0] / theirs[theirs > 0])))
+    if fullness < 0.2 or fullness * beyond < _MIN_MISSED_POINTS:
+        return False
+    reached = outwards * (np.floor(witness.mz_reach[:, side] + 0.35) - edge) > 0
+    episodes = np.count_nonzero(np.diff(reached.astype(int), prepend=0) == 1)
+    return bool(reached.mean() >= 0.9 or episodes >= _MIN_EPISODES)
+
+
+def _points_at(census: np.ndarray, masses: np.ndarray) -> np.ndarray:
+    return np.where((masses >= 0) & (masses < len(census)), census.take(masses, mode="clip"), 0)

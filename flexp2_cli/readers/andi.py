@@ -1,0 +1,190 @@
+"""ANDI-MS (AIA netCDF) files."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.limits import MAX_FILE_BYTES, MAX_SCAN_POINTS, MAX_SCANS
+from flexp2_cli.readers.names import SECONDS_PER, time_unit
+from flexp2_cli.readers.netcdf import Dataset, Variable, open_netcdf
+from flexp2_cli.readers.problems import damaged, truncated
+from flexp2_cli.readers.scans import BLOCK_POINTS, Block, ScanStream, spread
+
+_NULL = -9999
+_INTEGER_FILL = -(2**31) + 1
+_FLOAT_FILL = 9e36
+_SATURATED = 0x40
+_EXPORT_SPECTRA = "Export the run's mass spectra as ANDI-MS (AIA)."
+
+
+def read_andi(path: Path) -> ScanStream:
+    warnings: list[str] = []
+    return ScanStream("andi", _blocks(path, warnings), warnings=warnings)
+
+
+def _blocks(path: Path, warnings: list[str]) -> Iterator[Block]:
+    with open_netcdf(path) as dataset:
+        file = _AndiFile(path, dataset)
+        scans = np.flatnonzero((file.starts >= 0) & (file.times != _NULL) & ~(file.times > _FLOAT_FILL))
+        if missing := len(file.times) - len(scans):
+            warnings.append(f"{missing} of its {len(file.times)} scans are marked as missing and were left out.")
+        file.check_scans(scans)
+        scans = scans[np.argsort(file.starts[scans], kind="stable")]
+        for group in np.split(scans, np.flatnonzero(np.diff(file.starts[scans] // BLOCK_POINTS)) + 1):
+            if len(group):
+                yield file.block(group)
+
+
+def _scalar(value: Any, default: float) -> float:
+    """A numeric attribute, which some writers store as text."""
+    try:
+        number = float(np.ravel(value)[0])
+    except (TypeError, ValueError, IndexError):
+        return default
+    return default if number == _NULL else number
+
+
+class _AndiFile:
+    def __init__(self, path: Path, dataset: Dataset) -> None:
+        self.path, self.dataset = path, dataset
+        self.refuse_other_experiments()
+        self.masses, self.intensities = self.required("mass_values"), self.required("intensity_values")
+        self.points = self.masses.shape[0]
+        if self.intensities.shape != self.masses.shape:
+            raise damaged(path, f"it holds {self.points:,} masses but {self.intensities.shape[0]:,} intensities")
+        self.time_variable = self.required("scan_acquisition_time")
+        if self.time_variable.shape[0] > MAX_SCANS or self.points > MAX_FILE_BYTES // 8:
+            claim = f"{self.time_variable.shape[0]:,} scans and {self.points:,} points"
+            raise damaged(path, f"it claims {claim}, which is beyond the limits")
+        self.times = self.time_variable.read(0, self.time_variable.shape[0]).astype(float)
+        flags = self.whole_numbers("flag_count")
+        self.flags = np.zeros(len(self.times), int) if flags is None else np.maximum(flags, 0)
+        self.starts, self.sizes = self.locate_scans()
+        self.ranges = self.declared_ranges()
+
+    def refuse_other_experiments(self) -> None:
+        if "library" in str(self.dataset.attribute("experiment_type")).lower():
+            raise Flexp2Error(f"{self.path} is a library of spectra, not a GC-MS run. Leave it out.")
+        if self.dataset.variable("mass_values") is None:
+            traces = any(self.dataset.variable(name) for name in ("ordinate_values", "total_intensity"))
+            found = "only a chromatogram, without mass spectra" if traces else "no mass spectra"
+            raise Flexp2Error(f"{self.path} holds {found}. {_EXPORT_SPECTRA}")
+
+    def required(self, name: str) -> Variable:
+        variable = self.dataset.variable(name)
+        if variable is None or len(variable.shape) != 1 or variable.dtype.kind not in "iuf":
+            raise Flexp2Error(f"{self.path} has no usable {name}. {_EXPORT_SPECTRA}")
+        return variable
+
+    def per_scan(self, name: str) -> np.ndarray | None:
+        variable, scans = self.dataset.variable(name), len(self.times)
+        if variable is None or variable.dtype.kind not in "iuf" or variable.shape not in ((scans,), (scans + 1,)):
+            return None
+        return variable.read(0, variable.shape[0]).astype(float)
+
+    def whole_numbers(self, name: str) -> np.ndarray | None:
+        values = self.per_scan(name)
+        if values is None and self.dataset.variable(name) is None:
+            return None
+        if values is None or not np.all((np.abs(values) < 2**53) & (values == np.rint(values))):
+            raise damaged(self.path, f"its {name} does not give a whole number for each scan")
+        return values[: len(self.times)].astype(np.int64)
+
+    def locate_scans(self) -> tuple[np.ndarray, np.ndarray]:
+        starts, sizes = self.whole_numbers("scan_index"), self.whole_numbers("point_count")
+        if sizes is not None:
+            stored = np.maximum(sizes, 0) + self.flags
+            starts = np.cumsum(stored) - stored if starts is None else starts
+            return np.where(np.isin(sizes, (_NULL, _INTEGER_FILL)), -1, starts), sizes
+        if starts is None:
+            raise Flexp2Error(f"{self.path} has neither scan_index nor point_count. {_EXPORT_SPECTRA}")
+        index = self.per_scan("scan_index")
+        end = int(index[-1]) if index is not None and len(index) > len(starts) and 0 < index[-1] < self.points else None
+        sizes = np.zeros_like(starts)
+        sizes[starts >= 0] = np.diff(starts[starts >= 0], append=end or self.points)
+        return starts, sizes - self.flags
+
+    def declared_ranges(self) -> np.ndarray | None:
+        low, high = self.per_scan("mass_range_min"), self.per_scan("mass_range_max")
+        if low is not None and high is not None:
+            return np.column_stack([low[: len(self.times)], high[: len(self.times)]])
+        span = [_scalar(self.dataset.attribute(name), np.nan) for name in ("global_mass_min", "global_mass_max")]
+        return np.tile(span, (len(self.times), 1))
+
+    def check_scans(self, scans: np.ndarray) -> None:
+        sizes = self.sizes[scans] + self.flags[scans]
+        starts, ends = self.starts[scans], self.starts[scans] + sizes
+        for wrong, cause in (
+            ((self.sizes[scans] < 0), "has a negative number of points"),
+            ((ends > self.points) & (sizes > 0), f"reaches past the end of the {self.points:,} points stored"),
+            (sizes > MAX_SCAN_POINTS, f"has more than the limit of {MAX_SCAN_POINTS:,} points"),
+        ):
+            if wrong.any():
+                raise damaged(self.path, f"scan {scans[wrong.argmax()] + 1} {cause}")
+        filled = np.flatnonzero(sizes)
+        filled = filled[np.argsort(starts[filled], kind="stable")]
+        if (shared := ends[filled[:-1]] > starts[filled[1:]]).any():
+            raise damaged(self.path, f"scan {scans[filled[shared.argmax()]] + 1} shares its points with another")
+        if len(filled):
+            self.check_last_scan(scans[filled[-1]])
+
+    def check_last_scan(self, scan: int) -> None:
+        """Some programs reserve a copy's full size at once, and fill in the zeros as they go."""
+        start, end = self.starts[scan], self.starts[scan] + self.sizes[scan]
+        masses, intensities = self.masses.read(start, end), self.intensities.read(start, end)
+        totals = self.per_scan("total_intensity")
+        expected = totals is not None and 0 < totals[scan] < _FLOAT_FILL
+        offset = _scalar(self.intensities.attribute("add_offset"), 0)
+        if (len(masses) > 1 and masses[-1] == 0) or (expected and not offset and not intensities.any()):
+            raise truncated(self.path, "in zeros where its last scans should be")
+
+    def block(self, scans: np.ndarray) -> Block:
+        sizes, flags = self.sizes[scans], self.flags[scans]
+        starts = np.minimum(self.starts[scans], self.points)
+        first, last = starts[0], (starts + sizes + flags).max()
+        masses, intensities = self.masses.read(first, last), self.intensities.read(first, last)
+        flagged = _saturation_flags(masses, intensities, starts - first, sizes, flags) if flags.any() else None
+        if sizes.sum() != last - first:
+            points = spread(starts - first, sizes)
+            masses, intensities = masses[points], intensities[points]
+        unit = time_unit(str(self.time_variable.attribute("units"))) or "s"
+        times = _scaled(self.times[scans], self.time_variable) * SECONDS_PER[unit]
+        ranges = None if self.ranges is None else self.ranges[scans]
+        raw = self.without_nulls(Block(times, sizes, masses, intensities, flagged, ranges))
+        intensities = _scaled(raw.intensities, self.intensities, _scalar(self.intensities.attribute("add_offset"), 0))
+        return Block(times, raw.sizes, _scaled(raw.masses, self.masses), intensities, raw.flagged, ranges)
+
+    def without_nulls(self, block: Block) -> Block:
+        if block.masses.min(initial=1) > 0 and block.intensities.min(initial=0) >= 0:
+            return block
+        intensities = block.intensities.astype(float)
+        if (intensities == _INTEGER_FILL).any():
+            raise damaged(self.path, "some of its intensities were never written")
+        null = (block.masses.astype(float) == _NULL) | ((block.masses == 0) & (intensities == 0))
+        # Among other negative values, -9999 is a measurement.
+        if np.all(intensities[intensities < 0] == _NULL):
+            null |= intensities == _NULL
+        return block.keep_points(~null)
+
+
+def _scaled(values: np.ndarray, variable: Variable, offset: float = 0) -> np.ndarray:
+    scale = _scalar(variable.attribute("scale_factor"), 1) or 1
+    return values if (scale, offset) == (1, 0) else values.astype(float) * scale + offset
+
+
+def _saturation_flags(
+    masses: np.ndarray, intensities: np.ndarray, starts: np.ndarray, sizes: np.ndarray, flags: np.ndarray
+) -> np.ndarray:
+    """A flag follows its scan: the point's position in the scan as a mass, and the flag's bits as an intensity."""
+    entries, scan = spread(starts + sizes, flags), np.repeat(np.arange(len(sizes)), flags)
+    position, bits = masses[entries].astype(float), intensities[entries].astype(float)
+    valid = (position >= 0) & (position < sizes[scan]) & (position == np.rint(position)) & (np.abs(bits) < 2**32)
+    # One writer leaves leftover memory here, so a scan's flags count only if all of them make sense.
+    valid = ~np.isin(scan, scan[~valid])
+    valid[valid] = bits[valid].astype(np.int64) & _SATURATED != 0
+    flagged = np.zeros(sizes.sum(), bool)
+    flagged[(np.cumsum(sizes) - sizes)[scan[valid]] + position[valid].astype(int)] = True
+    return flagged

@@ -1,0 +1,137 @@
+"""From a stream of scans to a Run: the same checks and repairs for every format."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.limits import MAX_MZ, MAX_POINTS
+from flexp2_cli.readers.acquisition import declared_program, interleaved_sim, mz_reach, sim_program
+from flexp2_cli.readers.problems import EXPORT_AGAIN
+from flexp2_cli.readers.scans import Block, ScanStream, join
+from flexp2_cli.readers.survey import MAX_SIM_IONS, Survey
+from flexp2_cli.records.run import Run, within
+
+
+def assemble_run(sample: str, path: Path, stream: ScanStream, window: tuple[float, float] | None) -> Run:
+    survey = Survey(path, stream.in_pieces)
+    block = _collect(stream, survey, window)
+    scans = survey.scans()
+    order = _usable_scans(scans, stream)
+    if stream.in_pieces:
+        block = _join_pieces(block, path, stream.warnings)
+    kept = within(scans["time"], window)
+    block = _select(block, (np.cumsum(kept) - 1)[order[kept[order]]])
+    scans = scans[order]
+    times = np.unique(scans["time"])
+    if repeats := len(scans) - len(times):
+        if len(times) == 1:
+            raise Flexp2Error(f"{path} gives the same time for all its scans. {EXPORT_AGAIN}")
+        stream.warnings.append(f"{repeats} scans repeat the time of another; scans with one time were averaged.")
+    ceiling = survey.ceiling.ceiling(times)
+    saturated = _saturated(block, ceiling)
+    block = _merge_equal_times(block, average=True)
+    run = Run(
+        sample=sample,
+        path=path,
+        format=stream.format,
+        times=block.times,
+        offsets=np.append(0, np.cumsum(block.sizes)),
+        masses=block.masses,
+        intensities=block.intensities,
+        time_span=(float(times[0]), float(times[-1])),
+        mz_span=(float(scans["lowest"].min()), float(scans["highest"].max())),
+        saturated=saturated,
+        warnings=tuple(stream.warnings),
+        ceiling=ceiling,
+    )
+    return _with_coverage(run, scans, survey, stream.listed_mz)
+
+
+def _collect(stream: ScanStream, survey: Survey, window: tuple[float, float] | None) -> Block:
+    kept, points = [], 0
+    for block in stream.blocks:
+        survey.add(block)
+        kept.append(_select(block, np.flatnonzero(within(block.times, window))))
+        points += len(kept[-1].masses)
+        if points > MAX_POINTS:
+            raise Flexp2Error(
+                f"{survey.path} holds more than the limit of {MAX_POINTS:,} points in the part to be read. "
+                "Fit a shorter interval, or export it centroided or with a threshold."
+            )
+    if not kept or not (survey.census.any() or stream.listed_mz is not None):
+        raise Flexp2Error(f"{survey.path} holds no mass spectra. {EXPORT_AGAIN}")
+    return join(kept)
+
+
+def _select(block: Block, scans: np.ndarray) -> Block:
+    return block if np.array_equal(scans, np.arange(len(block.times))) else block.take_scans(scans)
+
+
+def _usable_scans(scans: np.ndarray, stream: ScanStream) -> np.ndarray:
+    """Positions in order of time, without SIM scans that alternate with full scans."""
+    order = np.argsort(scans["time"], kind="stable")
+    is_sim = interleaved_sim(scans[order])
+    if is_sim.any():
+        stream.warnings.append(
+            f"SIM and full scans alternate; the {(~is_sim).sum()} full scans are used, not the {is_sim.sum()} SIM scans."
+        )
+    order = order[~is_sim]
+    if np.any(np.diff(order) < 0):
+        stream.warnings.append("Its scans were out of order and have been sorted by time.")
+    return order
+
+
+def _merge_equal_times(block: Block, average: bool) -> Block:
+    times, firsts, repeats = np.unique(block.times, return_index=True, return_counts=True)
+    if len(times) == len(block.times):
+        return block
+    sizes = np.add.reduceat(block.sizes, firsts)
+    intensities = block.intensities / np.repeat(repeats, sizes) if average else block.intensities
+    return Block(times, sizes, block.masses, intensities, block.flagged)
+
+
+def _join_pieces(block: Block, path: Path, warnings: list[str]) -> Block:
+    block = _merge_equal_times(_select(block, np.argsort(block.times, kind="stable")), average=False)
+    scan = np.repeat(np.arange(len(block.times)), block.sizes)
+    cells = np.sort(scan * float(MAX_MZ + 1) + block.masses, kind="stable")
+    repeats = np.bincount(scan[1:][np.diff(cells) == 0], minlength=len(block.times))
+    if (doubled := (repeats > 1) & (3 * repeats >= block.sizes)).any():
+        raise Flexp2Error(
+            f"{path} lists the same m/z values more than once at {block.times[doubled.argmax()] / 60:.4f} min. "
+            "Save one sample per file, with enough decimals to tell its scans and masses apart."
+        )
+    if repeats.any():
+        warnings.append(f"{repeats.sum()} points repeat the time and m/z of another and were added to it.")
+    return block
+
+
+def _saturated(block: Block, ceiling: float | None) -> np.ndarray | None:
+    saturated = np.zeros(len(block.masses), bool) if ceiling is None else block.intensities == ceiling
+    if block.flagged is not None:
+        saturated |= block.flagged
+    return saturated if saturated.any() else None
+
+
+def _with_coverage(run: Run, scans: np.ndarray, survey: Survey, listed_mz: np.ndarray | None) -> Run:
+    """Add what is known about the m/z that were measured."""
+    if listed_mz is not None:
+        program = _listed_program(np.unique(listed_mz), survey.census)
+    else:
+        program = sim_program(scans, survey.ion_lists)
+        program = declared_program(scans) if program is None else program
+    if program is None:
+        return replace(run, mz_census=np.trim_zeros(survey.census, "b").copy(), mz_reach=mz_reach(scans))
+    span = (float(program[:, 2].min()), float(program[:, 3].max()))
+    return replace(run, mz_span=span, program=program if len(program) > 1 else None)
+
+
+def _listed_program(mz: np.ndarray, census: np.ndarray) -> np.ndarray | None:
+    """A table's header is a range, a few SIM ions, or just the masses that happened to occur."""
+    has_gaps = np.diff(mz).max(initial=0) > 1.5
+    if has_gaps and len(mz) <= MAX_SIM_IONS:
+        return np.array([(-np.inf, np.inf, ion, ion) for ion in mz])
+    if has_gaps and census[(mz + 0.35).astype(int)].all():
+        return None
+    return np.array([(-np.inf, np.inf, mz[0], mz[-1])])

@@ -1,0 +1,64 @@
+"""Telling a file's format from its content."""
+
+from pathlib import Path
+
+from flexp2_cli.readers.netcdf import CLASSIC_MAGIC, HDF5_MAGIC
+from flexp2_cli.readers.text import detect_encoding
+
+_UNPACK = "Unpack it, and give the files that it holds."
+_EXPORT = "Export the run as ANDI-MS (AIA netCDF), mzML or CSV."
+_FOREIGN_MAGIC = {
+    b"PK\x03\x04": "zip",
+    b"PK\x05\x06": "zip",
+    b"\x1f\x8b": "gzip",
+    b"\xd0\xcf\x11\xe0": "ole",
+    b"%PDF": "pdf",
+}
+# What flexp2 cannot read: what it is, and what to do.
+FOREIGN = {
+    "zip": ("a ZIP archive or an Excel workbook", "Unpack the archive, or save the sheet as CSV."),
+    "gzip": ("a gzip archive", _UNPACK),
+    "ole": ("an Excel workbook or a vendor's own file", _EXPORT),
+    "pdf": ("a PDF document", _EXPORT),
+    "markup": ("XML or HTML, but not mzML", _EXPORT),
+    "binary": ("in no format that flexp2 knows", _EXPORT),
+    "folder": ("a folder without an Agilent data.ms", _EXPORT),
+}
+_AGILENT_MAGIC = b"\x01\x32\x00\x00"
+
+
+def agilent_data_file(folder: Path) -> Path | None:
+    """The full scans of an Agilent .D folder, or else its SIM scans."""
+    files = {path.name.lower(): path for path in folder.iterdir() if path.suffix.lower() == ".ms"}
+    return next((files[name] for name in ("data.ms", "msd1.ms", "datasim.ms") if name in files), None)
+
+
+def content_file(path: Path) -> Path:
+    """The file that holds a sample's data."""
+    return (path.is_dir() and agilent_data_file(path)) or path
+
+
+def detect_format(path: Path) -> str:
+    """One of andi, mzml, agilent, text and empty, or a key of FOREIGN."""
+    if path.is_dir():
+        return "agilent" if agilent_data_file(path) else "folder"
+    if path.exists() and not path.is_file():
+        return "binary"  # opening a pipe could wait for ever
+    with path.open("rb") as stream:
+        head = stream.read(4096)
+    if not head.strip(b"\0"):
+        return "empty"
+    is_classic = CLASSIC_MAGIC.startswith(head[:3]) and head[3:4] < b"\t"
+    if is_classic or HDF5_MAGIC.startswith(head[: len(HDF5_MAGIC)]):
+        return "andi"
+    if head.startswith(_AGILENT_MAGIC):
+        return "agilent"
+    foreign = next((kind for magic, kind in _FOREIGN_MAGIC.items() if head.startswith(magic)), None)
+    return foreign or _text_format(head.decode(detect_encoding(head), "replace"))
+
+
+def _text_format(text: str) -> str:
+    if text.lstrip().startswith("<"):
+        return "mzml" if "<mzML" in text or "<indexedmzML" in text else "markup"
+    controls = sum(character < "\t" for character in text.rstrip("\0"))
+    return "binary" if controls > len(text) / 100 else "text"

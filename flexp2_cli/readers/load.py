@@ -1,0 +1,59 @@
+"""Reading a run, whatever its format."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+
+from flexp2_cli.errors import Flexp2Error, TruncatedFileError
+from flexp2_cli.limits import MAX_FILE_BYTES
+from flexp2_cli.readers.andi import read_andi
+from flexp2_cli.readers.assemble import assemble_run
+from flexp2_cli.readers.discover import SampleFile
+from flexp2_cli.readers.formats import FOREIGN, content_file, detect_format
+from flexp2_cli.readers.problems import EXPORT_AGAIN, describe_size, reading
+from flexp2_cli.readers.scans import ScanStream
+from flexp2_cli.records.run import InputFile, Run
+from flexp2_cli.records.settings import ReadSettings
+
+
+def read_run(file: SampleFile, settings: ReadSettings, window: tuple[float, float] | None = None) -> Run:
+    """Read a run, or keep only its scans within a window of seconds, of which there may be none.
+
+    The whole file is checked either way. One that ends too early raises TruncatedFileError.
+    """
+    # A damaged file may hold any bit pattern; the checks report those better than numpy's warnings do.
+    with reading(file.path), np.errstate(all="ignore"):
+        _check_size(content_file(file.path))
+        return assemble_run(file.sample, file.path, _open(file.path, settings), window)
+
+
+def fingerprint(file: SampleFile) -> InputFile:
+    """For an Agilent folder, the size and hash are those of its data.ms."""
+    with reading(file.path):
+        path = content_file(file.path)
+        if not path.is_file():
+            _open(file.path, ReadSettings())
+        _check_size(path)
+        with path.open("rb") as stream:
+            digest = hashlib.file_digest(stream, "sha256")
+            return InputFile(file.path.name, stream.tell(), digest.hexdigest())
+
+
+def _check_size(path: Path) -> None:
+    size = path.stat().st_size
+    if size > MAX_FILE_BYTES:
+        raise Flexp2Error(
+            f"{path} has {describe_size(size)}; the limit is {describe_size(MAX_FILE_BYTES)}. "
+            "Export it centroided, or export a part of the run."
+        )
+
+
+def _open(path: Path, settings: ReadSettings) -> ScanStream:
+    kind = detect_format(path)
+    if kind == "andi":
+        return read_andi(path)
+    if kind == "empty":
+        raise TruncatedFileError(f"{path} is empty. {EXPORT_AGAIN}")
+    what, remedy = FOREIGN.get(kind, FOREIGN["binary"])
+    raise Flexp2Error(f"{path} is {what}. {remedy}")
