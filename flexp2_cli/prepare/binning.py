@@ -101,7 +101,7 @@ def _measured(run: Run, limits: np.ndarray, bins: np.ndarray, settings: BinSetti
     covers = (bins >= bin_numbers(rows[:, 2:3], settings)) & (bins <= bin_numbers(rows[:, 3:4], settings))
     if not throughout:
         return covers.any(0)
-    return np.logical_and.reduce([covers[rows[:, 0] == start].any(0) for start in np.unique(rows[:, 0])])
+    return np.array([covers[rows[:, 0] == start].any(0) for start in np.unique(rows[:, 0])]).all(0)
 
 
 def _cause_of_loss(runs: Sequence[Run], mz: np.ndarray, sometimes: np.ndarray, settings: BinSettings) -> str:

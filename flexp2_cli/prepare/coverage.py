@@ -19,7 +19,7 @@ def measured_limits(runs: Sequence[Run]) -> np.ndarray:
     for side, order in enumerate(widest_first):
         witnesses = [runs[k] for k in order[:_MAX_WITNESSES]]
         for k, run in enumerate(runs):
-            if run.mz_census is not None and not any(_shows_edge(other, run, side) for other in witnesses):
+            if not run.span_is_known and not any(_shows_edge(other, run, side) for other in witnesses):
                 limits[k, side] = np.inf if side else -np.inf
     return limits
 

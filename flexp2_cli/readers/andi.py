@@ -178,13 +178,21 @@ def _scaled(values: np.ndarray, variable: Variable, offset: float = 0) -> np.nda
 def _saturation_flags(
     masses: np.ndarray, intensities: np.ndarray, starts: np.ndarray, sizes: np.ndarray, flags: np.ndarray
 ) -> np.ndarray:
-    """A flag follows its scan: the point's position in the scan as a mass, and the flag's bits as an intensity."""
-    entries, scan = spread(starts + sizes, flags), np.repeat(np.arange(len(sizes)), flags)
-    position, bits = masses[entries].astype(float), intensities[entries].astype(float)
-    valid = (position >= 0) & (position < sizes[scan]) & (position == np.rint(position)) & (np.abs(bits) < 2**32)
-    # One writer leaves leftover memory here, so a scan's flags count only if all of them make sense.
-    valid = ~np.isin(scan, scan[~valid])
-    valid[valid] = bits[valid].astype(np.int64) & _SATURATED != 0
+    """Flags follow their scan's points, with the flag's bits in place of an intensity."""
     flagged = np.zeros(sizes.sum(), bool)
-    flagged[(np.cumsum(sizes) - sizes)[scan[valid]] + position[valid].astype(int)] = True
+    offsets = np.cumsum(sizes) - sizes
+    for scan in np.flatnonzero(flags):
+        end = starts[scan] + sizes[scan]
+        entries = slice(end, end + flags[scan])
+        places = _flagged_places(masses[starts[scan] : end], masses[entries])
+        if places is not None:
+            flagged[offsets[scan] + places[intensities[entries].astype(np.int64) & _SATURATED != 0]] = True
     return flagged
+
+
+def _flagged_places(masses: np.ndarray, entries: np.ndarray) -> np.ndarray | None:
+    """Writers name a flagged point by its mass or by its position in the scan; one leaves leftover memory here."""
+    if np.isin(entries, masses).all():
+        order = np.argsort(masses)
+        return order[np.searchsorted(masses, entries, sorter=order)]
+    return entries.astype(int) if np.isin(entries, np.arange(len(masses))).all() else None

@@ -15,7 +15,7 @@ from flexp2_cli.records.run import Run, within
 
 
 def assemble_run(sample: str, path: Path, stream: ScanStream, window: tuple[float, float] | None) -> Run:
-    survey = Survey(path, stream.in_pieces)
+    survey = Survey(path)
     block = _collect(stream, survey, window)
     scans = survey.scans()
     order = _usable_scans(scans, stream)
@@ -45,6 +45,8 @@ def assemble_run(sample: str, path: Path, stream: ScanStream, window: tuple[floa
         saturated=saturated,
         warnings=tuple(stream.warnings),
         ceiling=ceiling,
+        mz_census=survey.census[: int(scans["highest"].max()) + 2].copy(),
+        mz_reach=mz_reach(scans),
     )
     return _with_coverage(run, scans, survey, stream.listed_mz)
 
@@ -52,7 +54,7 @@ def assemble_run(sample: str, path: Path, stream: ScanStream, window: tuple[floa
 def _collect(stream: ScanStream, survey: Survey, window: tuple[float, float] | None) -> Block:
     kept, points = [], 0
     for block in stream.blocks:
-        survey.add(block)
+        survey.add(block, stream.in_pieces)
         kept.append(_select(block, np.flatnonzero(within(block.times, window))))
         points += len(kept[-1].masses)
         if points > MAX_POINTS:
@@ -75,7 +77,7 @@ def _usable_scans(scans: np.ndarray, stream: ScanStream) -> np.ndarray:
     is_sim = interleaved_sim(scans[order])
     if is_sim.any():
         stream.warnings.append(
-            f"SIM and full scans alternate; the {(~is_sim).sum()} full scans are used, not the {is_sim.sum()} SIM scans."
+            f"SIM and full scans alternate; the full scans are used, not the {is_sim.sum()} SIM scans."
         )
     order = order[~is_sim]
     if np.any(np.diff(order) < 0):
@@ -122,7 +124,7 @@ def _with_coverage(run: Run, scans: np.ndarray, survey: Survey, listed_mz: np.nd
         program = sim_program(scans, survey.ion_lists)
         program = declared_program(scans) if program is None else program
     if program is None:
-        return replace(run, mz_census=np.trim_zeros(survey.census, "b").copy(), mz_reach=mz_reach(scans))
+        return replace(run, span_is_known=False)
     span = (float(program[:, 2].min()), float(program[:, 3].max()))
     return replace(run, mz_span=span, program=program if len(program) > 1 else None)
 

@@ -74,7 +74,7 @@ def _expand(pattern: str) -> Iterator[tuple[Path, str | None]]:
 
 
 def _holds_samples(path: Path) -> bool:
-    return path.is_dir() and detect_format(path) != "agilent"
+    return path.is_dir() and path.suffix.lower() != ".d" and detect_format(path) != "agilent"
 
 
 def _folder(folder: Path) -> list[tuple[Path, str | None]]:

@@ -1,11 +1,11 @@
 """Telling a file's format from its content."""
 
+import re
 from pathlib import Path
 
 from flexp2_cli.readers.netcdf import CLASSIC_MAGIC, HDF5_MAGIC
 from flexp2_cli.readers.text import detect_encoding
 
-_UNPACK = "Unpack it, and give the files that it holds."
 _EXPORT = "Export the run as ANDI-MS (AIA netCDF), mzML or CSV."
 _FOREIGN_MAGIC = {
     b"PK\x03\x04": "zip",
@@ -17,14 +17,14 @@ _FOREIGN_MAGIC = {
 # What flexp2 cannot read: what it is, and what to do.
 FOREIGN = {
     "zip": ("a ZIP archive or an Excel workbook", "Unpack the archive, or save the sheet as CSV."),
-    "gzip": ("a gzip archive", _UNPACK),
+    "gzip": ("a gzip archive", "Unpack it, and give the file that it holds."),
     "ole": ("an Excel workbook or a vendor's own file", _EXPORT),
     "pdf": ("a PDF document", _EXPORT),
     "markup": ("XML or HTML, but not mzML", _EXPORT),
     "binary": ("in no format that flexp2 knows", _EXPORT),
     "folder": ("a folder without an Agilent data.ms", _EXPORT),
 }
-_AGILENT_MAGIC = b"\x01\x32\x00\x00"
+AGILENT_MAGIC = b"\x01\x32\x00\x00"
 
 
 def agilent_data_file(folder: Path) -> Path | None:
@@ -51,7 +51,7 @@ def detect_format(path: Path) -> str:
     is_classic = CLASSIC_MAGIC.startswith(head[:3]) and head[3:4] < b"\t"
     if is_classic or HDF5_MAGIC.startswith(head[: len(HDF5_MAGIC)]):
         return "andi"
-    if head.startswith(_AGILENT_MAGIC):
+    if head.startswith(AGILENT_MAGIC):
         return "agilent"
     foreign = next((kind for magic, kind in _FOREIGN_MAGIC.items() if head.startswith(magic)), None)
     return foreign or _text_format(head.decode(detect_encoding(head), "replace"))
@@ -59,6 +59,7 @@ def detect_format(path: Path) -> str:
 
 def _text_format(text: str) -> str:
     if text.lstrip().startswith("<"):
-        return "mzml" if "<mzML" in text or "<indexedmzML" in text else "markup"
+        ends_before_its_root = re.fullmatch(r"\s*(<\?[^>]*>\s*)?(<[^>]*)?", text)
+        return "mzml" if "<mzML" in text or "<indexedmzML" in text or ends_before_its_root else "markup"
     controls = sum(character < "\t" for character in text.rstrip("\0"))
     return "binary" if controls > len(text) / 100 else "text"

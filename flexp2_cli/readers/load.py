@@ -7,10 +7,13 @@ import numpy as np
 
 from flexp2_cli.errors import Flexp2Error, TruncatedFileError
 from flexp2_cli.limits import MAX_FILE_BYTES
+from flexp2_cli.readers.agilent import read_agilent
 from flexp2_cli.readers.andi import read_andi
 from flexp2_cli.readers.assemble import assemble_run
+from flexp2_cli.readers.csv_run import read_csv
 from flexp2_cli.readers.discover import SampleFile
 from flexp2_cli.readers.formats import FOREIGN, content_file, detect_format
+from flexp2_cli.readers.mzml import read_mzml
 from flexp2_cli.readers.problems import EXPORT_AGAIN, describe_size, reading
 from flexp2_cli.readers.scans import ScanStream
 from flexp2_cli.records.run import InputFile, Run
@@ -32,9 +35,9 @@ def fingerprint(file: SampleFile) -> InputFile:
     """For an Agilent folder, the size and hash are those of its data.ms."""
     with reading(file.path):
         path = content_file(file.path)
-        if not path.is_file():
-            _open(file.path, ReadSettings())
         _check_size(path)
+        if not path.is_file():
+            raise _foreign(path, detect_format(path))
         with path.open("rb") as stream:
             digest = hashlib.file_digest(stream, "sha256")
             return InputFile(file.path.name, stream.tell(), digest.hexdigest())
@@ -53,7 +56,17 @@ def _open(path: Path, settings: ReadSettings) -> ScanStream:
     kind = detect_format(path)
     if kind == "andi":
         return read_andi(path)
+    if kind == "text":
+        return read_csv(path, settings)
+    if kind == "mzml":
+        return read_mzml(path, settings)
+    if kind == "agilent":
+        return read_agilent(path)
     if kind == "empty":
         raise TruncatedFileError(f"{path} is empty. {EXPORT_AGAIN}")
-    what, remedy = FOREIGN.get(kind, FOREIGN["binary"])
-    raise Flexp2Error(f"{path} is {what}. {remedy}")
+    raise _foreign(path, kind)
+
+
+def _foreign(path: Path, kind: str) -> Flexp2Error:
+    what, remedy = FOREIGN[kind]
+    return Flexp2Error(f"{path} is {what}. {remedy}")

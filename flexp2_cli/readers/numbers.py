@@ -5,8 +5,7 @@ from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 
 OTHER_MARK = {".": ",", ",": "."}
-SPACES = " \u00a0\u202f\u2009"
-_GROUPING = SPACES + "'\u2019"
+_GROUPING = " \u00a0\u202f\u2009'\u2019"
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _WHOLE_NUMBER = re.compile(r"[-+]?[1-9]\d{0,2}")
 
@@ -51,13 +50,14 @@ def find_decimal_mark(rows: Iterable[Sequence[str]]) -> str | None:
 
 def _mark_from_columns(columns: Iterable[Sequence[str]]) -> str | None:
     """Every mark has three digits after it. Fixed decimals fill a column, while thousands mix with small numbers."""
-    steady, mixed = {}, {}
+    steady: dict[str, str] = {}
+    mixed: dict[str, str] = {}
     for column in columns:
         marked = next(filter(_COULD_BE_THOUSANDS.fullmatch, column), None)
         if marked:
             (mixed if any(map(_WHOLE_NUMBER.fullmatch, column)) else steady)[marked[-4]] = marked
-    if len(steady) == 1:
-        return next(iter(steady))
+    if len(decimals := steady.keys() - mixed.keys()) == 1:
+        return decimals.pop()
     if steady or mixed:
         raise AmbiguousNumberError(next(iter((mixed or steady).values())))
     return None

@@ -36,7 +36,7 @@ class Block:
 
 @dataclass
 class ScanStream:
-    """A reader may add to `warnings` and set `listed_mz` until its blocks run out."""
+    """A reader may fill in the other fields until its blocks run out."""
 
     format: str
     blocks: Iterator[Block]

@@ -18,18 +18,18 @@ _REDUCERS = {"size": np.add, "lowest": np.minimum, "highest": np.maximum, "sum":
 
 
 class Survey:
-    def __init__(self, path: Path, in_pieces: bool) -> None:
-        self.path, self.in_pieces = path, in_pieces
+    def __init__(self, path: Path) -> None:
+        self.path = path
         self.census = np.zeros(MAX_MZ + 1, int)  # points at each nominal mass
         self.ceiling = CeilingWatch()
         self.ion_lists: dict[tuple[float, ...], np.ndarray] = {}  # the masses behind a summary that keeps coming
         self._summaries = [np.empty(0, SUMMARY)]
 
-    def add(self, block: Block) -> None:
+    def add(self, block: Block, in_pieces: bool) -> None:
         self._check(block)
         summary = _summarise(block)
         self._summaries.append(summary)
-        if self.in_pieces:
+        if in_pieces:
             self._summaries = [_merge_pieces(np.concatenate(self._summaries))]
         if sum(map(len, self._summaries)) > MAX_SCANS:
             raise Flexp2Error(f"{self.path} has more than the limit of {MAX_SCANS:,} scans. Export a part of the run.")
@@ -70,7 +70,7 @@ class Survey:
 
 
 def ion_key(scan: np.void) -> tuple[float, ...]:
-    return scan.item()[1:5]
+    return tuple(float(scan[name]) for name in _REDUCERS)
 
 
 def same_ions(these: np.ndarray, those: np.ndarray) -> np.ndarray:

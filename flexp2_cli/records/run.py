@@ -33,7 +33,9 @@ class Run:
     # Rows of (from second, until second, lowest m/z, highest m/z): a row per SIM ion, or per segment
     # of a scan program. None where all of mz_span was measured all the time.
     program: np.ndarray | None = None
-    # Where the file declares no range, mz_span is only what occurred, and these tell whether more was measured.
+    # False where the file declares no range: mz_span is then only what occurred, and the last two
+    # fields, set against those of other runs, tell whether more was measured.
+    span_is_known: bool = True
     mz_census: np.ndarray | None = None  # points at each nominal mass, from 0
     mz_reach: np.ndarray | None = None  # stretches of the run x 2: the lowest and highest m/z in each
 
