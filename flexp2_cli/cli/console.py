@@ -61,7 +61,8 @@ def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], align: s
 
 
 def print_model_table(model: "Model") -> None:
-    from flexp2_cli.outputs.compounds import compounds_of, signal_shares
+    from flexp2_cli.outputs.components import signal_shares
+    from flexp2_cli.outputs.compounds import compounds_of
 
     components = compounds_of(model).rows
     rows = [
@@ -75,6 +76,8 @@ def print_model_table(model: "Model") -> None:
     print_table(headings, rows, "<><><<><>")
     if not {"peak", "cut-off"} & set(model.kinds):
         say("No compound was found in this interval.")
+    for doubt in model.matches.warnings if model.matches else ():
+        warn(doubt)
     say(f"\nExplained variance: {model.diagnostics.explained_variance:.3%} with rank {len(components)}")
     for row in components:
         if row.grade and row.grade != "good":

@@ -1,29 +1,52 @@
 """Load the user's libraries and alkanes, and name the compounds of a result with them."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
 from typing import TypeVar
 
-from flexp2_cli.errors import Flexp2Error
+import numpy as np
+
+from flexp2_cli.identify.search import References, identify_spectra
+from flexp2_cli.readers.alkanes import read_alkanes
+from flexp2_cli.readers.msp import read_msp
+from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.settings import IdentifySettings
 
 Result = TypeVar("Result", Model, PeakTable)
 
-
-@dataclass(frozen=True)
-class References:
-    settings: IdentifySettings
-    warnings: tuple[str, ...] = ()  # for the caller to show
+_FEW_CHANNELS = 30
 
 
 def load_references(settings: IdentifySettings) -> References:
-    """Call this before fitting, so that a bad library costs no time."""
-    if settings.libraries or settings.alkanes:
-        raise Flexp2Error("Library search is not available yet.")
-    return References(settings)
+    """Call this before fitting, so that a bad library costs no time. Its `warnings` are for the caller to show."""
+    alkanes = read_alkanes(Path(settings.alkanes)) if settings.alkanes else None
+    return References(settings, tuple(read_msp(Path(path)) for path in dict.fromkeys(settings.libraries)), alkanes)
 
 
 def name_compounds(result: Result, references: References) -> Result:
     """The result with its `matches`; unchanged when there are neither libraries nor alkanes."""
-    return result
+    if not references.libraries and references.alkanes is None:
+        return result
+    kinds = result.kinds if isinstance(result, Model) else ("peak",) * len(result.ids)
+    is_compound = np.array([kind in ("peak", "cut-off") for kind in kinds], dtype=bool)
+    times = np.where(is_compound, result.retention_times, np.nan)
+    matches = identify_spectra(result.mz, result.spectra * is_compound, times, references)
+    return replace(result, matches=replace(matches, warnings=tuple(_doubts(matches, is_compound, references))))
+
+
+def _doubts(matches: Matches, is_compound: np.ndarray, references: References) -> Iterator[str]:
+    if references.libraries and len(matches.mz) < _FEW_CHANNELS:
+        yield f"Only {len(matches.mz)} ions were measured, so a high match is weak evidence for a name."
+    outside = int(np.sum(is_compound & np.isnan(matches.retention_indices)))
+    if references.alkanes is not None and outside:
+        first, last = references.alkanes.times[[0, -1]]
+        yield (
+            f"{outside} of {is_compound.sum()} compounds elute outside the alkanes ({first:g} to {last:g} min) "
+            "and get no retention index."
+        )
+    for library in references.libraries:
+        if references.settings.ri_window is not None and np.isnan(library.retention_indices).all():
+            yield f"{library.source} gives no retention indices, so --ri-window drops none of its hits."

@@ -4,7 +4,7 @@ import errno
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -30,8 +30,11 @@ def atomic_path(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def atomic_files(folder: Path) -> Iterator[Path]:
-    """Yield an empty folder, whose files move into `folder` only once all of them are written."""
+def atomic_files(folder: Path, superseded: Sequence[str] = ()) -> Iterator[Path]:
+    """Yield an empty folder, whose files move into `folder` only once all of them are written.
+
+    Files that match a `superseded` pattern and were not written again are removed.
+    """
     stage = folder / f"{_STAGE_PREFIX}{secrets.token_hex(4)}"
     try:
         with write_errors(folder):
@@ -39,13 +42,7 @@ def atomic_files(folder: Path) -> Iterator[Path]:
                 shutil.rmtree(left_by_a_killed_process, ignore_errors=True)
             stage.mkdir(parents=True)
             yield stage
-            moves = {file: folder / file.relative_to(stage) for file in sorted(stage.rglob("*")) if file.is_file()}
-            for file, target in moves.items():
-                _flush(file)
-                _check_replaceable(target)
-            for file, target in moves.items():
-                target.parent.mkdir(exist_ok=True)
-                file.replace(target)
+            _move_in(stage, folder, {file for pattern in superseded for file in folder.glob(pattern)})
     finally:
         shutil.rmtree(stage, ignore_errors=True)
 
@@ -63,6 +60,21 @@ def write_errors(path: Path) -> Iterator[None]:
         else:
             cause, remedy = (error.strerror or str(error)).lower(), "Write somewhere else."
         raise Flexp2Error(f"Cannot write {path}: {cause}. {remedy}") from None
+
+
+def _move_in(stage: Path, folder: Path, superseded: set[Path]) -> None:
+    # The HDF5 file goes last, so that after a kill it never vouches for tables that were not written.
+    written = sorted((file for file in stage.rglob("*") if file.is_file()), key=lambda file: file.suffix == ".h5")
+    moves = {folder / file.relative_to(stage): file for file in written}
+    for file in written:
+        _flush(file)
+    for target in {*moves, *superseded}:
+        _check_replaceable(target)
+    for stale in superseded - set(moves):
+        stale.unlink()
+    for target, file in moves.items():
+        target.parent.mkdir(exist_ok=True)
+        file.replace(target)
 
 
 def _flush(path: Path) -> None:

@@ -54,12 +54,6 @@ def strongest_ions(spectrum: np.ndarray, count: int) -> np.ndarray:
     return order[spectrum[order] > 0.01 * spectrum.max(initial=0.0)]
 
 
-def signal_shares(model: Model) -> np.ndarray:
-    """Each component's share of the fitted signal, 0 to 1."""
-    totals = np.nansum(np.abs(model.areas), axis=0)
-    return totals / (totals.sum() or 1.0)
-
-
 def compounds_of(result: Model | PeakTable) -> Compounds:
     if isinstance(result, Model):
         per_sample: object = result.trust

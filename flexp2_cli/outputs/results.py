@@ -1,6 +1,9 @@
 """A result folder as a whole: which files it holds, and replacing them together."""
 
 import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from flexp2_cli.errors import Flexp2Error
@@ -9,18 +12,21 @@ from flexp2_cli.outputs.atomic import atomic_files, write_errors
 from flexp2_cli.outputs.compounds import Compounds, compounds_of
 from flexp2_cli.outputs.hdf5 import file_image, read_model, read_peak_table
 from flexp2_cli.outputs.msp import write_msp
+from flexp2_cli.outputs.report import write_report
 from flexp2_cli.outputs.workbook import write_workbook
 from flexp2_cli.records.model import Model
-from flexp2_cli.records.peak_table import PeakTable
+from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
 from flexp2_cli.records.settings import OutputSettings
 
 MODEL_FILE, PEAKS_FILE = "model.h5", "peaks.h5"
-_PLOT_FILES = tuple(
-    f"{name}.{suffix}" for name in ("profiles", "spectra", "diagnostics", "rank") for suffix in ("png", "svg", "pdf")
+_PLOT_FORMATS = ("png", "svg", "pdf")
+_DRAWN_FILES = (
+    "report.html",
+    *(f"{name}.{suffix}" for name in ("profiles", "spectra", "diagnostics", "rank") for suffix in _PLOT_FORMATS),
 )
 _RESULT_FILES = (
     MODEL_FILE, PEAKS_FILE, "peaks.csv", "peaks.xlsx", "measurements.csv", "areas_by_sample.csv", "matches.csv",
-    "spectra.msp", "report.html", *_PLOT_FILES,
+    "spectra.msp", *_DRAWN_FILES,
 )  # fmt: skip
 
 
@@ -38,44 +44,93 @@ def check_destination(folder: Path, force: bool) -> None:
         tempfile.TemporaryFile(dir=nearest).close()
 
 
-def read_result(path: Path) -> Model | PeakTable:
-    """The result in a folder written by `fit`, `run` or `apply`; the HDF5 file itself may be given too."""
-    file = result_file(path)
-    return read_peak_table(file) if file.name == PEAKS_FILE else read_model(file)
-
-
-def result_file(path: Path) -> Path:
-    for candidate in (path / PEAKS_FILE, path / MODEL_FILE, path):
-        if candidate.is_file():
-            return candidate
+def result_folder(path: Path) -> Path:
+    """The folder of a result, given that folder or its HDF5 file."""
+    folder = path.parent if path.name in (MODEL_FILE, PEAKS_FILE) else path
+    with suppress(OSError):
+        if path.exists() and any((folder / name).is_file() for name in (PEAKS_FILE, MODEL_FILE)):
+            return folder
     raise Flexp2Error(
-        f"{path} holds neither {MODEL_FILE} nor {PEAKS_FILE}. Give the folder that `flexp2 fit` or `flexp2 run` wrote."
+        f"No {MODEL_FILE} or {PEAKS_FILE} was found at {path}. Give the folder that `flexp2 fit` or `flexp2 run` wrote."
     )
 
 
+def read_result(path: Path) -> Model | PeakTable:
+    folder = result_folder(path)
+    if (folder / PEAKS_FILE).is_file():
+        return read_peak_table(folder / PEAKS_FILE)
+    return read_model(folder / MODEL_FILE)
+
+
 def write_fit_result(model: Model, folder: Path, settings: OutputSettings) -> None:
-    _write_result(model, folder, settings)
+    if (folder / PEAKS_FILE).exists():
+        raise Flexp2Error(f"{folder} holds a whole study, which one interval never replaces. Choose another with -o.")
+    _replace_result(model, folder, settings)
 
 
 def write_study_result(table: PeakTable, folder: Path, settings: OutputSettings) -> None:
-    _write_result(table, folder, settings)
-
-
-def _write_result(result: Model | PeakTable, folder: Path, settings: OutputSettings) -> None:
-    with atomic_files(folder) as stage:
-        (stage / (MODEL_FILE if isinstance(result, Model) else PEAKS_FILE)).write_bytes(file_image(result))
-        _write_tables(compounds_of(result), stage, settings)
-        written = {file.name for file in stage.iterdir()}
+    _replace_result(table, folder, settings)
     with write_errors(folder):
-        for stale in set(_RESULT_FILES) - written:
-            (folder / stale).unlink(missing_ok=True)
+        for model in folder.glob(f"intervals/*/{MODEL_FILE}"):
+            # `flexp2 report` can draw in an interval's folder; a refit outdates what it drew.
+            for drawn in model.parent.iterdir():
+                if drawn.name in _DRAWN_FILES and drawn.stat().st_mtime < model.stat().st_mtime:
+                    drawn.unlink()
 
 
-def _write_tables(compounds: Compounds, stage: Path, settings: OutputSettings) -> None:
+def update_result(result: Model | PeakTable, folder: Path) -> None:
+    """Store a changed result, and write again every table and plot that the folder holds."""
+    formats = [suffix for suffix in _PLOT_FORMATS if (folder / f"profiles.{suffix}").exists()]
+    with atomic_files(folder) as stage:
+        _write_data(result, stage, samples_as_rows=(folder / "areas_by_sample.csv").exists())
+        _draw(result, folder, stage, formats)
+
+
+def redraw_result(result: Model | PeakTable, folder: Path, settings: OutputSettings) -> list[str]:
+    """Draw the plots and the report, and restore missing tables. Returns the names of the files written."""
+    with atomic_files(folder) as stage:
+        _write_tables(compounds_of(result), stage, settings.samples_as_rows)
+        for table in list(stage.iterdir()):
+            if (folder / table.name).exists():
+                table.unlink()  # the user may have added to it
+        _draw(result, folder, stage, [settings.plot_format])
+        return sorted(file.name for file in stage.iterdir())
+
+
+def _replace_result(result: Model | PeakTable, folder: Path, settings: OutputSettings) -> None:
+    with atomic_files(folder, superseded=_RESULT_FILES) as stage:
+        _write_data(result, stage, settings.samples_as_rows)
+        _draw(result, folder, stage, [settings.plot_format] if settings.plots else [])
+
+
+def _write_data(result: Model | PeakTable, stage: Path, samples_as_rows: bool) -> None:
+    (stage / (MODEL_FILE if isinstance(result, Model) else PEAKS_FILE)).write_bytes(file_image(result))
+    _write_tables(compounds_of(result), stage, samples_as_rows)
+
+
+def _draw(result: Model | PeakTable, folder: Path, stage: Path, plot_formats: Sequence[str]) -> None:
+    write_report(result, partial(_interval_model, folder), stage / "report.html")
+    if isinstance(result, Model) and plot_formats:
+        from flexp2_cli.outputs.plots import plot_model
+
+        for suffix in plot_formats:
+            plot_model(result, stage, suffix)
+
+
+def _interval_model(folder: Path, outcome: IntervalOutcome) -> Model | None:
+    path = folder / "intervals" / outcome.id / MODEL_FILE
+    if outcome.failure or not path.is_file():
+        return None
+    model = read_model(path)
+    # After an interrupted run, the model may be newer than the table.
+    return model if len(model.kinds) == outcome.rank else None
+
+
+def _write_tables(compounds: Compounds, stage: Path, samples_as_rows: bool) -> None:
     sheets = {"Peaks": list(tables.peak_rows(compounds)), "Areas by sample": list(tables.sample_rows(compounds))}
     tables.write_csv(sheets["Peaks"], stage / "peaks.csv")
     tables.write_csv(tables.measurement_rows(compounds), stage / "measurements.csv")
-    if settings.samples_as_rows:
+    if samples_as_rows:
         tables.write_csv(sheets["Areas by sample"], stage / "areas_by_sample.csv")
     if compounds.matches is not None:
         sheets["Matches"] = list(tables.match_rows(compounds, compounds.matches))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.io import netcdf_file
 
 from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.outputs.atomic import atomic_files, write_errors
+from flexp2_cli.outputs.atomic import atomic_files
 from flexp2_cli.outputs.msp import msp_entry, write_entries
 from flexp2_cli.outputs.tables import write_csv
 from flexp2_cli.records.simulation import Simulation
@@ -37,26 +37,19 @@ _RUN_FILES = {
 
 
 def check_no_simulation(folder: Path, force: bool) -> None:
-    if not force and (existing := _own_files(folder)):
+    existing = [file for pattern in _OWN_FILES for file in folder.glob(pattern)]
+    if existing and not force:
         raise Flexp2Error(
             f"{min(existing)} already exists. Add --force to replace it, or choose another folder with -o."
         )
 
 
 def write_simulation(study: Simulation, folder: Path, run_format: str, command: str, fit_command: str) -> None:
-    with atomic_files(folder) as stage:
+    with atomic_files(folder, superseded=_OWN_FILES) as stage:
         _write_runs(study, stage, run_format)
         _write_truth(study, stage / "truth")
         readme = _README.format(command=command, runs=_RUN_FILES[run_format], fit=fit_command)
         (stage / "README.txt").write_text(readme, encoding="utf-8", errors="backslashreplace")
-        written = {folder / file.relative_to(stage) for file in _own_files(stage)}
-    with write_errors(folder):
-        for stale in _own_files(folder) - written:
-            stale.unlink()
-
-
-def _own_files(folder: Path) -> set[Path]:
-    return {file for pattern in _OWN_FILES for file in folder.glob(pattern)}
 
 
 def _write_runs(study: Simulation, folder: Path, run_format: str) -> None:

@@ -24,6 +24,7 @@ class Matches:
     hit_spectra: np.ndarray  # channels x H, base peak 999
     threshold: float
     settings: dict[str, Any]  # JSON: how the search was made
+    warnings: tuple[str, ...] = ()  # why the names may deserve less trust than their scores suggest
 
     def hits_of(self, peak: int) -> list[int]:
         return np.flatnonzero(self.hit_peaks == peak).tolist()

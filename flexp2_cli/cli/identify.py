@@ -1,0 +1,59 @@
+"""`flexp2 identify`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from flexp2_cli.cli.console import number, print_table, progress, say, warn
+from flexp2_cli.cli.output_options import identify_settings, library_options, quiet_option
+
+if TYPE_CHECKING:
+    from flexp2_cli.outputs.compounds import Compounds
+
+
+@click.command()
+@click.argument("result", type=click.Path(path_type=Path))
+@library_options
+@quiet_option
+def identify(result: Path, **params: Any) -> None:
+    """Name the compounds of RESULT from MSP libraries.
+
+    Writes matches.csv, and updates the tables, plots and report. Earlier names are replaced.
+    """
+    settings = identify_settings(params)
+    if not settings.libraries and not settings.alkanes:
+        raise click.UsageError("Give --library FILE.msp, or --alkanes FILE.csv for retention indices alone.")
+
+    from flexp2_cli.identify.naming import load_references, name_compounds
+    from flexp2_cli.outputs.compounds import compounds_of
+    from flexp2_cli.outputs.lock import locked
+    from flexp2_cli.outputs.results import read_result, result_folder, update_result
+
+    folder = result_folder(result)
+    with locked(folder):
+        stored: Any = read_result(folder)
+        with progress("Reading the libraries"):
+            references = load_references(settings)
+        for warning in references.warnings:
+            warn(warning)
+        with progress(f"Searching {sum(len(library.names) for library in references.libraries):,} spectra"):
+            named = name_compounds(stored, references)
+        update_result(named, folder)
+    for warning in named.matches.warnings:
+        warn(warning)
+    _print_names(compounds_of(named), folder)
+
+
+def _print_names(compounds: "Compounds", folder: Path) -> None:
+    searched = [row for row in compounds.rows if row.kind in ("peak", "cut-off")]
+    rows = [
+        (
+            *(row.id, number(row.retention_time, ".3f"), number(row.retention_index, ".0f")),
+            *("" if row.kind == "peak" else row.kind, row.grade, number(row.match, ".0f"), row.name or "(unknown)"),
+        )
+        for row in searched
+    ]
+    print_table(("Peak", "RT (min)", "RI", "Kind", "Grade", "Match", "Name"), rows, "<>><<><")
+    named = sum(bool(row.name) for row in searched)
+    say(f"\nNamed {named} of {len(searched)} compounds. The hits are in {folder / 'matches.csv'}")

@@ -1,0 +1,37 @@
+"""The evidence for each rank that was tried."""
+
+from pathlib import Path
+
+from matplotlib.ticker import MaxNLocator
+
+from flexp2_cli.outputs.components import RANK_MEASURES
+from flexp2_cli.outputs.plots.style import ALERT, GREY, saved_figure, stacked, wrap
+from flexp2_cli.records.model import Model
+
+
+def plot_rank_evidence(model: Model, path: Path) -> None:
+    evidence, chosen = model.rank_evidence, len(model.kinds)
+    verdicts = [wrap(f"Rank {rank}: {text}") for rank, text in zip(evidence.ranks, evidence.verdicts, strict=True)]
+    text = "\n".join([wrap(f"Rank {chosen} was chosen (dashed line): {evidence.reason}"), "", *verdicts])
+    heights = [3.6, 0.14 * (text.count("\n") + 2)]
+    with saved_figure(path, sum(heights)) as figure:
+        top, bottom = stacked(figure, heights)
+        for position, (field, title) in enumerate(RANK_MEASURES.items()):
+            axes = top.add_subplot(2, 3, position + 1)
+            values = getattr(evidence, field)
+            axes.plot(evidence.ranks, values, "o-", color=GREY, markersize=3, linewidth=0.8)
+            axes.axvline(chosen, color=ALERT, linewidth=0.8, linestyle="--")
+            axes.set(title=title, xlabel="Rank")
+            axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+            if field in ("misfit", "residual_structure"):
+                # These fall by orders of magnitude until only noise is left, at 1.
+                axes.axhline(1, color=GREY, linewidth=0.6, linestyle=":")
+                axes.set_yscale("log")
+                axes.set_ylim(min(axes.get_ylim()[0], 0.8), max(axes.get_ylim()[1], 11))
+                axes.yaxis.set_major_formatter("{x:g}")
+                axes.yaxis.set_minor_formatter("")
+            elif field == "core_consistency":
+                axes.set_ylim(max(min(axes.get_ylim()[0], -5), -100), 105)
+            else:
+                axes.set_ylim(-0.03, max(axes.get_ylim()[1], 1.03 if field == "start_agreement" else 0.1))
+        bottom.text(0.02, 0.95, text, va="top", fontsize=7)

@@ -1,0 +1,93 @@
+"""What all figures share: type, colours, and saving without a display."""
+
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure, SubFigure
+
+from flexp2_cli.outputs.compounds import Compound
+
+WIDTH = 7.2  # inches: two journal columns
+GREY, ALERT = "#555555", "#d55e00"
+_STYLE = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.titlelocation": "left",
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "figure.constrained_layout.use": True,
+    "savefig.dpi": 300,
+    "text.parse_math": False,  # a sample may be called $5 wine$
+    "pdf.fonttype": 42,  # journals want text that can be edited
+    "svg.fonttype": "none",
+    "svg.hashsalt": "flexp2",
+}
+_UNDATED: dict[str, dict[str, Any]] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}, ".png": {}}
+
+
+@contextmanager
+def saved_figure(path: Path, height: float) -> Iterator[Figure]:
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=(WIDTH, height))
+        yield figure
+        figure.savefig(path, metadata=_UNDATED[path.suffix])
+
+
+def stacked(figure: Figure, heights: Sequence[float]) -> list[SubFigure]:
+    grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+    return [figure.add_subfigure(grid[row]) for row in range(len(heights))]
+
+
+def draw_traces(axes: Axes, times: np.ndarray, traces: np.ndarray, colour: str) -> None:
+    """One line per sample, fainter as the samples grow in number."""
+    opacity = float(np.clip(3.5 / np.sqrt(max(len(traces), 1)), 0.15, 0.9))
+    lines = [np.column_stack(pair)[np.isfinite(pair[0])] for pair in zip(times, traces, strict=True)]
+    axes.add_collection(LineCollection(lines, colors=colour, linewidths=0.6, alpha=opacity))
+    axes.autoscale_view()
+    axes.margins(x=0)
+    axes.locator_params(nbins=5)
+    axes.yaxis.set_major_formatter(lambda count, _: _short_count(count))
+
+
+def say_empty(axes: Axes, message: str) -> None:
+    axes.text(0.5, 0.5, message, transform=axes.transAxes, ha="center", va="center", color=GREY)
+    axes.set(xticks=[], yticks=[])
+
+
+def describe(row: Compound) -> str:
+    parts = [row.id, row.kind] if row.kind != "peak" else [row.id]
+    if row.kind in ("peak", "cut-off"):
+        parts += [f"{row.retention_time:.3f} min", row.grade]
+    return ", ".join(filter(None, parts))
+
+
+def shorten(text: str, width: int) -> str:
+    """Keeps both ends, since sample names tend to differ only in the last characters."""
+    text = "".join(char if char.isprintable() else " " for char in text)
+    return text if len(text) <= width else f"{text[: width // 2 - 1]}…{text[-(width // 2) :]}"
+
+
+def wrap(text: str) -> str:
+    return textwrap.fill(text, 125)
+
+
+def _short_count(count: float) -> str:
+    for size, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if abs(count) >= size:
+            return f"{count / size:g}{prefix}"
+    return f"{count:g}"

@@ -1,0 +1,67 @@
+// The chromatogram with its intervals and compounds.
+
+const GRADE_COLOURS = { good: "#009e73", doubtful: "#e69f00", poor: "#c0341d" };
+
+function drawChromatogram() {
+  const { times, current } = study.chromatogram;
+  const xRange = view.zoom ?? extent([...times, ...study.intervals.flatMap(({ start, end }) => [start, end])]);
+  const inRange = (time) => time !== null && time >= xRange[0] && time <= xRange[1];
+  const inside = (_, at) => inRange(times[at]);
+  const shown = current.filter(inside);
+  const [low, high] = extent(shown, 0, 0);
+  const chart = frame({
+    width: byId("chromatogram").clientWidth, height: 170, xRange, yRange: [low, 1.15 * high],
+    xLabel: "Retention time (min)", label: "Chromatogram",
+  });
+  const d = linePath(chart, times.filter(inside), shown);
+  fill(chart.root, {}, [
+    study.intervals.map((interval, position) => intervalBand(chart, xRange, interval, position)),
+    svg("path", { class: "trace", d, stroke: INK, "pointer-events": "none" }),
+    study.compounds.map((compound, position) => compound.grade !== "" && inRange(compound.time) && compoundDot(chart, compound, position)),
+  ]);
+  zoomByDragging(chart, xRange);
+  byId("chromatogram").replaceChildren(chart.root);
+  byId("zoom-out").hidden = view.zoom === null;
+}
+
+function intervalBand({ x, box }, xRange, interval, position) {
+  const [left, right] = [x(Math.max(interval.start, xRange[0])), x(Math.min(interval.end, xRange[1]))];
+  const colour = interval.failure ? "#f2a99f" : position === view.interval ? "#a9cdee" : position % 2 ? "#e2e8ee" : "#f0f3f6";
+  return right > left && svg("rect", {
+    class: "target band", x: left, y: box.top, width: right - left, height: box.bottom - box.top,
+    fill: colour, opacity: 0.8, onclick: () => openInterval(position),
+  }, svg("title", {}, `${intervalTitle(interval)}: ${interval.failure || `rank ${interval.rank}`}`));
+}
+
+function compoundDot({ x, box }, compound, position) {
+  const chosen = position === view.compound;
+  return svg("circle", {
+    class: "target dot", cx: x(compound.time), cy: box.top + 5, r: chosen ? 5 : 2.8,
+    fill: GRADE_COLOURS[compound.grade] ?? GREY, stroke: chosen ? INK : "none", onclick: () => openCompound(position),
+  }, svg("title", {}, `${compound.id} ${compound.name}, ${compound.grade}`));
+}
+
+function zoomByDragging({ root, box }, [low, high]) {
+  const pixel = (event) => Math.min(Math.max(event.clientX - root.getBoundingClientRect().left, box.left), box.right);
+  const time = (left) => low + ((left - box.left) / (box.right - box.left)) * (high - low);
+  root.addEventListener("pointerdown", (down) => {
+    const span = (event) => [pixel(down), pixel(event)].sort((a, b) => a - b);
+    const shade = svg("rect", { y: box.top, height: box.bottom - box.top, fill: BLUE, opacity: 0.2, "pointer-events": "none" });
+    const follow = (event) => {
+      const [left, right] = span(event);
+      root.append(fill(shade, { x: left, width: right - left }, []));
+    };
+    window.addEventListener("pointermove", follow);
+    window.addEventListener("pointerup", (up) => {
+      window.removeEventListener("pointermove", follow);
+      shade.remove();
+      const [left, right] = span(up);
+      if (right - left > 6 && time(right) - time(left) > 0.005) zoomTo([time(left), time(right)]);
+    }, { once: true });
+  });
+}
+
+function zoomTo(range) {
+  view.zoom = range;
+  drawChromatogram();
+}

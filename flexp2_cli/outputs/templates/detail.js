@@ -1,0 +1,115 @@
+// The panel of one compound, or of one interval.
+
+const intervalTitle = ({ start, end, name }) => `${start.toFixed(3)}–${end.toFixed(3)} min${name ? ` (${name})` : ""}`;
+
+function drawDetail() {
+  const panel = byId("detail");
+  const width = panel.clientWidth - 26;
+  const compound = study.compounds[view.compound], interval = study.intervals[view.interval];
+  const model = interval?.model;
+  const colour = (compound && model?.components[compound.component]?.colour) || BLUE;
+  const parts = [
+    compound ? compoundHeading(compound) : intervalHeading(interval),
+    model ? profilePart(model, compound, width) : html("p", { class: "hint" }, "This result holds no elution profiles here."),
+    compound ? [...spectrumPart(compound, colour, width), ...areaPart(compound, width)] : [],
+    model ? rankPart(interval) : [],
+  ];
+  panel.replaceChildren();
+  fill(panel, {}, parts);
+}
+
+function compoundHeading(compound) {
+  const facts = [
+    compound.time !== null && `${compound.time.toFixed(3)} min`,
+    compound.retentionIndex !== null && `retention index ${Math.round(compound.retentionIndex)}`,
+    compound.signalToNoise !== null && `signal-to-noise ${compound.signalToNoise}`,
+    compound.selectiveIon !== null && `selective ion ${compound.selectiveIon}`,
+  ];
+  return [
+    html("div", { class: "bar" },
+      html("h2", {}, `${compound.id} ${compound.name}`),
+      compound.kind !== "peak" && html("span", { class: "badge" }, compound.kind),
+      html("span", { class: "hint" }, facts.filter(Boolean).join(" · "))),
+    html("p", { id: "grade" },
+      compound.grade !== "" && html("span", { class: `badge ${compound.grade}` }, compound.grade), " ", compound.reason),
+    compound.kind === "cut-off" && html("p", { class: "flag" }, "Part of this peak lies outside the interval, so its areas are too low."),
+  ];
+}
+
+function intervalHeading(interval) {
+  if (!interval) return html("h2", {}, "No compound was found");
+  return [html("h2", {}, `Interval ${intervalTitle(interval)}`), html("p", { class: "flag" }, interval.failure)];
+}
+
+function componentLabel({ kind }, component) {
+  const compound = study.compounds.find((other) => other.interval === view.interval && other.component === component);
+  if (!compound) return kind === "baseline" || kind === "noise" ? kind : `${kind}, not listed from this interval`;
+  return kind === "peak" ? compound.id : `${compound.id} ${kind}`;
+}
+
+function profilePart(model, compound, width) {
+  const panel = (title, layers, share) => html("div", {}, html("h3", {}, title), profileChart(model, layers, width * share - 7, title));
+  const own = compound && model.components[compound.component];
+  const share = own ? 1 / 3 : 1 / 2;
+  const partial = model.samples.length < model.sampleCount;
+  return [
+    html("div", { id: "profiles", class: "plots", style: `grid-template-columns:repeat(${own ? 3 : 2},minmax(0,1fr))` },
+      own ? panel(`Elution profiles of ${compound.id}`, [own], share) : null,
+      panel("All components", model.components, share),
+      panel("Raw total ion current", [{ colour: "#4a5560", traces: model.raw }], share)),
+    legend(model.components.map((component, position) => [component.colour, componentLabel(component, position)])),
+    partial && html("p", { class: "hint" }, `Profiles are drawn for ${model.samples.length} of the ${model.sampleCount} samples.`),
+  ];
+}
+
+function spectrumPart(compound, colour, width) {
+  const hit = compound.hits[view.hit];
+  const accepted = view.hit === 0 && compound.name !== "";
+  const title = hit ? `Spectrum, mirrored against ${hit.name}${accepted ? "" : " (not accepted)"}` : "Spectrum";
+  const rows = compound.hits.map((one) => [one.name, one.match, one.reverseMatch, one.retentionIndex, one.library]);
+  const choose = (position) => ({
+    class: position === view.hit ? "chosen" : "",
+    tabindex: 0,
+    onclick: () => {
+      view.hit = position;
+      drawDetail();
+    },
+  });
+  return [
+    html("h3", {}, title),
+    html("div", { id: "spectrum" }, spectrumChart(compound.spectrum, hit?.spectrum, colour, width)),
+    rows.length > 0 && html("div", { id: "hits", class: "scroll" }, smallTable(["Hit", "Match", "Reverse", "RI", "Library"], rows, choose)),
+  ];
+}
+
+function areaPart(compound, width) {
+  const area = compound.areas[view.sample];
+  const poor = compound.poorFit.map((sample) => study.samples[sample]);
+  return [
+    html("h3", {}, "Areas by sample (counts × seconds)"),
+    html("div", { id: "areas" }, areaChart(compound, width, highlightSample)),
+    legend([[BLUE, "detected"], [GREY, "below detection"], [ORANGE, "fits badly"]]),
+    view.sample !== null && html("p", {}, `${study.samples[view.sample]}: ${area?.toLocaleString("en") ?? "not measured"}`),
+    poor.length > 0 && html("p", { class: "flag" }, `Fits badly in ${poor.slice(0, 12).join(", ")}${poor.length > 12 ? ` and ${poor.length - 12} more` : ""}`),
+  ];
+}
+
+function rankPart(interval) {
+  const { evidence, rankReason, explainedVariance, notes } = interval.model;
+  const chosen = (row) => ({ class: evidence[row][0] === interval.rank ? "chosen" : "" });
+  const code = (text) => html("code", {}, text);
+  const advice = document.body.dataset.result === "fit"
+    ? ["repeat the command with ", code("--rank N --force"), "."]
+    : [`open `, code("intervals.csv"), ` in the result folder, put your rank in the `,
+      code("rank"), ` column of the row that starts at ${interval.start}, and repeat the `, code("flexp2 run"),
+      " command. Only this interval is fitted again."];
+  return [
+    html("h3", {}, `Evidence for rank ${interval.rank} in ${intervalTitle(interval)}`),
+    html("p", {}, rankReason),
+    html("div", { id: "evidence", class: "scroll" }, smallTable(["Rank", ...study.rankMeasures, "Verdict"], evidence, chosen)),
+    html("p", { id: "advice" }, "If you disagree with the rank, which counts the baseline too, ", advice),
+    html("ul", { class: "hint" },
+      explainedVariance !== null && html("li", {}, `Explained variance ${(100 * explainedVariance).toFixed(3)}%`),
+      notes.map((note) => html("li", {}, note))),
+  ];
+}

@@ -1,0 +1,52 @@
+// Small helpers for building the page. Text only ever enters it as text nodes, never as markup.
+
+const byId = (id) => document.getElementById(id);
+const study = JSON.parse(byId("data").textContent);
+const view = { compound: null, interval: null, hit: 0, sample: null, zoom: null };
+
+function fill(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
+    else node.setAttribute(name, value);
+  }
+  for (const child of children.flat(2)) if (child !== null && child !== false) node.append(child);
+  return node;
+}
+
+function html(tag, attributes = {}, ...children) {
+  return fill(document.createElement(tag), attributes, children);
+}
+
+function svg(tag, attributes = {}, ...children) {
+  return fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+}
+
+function smallTable(headings, rows, rowAttributes) {
+  const cell = (value) => html("td", {}, value ?? "");
+  return html("table", {},
+    html("thead", {}, html("tr", {}, headings.map((heading) => html("th", {}, heading)))),
+    html("tbody", {}, rows.map((row, position) => html("tr", rowAttributes(position), row.map(cell)))));
+}
+
+function legend(entries) {
+  const entry = ([colour, label]) => html("span", {}, html("i", { style: `background:${colour}` }), label);
+  return html("div", { class: "legend" }, entries.map(entry));
+}
+
+// The rows of a matrix stored by report_data._pack.
+function unpack({ columns, low, step, codes }) {
+  const bytes = atob(codes);
+  const values = Array.from({ length: bytes.length / 2 }, (_, at) => {
+    const code = bytes.charCodeAt(2 * at) + 256 * bytes.charCodeAt(2 * at + 1);
+    return code === 65535 ? NaN : low + step * code;
+  });
+  return Array.from({ length: values.length / columns }, (_, row) => values.slice(row * columns, (row + 1) * columns));
+}
+
+function extent(values, low = Infinity, high = -Infinity) {
+  for (const value of values) {
+    if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+  }
+  if (low > high) return [0, 1];
+  return [low, high > low ? high : low + 1];
+}
