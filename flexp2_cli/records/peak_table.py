@@ -7,6 +7,7 @@ import numpy as np
 
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.run import InputFile
+from flexp2_cli.records.survey import Drift, Landmarks
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,8 @@ class IntervalOutcome:
     name: str
     rank: int  # as fitted; 0 after a failure
     failure: str  # "" when it was fitted
+    key: str = ""  # a digest of everything that its model depends on
+    bridge: bool = False  # added by flexp2, for a compound that lies across the border of a listed interval
 
 
 @dataclass(frozen=True)
@@ -46,3 +49,8 @@ class PeakTable:
     settings: dict[str, Any]  # JSON
     warnings: tuple[str, ...]
     matches: Matches | None = None
+    landmarks: Landmarks | None = None  # what `apply` measures a new run's drift against
+    drifts: tuple[Drift, ...] = ()  # K, where there are landmarks
+    sample_paths: tuple[str, ...] = ()  # K, absolute
+    elutions: np.ndarray | None = None  # minutes: where single ions showed a compound, inside an interval or not
+    sample_keys: tuple[str, ...] = ()  # K, from `apply`: a digest of everything that the sample's row depends on

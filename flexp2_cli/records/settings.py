@@ -35,12 +35,20 @@ class FitSettings:
     seed: int = 0
     snr: float = 20.0  # dB; sets the first coupling weights of the published method
     max_iter: int = 1000
-    tol: float = 1e-6
+    tol: float | None = None  # None is 1e-6, or 1e-4 where refinement finishes the fit
     coupling: float = 0.002
     refine: bool = True
     deskew: str | float = "auto"  # "auto", "off", or scans by which the highest m/z is read after the lowest
     unimodal: bool = False
     noise_levels: tuple[tuple[str, float], ...] = ()  # (sample, relative noise)
+
+    @property
+    def refines(self) -> bool:
+        return self.refine and self.method == "flexible"
+
+    @property
+    def tolerance(self) -> float:
+        return float(self.tol if self.tol is not None else 1e-4 if self.refines else 1e-6)
 
 
 @dataclass(frozen=True)
@@ -58,3 +66,9 @@ class OutputSettings:
     plots: bool = True
     plot_format: str = "png"
     samples_as_rows: bool = False
+
+
+@dataclass(frozen=True)
+class SurveySettings:
+    max_drift: float = 30.0  # seconds by which a run may stray from the others; 0 moves no window
+    min_signal: float = 20.0  # in units of the noise: what a compound in one run needs to get an interval

@@ -1,0 +1,51 @@
+"""`flexp2 apply`"""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from flexp2_cli.cli.console import progress, warn
+from flexp2_cli.cli.input_options import read_options, read_settings
+from flexp2_cli.cli.output_options import force_option, quiet_option, samples_as_rows_option
+from flexp2_cli.cli.study_options import find_runs, finish, folder_option, jobs_option, show_flags, worker_count
+from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.records.settings import OutputSettings, ReadSettings
+
+
+@click.command()
+@click.argument("result", type=click.Path(path_type=Path))
+@folder_option
+@read_options
+@jobs_option
+@samples_as_rows_option
+@click.option("--no-plots", is_flag=True, hidden=True, help="Accepted, so that scripts can treat all commands alike.")
+@force_option
+@quiet_option
+def apply(result: Path, output: Path, **params: Any) -> None:
+    """Quantify new runs with RESULT, a folder written by `fit` or `run`.
+
+    Repeating the command adds the runs that are new or have changed to the table in DIR.
+    """
+    from flexp2_cli.study.applying import Application, apply_result
+    from flexp2_cli.study.folder import working_in
+    from flexp2_cli.study.stored import open_stored
+
+    stored = open_stored(result)
+    if output.exists() and output.samefile(stored.folder):
+        raise Flexp2Error(f"{output} is the stored result, which is never changed. Choose another folder with -o.")
+    given = {name: value for name, value in asdict(read_settings(params)).items() if value is not None}
+    read = replace(stored.settings("read", ReadSettings), **given)
+    writing = OutputSettings(plots=False, samples_as_rows=params["samples_as_rows"])
+    with working_in(output, "apply", params["force"]) as folder:
+        task = Application(stored, find_runs(params), read, writing, worker_count(params), params["force"])
+        table, added = apply_result(task, folder, progress)
+    for warning in table.warnings:
+        warn(warning)
+    show_flags(table, added)
+    size = f"{len(table.ids)} compounds in {len(table.samples)} samples"
+    finish(
+        f"{len(added)} runs quantified." + (f" {output / 'peaks.csv'} has {size}." if table.samples else ""),
+        table.skipped,
+    )

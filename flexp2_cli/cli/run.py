@@ -1,0 +1,66 @@
+"""`flexp2 run`"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from flexp2_cli.cli.config import Configurable, config_option, settings_as_toml
+from flexp2_cli.cli.console import progress, warn
+from flexp2_cli.cli.fit_options import fit_options, fit_settings
+from flexp2_cli.cli.input_options import input_options
+from flexp2_cli.cli.output_options import identify_settings, library_options, output_options, output_settings
+from flexp2_cli.cli.study_options import finish, folder_option, reading_of, show_flags, survey_options
+
+
+@click.command(cls=Configurable)
+@folder_option
+@click.option(
+    "--intervals",
+    type=click.Path(path_type=Path),
+    metavar="FILE.csv",
+    help="Fit these intervals (start, end, and optionally rank and name) instead of proposing some.",
+)
+@config_option
+@input_options
+@survey_options
+@fit_options
+@click.option("--scheduler", metavar="ADDRESS", help="Fit on the Dask cluster at this address, as in tcp://HOST:8786.")
+@library_options
+@output_options
+@click.pass_context
+def run(ctx: click.Context, /, output: Path, **params: Any) -> None:
+    """Resolve a whole study into one peak table.
+
+    Repeating the command resumes it, and redoes only what a changed file, option or row of DIR/intervals.csv
+    affects. --force fits every interval again.
+    """
+    from flexp2_cli.identify.naming import load_references
+    from flexp2_cli.outputs.atomic import atomic_path
+    from flexp2_cli.study.folder import working_in
+    from flexp2_cli.study.pipeline import Study, run_study
+
+    def save_settings() -> None:
+        with atomic_path(output / "settings.toml") as temporary:
+            temporary.write_text(settings_as_toml(ctx), encoding="utf-8", errors="replace")
+
+    fit, search = fit_settings(params), identify_settings(params)
+    with working_in(output, "run", params["force"]) as folder:
+        reading, references = reading_of(params), load_references(search)
+        for warning in references.warnings:
+            warn(warning)
+        choices = params["intervals"], params["scheduler"], params["force"]
+        study = Study(reading, fit, output_settings(params), references, *choices)
+        table = run_study(study, folder, progress, save_settings)
+    for warning in table.warnings:
+        warn(warning)
+    show_flags(table, table.samples)
+    summary = folder.summary
+    grades = ", ".join(f"{count} {grade}" for grade, count in summary["grades"].items())
+    finish(
+        f"{len(table.ids)} compounds ({grades}) in {len(table.samples)} samples.\n"
+        f"{summary['intervals']} intervals: {summary['intervals_fitted']} fitted, "
+        f"{summary['intervals_reused']} up to date, {summary['intervals_failed']} failed.\n"
+        f"Table: {output / 'peaks.csv'}\nReport: {output / 'report.html'}",
+        summary["failures"],
+    )

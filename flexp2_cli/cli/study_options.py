@@ -1,0 +1,88 @@
+"""The options and the messages that `intervals`, `run` and `apply` share."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from flexp2_cli.cli.console import note, say, warn
+from flexp2_cli.cli.input_options import bin_settings, read_settings
+from flexp2_cli.cli.output_options import together
+from flexp2_cli.records.settings import SurveySettings
+
+if TYPE_CHECKING:
+    from flexp2_cli.readers.discover import Inputs
+    from flexp2_cli.records.peak_table import PeakTable
+    from flexp2_cli.study.pipeline import Reading
+
+_LISTED_SAMPLES = 10
+
+folder_option = click.option(
+    "-o", "--output", type=click.Path(path_type=Path), metavar="DIR", required=True, help="The folder for the result."
+)
+jobs_option = click.option("-j", "--jobs", type=click.IntRange(1), help="Worker processes.  [default: all cores]")
+survey_options = together(
+    [
+        click.option(
+            "--max-drift",
+            type=click.FloatRange(0, 600),
+            default=SurveySettings.max_drift,
+            metavar="SECONDS",
+            help="How far a run's retention times may stray from the others'. 0 moves no window.",
+        ),
+        click.option(
+            "--min-signal",
+            type=click.FloatRange(1, 1e9),
+            default=SurveySettings.min_signal,
+            metavar="S/N",
+            help="The signal-to-noise ratio, over all its ions, at which a compound gets an interval.",
+        ),
+        click.option("--skip-bad", is_flag=True, help="Go on without files that cannot be read (exit code 3)."),
+    ]
+)
+
+
+def find_runs(params: Mapping[str, Any]) -> "Inputs":
+    from flexp2_cli.readers.discover import find_inputs
+
+    inputs = find_inputs(params["inputs"])
+    for line in inputs.skipped:
+        note(f"Skipped {line}")
+    return inputs
+
+
+def worker_count(params: Mapping[str, Any]) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return params["jobs"] or cores or 1
+
+
+def reading_of(params: Mapping[str, Any]) -> "Reading":
+    from flexp2_cli.study.pipeline import Reading
+
+    for name in ("max_drift", "min_signal"):
+        if math.isnan(params[name]):
+            raise click.UsageError(f"--{name.replace('_', '-')} must be a number.")
+    survey = SurveySettings(params["max_drift"], params["min_signal"])
+    stages = read_settings(params), bin_settings(params), survey
+    return Reading(find_runs(params), *stages, params["skip_bad"], worker_count(params))
+
+
+def show_flags(table: "PeakTable", samples: Sequence[str]) -> None:
+    flags = dict(zip(table.samples, table.sample_flags, strict=True))
+    flagged = [sample for sample in samples if flags[sample]]
+    for sample in flagged[:_LISTED_SAMPLES]:
+        warn(f"{sample}: {flags[sample]}")
+    if len(flagged) > _LISTED_SAMPLES:
+        warn(f"{len(flagged) - _LISTED_SAMPLES} more samples are flagged; summary.json lists them all.")
+
+
+def finish(message: str, failures: Sequence[str]) -> None:
+    say(message)
+    for failure in failures:
+        warn(failure)
+    if failures:
+        warn(f"Done, but without the {len(failures)} listed above.")
+        raise click.exceptions.Exit(3)

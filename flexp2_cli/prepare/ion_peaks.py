@@ -1,0 +1,111 @@
+"""Find the peaks of every single-ion chromatogram, which show compounds that the total current hides."""
+
+import numpy as np
+from scipy.ndimage import correlate1d, uniform_filter1d
+
+from flexp2_cli.prepare.noise import Noise, estimate_noise
+from flexp2_cli.records.survey import IonPeaks
+
+_LEAST_STRENGTH = 5.0
+_BROAD = 3  # the second filter, in widths of the typical peak
+_CHANNELS_AT_ONCE = 64
+_REACH = 12  # widths; the farthest that a tail is followed
+_FLAT = 0.005  # a flank that falls by less than this share of the height per width has ended
+_WIDTH_PEAKS = 60
+_DEFAULT_WIDTH = 3.0  # scans
+
+
+def find_ion_peaks(times: np.ndarray, mz: np.ndarray, counts: np.ndarray) -> IonPeaks:
+    """`counts` is scans x channels, and `times` is in seconds."""
+    by_channel = np.ascontiguousarray(counts.T, np.float32)
+    used = np.flatnonzero(by_channel.any(1))
+    step = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
+    if len(times) < 5 or not len(used):
+        return IonPeaks(*np.zeros((6, 0)), width=_DEFAULT_WIDTH * step)  # type: ignore[misc]
+    width, noise = _typical_width(by_channel), estimate_noise([by_channel[used[:: 1 + len(used) // 50]].T])
+    blocks = []
+    for first in range(0, len(used), _CHANNELS_AT_ONCE):
+        channels = used[first : first + _CHANNELS_AT_ONCE]
+        block = _block_peaks(by_channel[channels], width, noise)
+        block[1] = mz[channels[block[1].astype(int)]]
+        blocks.append(block)
+    found = np.hstack(blocks)
+    scans, ions, heights, strengths, leads, tails = found[:, np.argsort(found[0], kind="stable")]
+    apexes = np.interp(scans, np.arange(len(times)), times)
+    return IonPeaks(apexes, ions, heights, strengths, leads * step, tails * step, width * step)
+
+
+def _typical_width(by_channel: np.ndarray) -> float:
+    """In scans, from the width at half height of the most prominent peaks, each taken on one ion."""
+    channels = np.argsort(by_channel.mean(1) - by_channel.max(1), kind="stable")[: _WIDTH_PEAKS // 2]
+    traces = correlate1d(by_channel[channels], [0.25, 0.5, 0.25], mode="nearest")
+    traces -= np.quantile(traces, 0.25, axis=1, keepdims=True)
+    widths, tallest, roughness = [], traces.max(), np.median(np.abs(np.diff(traces)), axis=1)
+    for _ in range(_WIDTH_PEAKS):
+        channel, apex = np.unravel_index(traces.argmax(), traces.shape)
+        trace, half = traces[channel], traces[channel, apex] / 2
+        if half <= max(1e-3 * tallest, 3 * roughness[channel], 0):
+            break
+        low = np.flatnonzero(trace < half)
+        place = int(np.searchsorted(low, apex))
+        left, right = (low[place - 1] if place else 0), (low[place] if place < len(low) else len(trace) - 1)
+        if 0 < place < len(low):
+            inside = np.interp(half, trace[[right, right - 1]], [right, right - 1])
+            widths.append((inside - np.interp(half, trace[[left, left + 1]], [left, left + 1])) / 2.355)
+        reach = right - left
+        traces[:, max(left - reach, 0) : right + reach] = 0
+    # The smoothing above added half a scan squared to the variance.
+    return float(np.sqrt(max(np.median(widths) ** 2 - 0.5, 1.0))) if widths else _DEFAULT_WIDTH
+
+
+def _block_peaks(traces: np.ndarray, width: float, noise: Noise) -> np.ndarray:
+    """Rows: scan, channel, height, strength, lead and tail. A broad peak counts where no narrow one does."""
+    narrow = _maxima(traces, width, noise)
+    # Adding up neighbouring scans makes a broad peak as narrow as the typical one.
+    whole = traces.shape[1] // _BROAD * _BROAD
+    summed = sum(traces[:, offset:whole:_BROAD] for offset in range(_BROAD))
+    broad = _maxima(np.asarray(summed), width, Noise(_BROAD * noise.floor, noise.gain))
+    broad *= np.array([_BROAD, 1, 1 / _BROAD, 1, _BROAD, _BROAD])[:, None]
+    broad[0] += (_BROAD - 1) / 2
+    stride = 2 * traces.shape[1] + 10 * _BROAD * width
+    taken = np.concatenate([[-np.inf], narrow[1] * stride + narrow[0], [np.inf]])
+    wanted = broad[1] * stride + broad[0]
+    after = np.searchsorted(taken, wanted)
+    alone = np.minimum(taken[after] - wanted, wanted - taken[after - 1]) > 2 * _BROAD * width
+    return np.hstack([narrow, broad[:, alone]])
+
+
+def _maxima(traces: np.ndarray, width: float, noise: Noise) -> np.ndarray:
+    """Maxima of the curvature at one width, which a sloping baseline does not have."""
+    grid = np.arange(-int(4 * width + 1), int(4 * width + 1) + 1) / width
+    bell = np.exp(-(grid**2) / 2)
+    hat = (1 - grid**2) * bell
+    hat -= hat.mean()
+    curvature = correlate1d(traces, hat / np.linalg.norm(hat), mode="nearest")
+    middle = curvature[:, 1:-1]
+    is_top = (middle > _LEAST_STRENGTH * np.sqrt(noise.floor)) & (middle > curvature[:, :-2])
+    channels, scans = np.nonzero(is_top & (middle >= curvature[:, 2:]))
+    scans += 1
+    before, top, after = (curvature[channels, scans + step].astype(np.float64) for step in (-1, 0, 1))
+    level = np.maximum(_around(traces, channels, scans, hat**2), 0)
+    strengths = top / np.sqrt(noise.floor + noise.gain * level)
+    apexes = scans + (before - after) / (2 * (before - 2 * top + after))
+    found = np.array([apexes, channels, top * np.linalg.norm(hat) / (hat @ bell), strengths])
+    kept = strengths >= _LEAST_STRENGTH
+    smooth = uniform_filter1d(traces, 2 * int(width / 2) + 1, mode="nearest")
+    flanks = [_flank(smooth, channels[kept], scans[kept], side * width) for side in (-1, 1)]
+    return np.vstack([found[:, kept], *flanks])
+
+
+def _around(traces: np.ndarray, channels: np.ndarray, scans: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted mean of each trace about a scan."""
+    places = np.clip(scans[:, None] + np.arange(len(weights)) - len(weights) // 2, 0, traces.shape[1] - 1)
+    return (traces[channels[:, None], places] * weights).sum(1) / weights.sum()
+
+
+def _flank(traces: np.ndarray, channels: np.ndarray, scans: np.ndarray, step: float) -> np.ndarray:
+    """Scans from each apex to where its trace stops falling, walking `step` scans at a time."""
+    places = scans + np.rint(step * np.arange(_REACH + 1)).astype(int)[:, None]
+    levels = traces[channels, np.clip(places, 0, traces.shape[1] - 1)]
+    falling = levels[2:-1] - levels[3:] > _FLAT * np.abs(levels[0] - levels[3:])
+    return abs(step) * (2 + np.cumprod(falling, axis=0).sum(0))

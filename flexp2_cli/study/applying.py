@@ -1,0 +1,227 @@
+"""`flexp2 apply`: extend a table with the runs that are new or have changed."""
+
+import logging
+import time
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.outputs.results import PEAKS_FILE, write_study_result
+from flexp2_cli.prepare.windows import group_warnings
+from flexp2_cli.readers.discover import Inputs, SampleFile
+from flexp2_cli.readers.load import fingerprint
+from flexp2_cli.records.peak_table import PeakTable
+from flexp2_cli.records.run import InputFile
+from flexp2_cli.records.settings import BinSettings, OutputSettings, ReadSettings
+from flexp2_cli.study.cache import Fingerprints, absolute, stamp
+from flexp2_cli.study.folder import Folder
+from flexp2_cli.study.keys import digest, step_key
+from flexp2_cli.study.quantifying import Measured, measure
+from flexp2_cli.study.samples import Progress, Reader, Sample
+from flexp2_cli.study.stored import Stored
+from flexp2_cli.study.table import UNMEASURED
+from flexp2_cli.study.workers import LocalWorkers
+
+_SETTLE_SECONDS = 1.5  # a file must have stood still this long
+_FRESH_SECONDS = 3600  # a short run younger than this may be a text export that is still growing
+log = logging.getLogger("flexp2")
+
+
+@dataclass(frozen=True)
+class Application:
+    stored: Stored
+    inputs: Inputs
+    read: ReadSettings
+    output: OutputSettings
+    jobs: int
+    force: bool
+
+
+@dataclass(frozen=True)
+class _Row:
+    path: str
+    source: InputFile
+    key: str
+    measured: Measured
+
+
+def apply_result(task: Application, folder: Folder, progress: Progress) -> tuple[PeakTable, list[str]]:
+    """The table, and the samples that were quantified just now."""
+    rows = {} if task.force else _earlier_rows(task.stored, folder)
+    due, problems = _due_files(task, rows, folder.cache)
+    added: dict[str, _Row] = {}
+    warnings = list(task.inputs.warnings)
+    if due:
+        with LocalWorkers(task.jobs) as workers:
+            samples = _read(
+                task,
+                due,
+                Reader(folder.cache, task.read, task.stored.settings("bins", BinSettings)),
+                workers,
+                progress,
+                problems,
+            )
+            measured = measure(task.stored, samples, workers, progress) if samples else {}
+        added = _new_rows(task, samples, measured, problems)
+        warnings += group_warnings([(s.file.sample, note) for s in samples for note in s.run.header.warnings])
+    # A file that has changed and cannot be read must not keep its old numbers.
+    rows = {name: row for name, row in rows.items() if name not in {file.sample for file in due}} | added
+    table = _table(task, rows, tuple(problems), tuple(warnings))
+    _publish(table, task, folder)
+    folder.prune_cache(kept=set())
+    folder.record(table, problems, samples_added=sorted(added), model=str(task.stored.folder.absolute()))
+    return table, sorted(added)
+
+
+def _earlier_rows(stored: Stored, folder: Folder) -> dict[str, _Row]:
+    if not (folder.path / PEAKS_FILE).exists():
+        return {}
+    table = folder.stored_table()
+    if table is None or table.settings.get("model") != stored.key:
+        cause = "is damaged" if table is None else f"was not made with the models now in {stored.folder}"
+        raise Flexp2Error(
+            f"{folder.path / PEAKS_FILE} {cause}, so it cannot be extended. "
+            "Add --force to start it again from the given runs, or choose another folder with -o."
+        )
+    columns = zip(table.samples, table.sample_paths, table.inputs, table.sample_keys, table.drifts, strict=True)
+    return {
+        name: _Row(
+            path, source, key, Measured(drift, {f: getattr(table, f)[k] for f in UNMEASURED}, [], table.sample_flags[k])
+        )
+        for k, (name, path, source, key, drift) in enumerate(columns)
+    }
+
+
+def _due_files(task: Application, rows: dict[str, _Row], cache: Path) -> tuple[list[SampleFile], list[str]]:
+    """The files whose row is missing or out of date, under the names that they have or get in the table."""
+    fingerprints, name_at = Fingerprints(cache), {row.path: name for name, row in rows.items()}
+    taken, due, problems, hashed = set(rows), [], [], []
+    for file in task.inputs.files:
+        try:
+            source = fingerprints.recall(file)
+            if source is None:
+                hashed.append((file, stamp(file), source := fingerprint(file)))
+        except Flexp2Error as error:
+            problems.append(str(error))
+            continue
+        name = name_at.get(absolute(file)) or _name_if_moved(file, source, rows) or _free_name(file, taken)
+        taken.add(name)
+        if name in rows and rows[name].key == _row_key(source, task.read):
+            rows[name] = replace(rows[name], path=absolute(file))
+        else:
+            due.append(SampleFile(name, file.path))
+    fingerprints.remember(hashed)
+    return due, problems
+
+
+def _name_if_moved(file: SampleFile, source: InputFile, rows: dict[str, _Row]) -> str | None:
+    return next((name for name, row in rows.items() if row.source == source and not Path(row.path).exists()), None) or (
+        file.sample if file.sample in rows and rows[file.sample].source == source else None
+    )
+
+
+def _free_name(file: SampleFile, taken: set[str]) -> str:
+    """Tonight's s01 must not replace last night's, which came from another folder."""
+    parts = Path(absolute(file)).parts
+    longer = ("/".join((*parts[-depth:-1], Path(parts[-1]).stem)) for depth in range(2, len(parts)))
+    return next((name for name in (file.sample, *longer) if name not in taken), absolute(file))
+
+
+def _row_key(source: InputFile, read: ReadSettings) -> str:
+    return step_key(source.sha256, read)
+
+
+def _read(
+    task: Application,
+    due: Sequence[SampleFile],
+    reader: Reader,
+    workers: LocalWorkers,
+    progress: Progress,
+    problems: list[str],
+) -> list[Sample]:
+    """The runs that are whole; `problems` gains the others."""
+    began = time.monotonic()
+    samples, failures = reader.load(due, workers, progress)
+    problems += [f"{failure.message} It is left for next time." for failure in failures.values()]
+    if any(_age(sample) < _SETTLE_SECONDS for sample in samples):
+        time.sleep(max(_SETTLE_SECONDS - (time.monotonic() - began), 0))
+    end = 60 * min(max(model.outcome.end for model in task.stored.models), task.stored.table.chromatogram_times[-1])
+    fingerprints, whole = Fingerprints(reader.cache), []
+    for sample in samples:
+        last = sample.run.header.time_span[1]
+        if fingerprints.recall(sample.file) != sample.run.source:
+            problems.append(f"{sample.file.path} is still being copied. It is left for next time.")
+        elif last < end - task.stored.width and _age(sample) < _FRESH_SECONDS:
+            problems.append(
+                f"{sample.file.path} ends at {last / 60:.2f} min, before the last interval does, and may still be "
+                "being copied. It is left for next time; once it is an hour old it is taken as it is."
+            )
+        else:
+            whole.append(sample)
+    return whole
+
+
+def _age(sample: Sample) -> float:
+    try:
+        return abs(time.time() - stamp(sample.file)[1] / 1e9)
+    except Flexp2Error:
+        return 0.0
+
+
+def _new_rows(
+    task: Application, samples: Sequence[Sample], measured: dict[str, Measured], problems: list[str]
+) -> dict[str, _Row]:
+    rows = {}
+    for sample in samples:
+        name, source = sample.file.sample, sample.run.source
+        if np.isnan(measured[name].values["areas"]).all():
+            problems.append(
+                f"{sample.file.path} does not cover the times or the m/z range of {task.stored.folder}. "
+                "Check that it was recorded with the same method."
+            )
+        else:
+            rows[name] = _Row(absolute(sample.file), source, _row_key(source, task.read), measured[name])
+            log.info("Quantified %s %s", name, measured[name].flag)
+    return rows
+
+
+def _table(task: Application, rows: dict[str, _Row], skipped: tuple[str, ...], warnings: tuple[str, ...]) -> PeakTable:
+    stored, ordered = task.stored.table, [rows[name] for name in sorted(rows)]
+    values: dict[str, Any] = {
+        name: np.array([row.measured.values[name] for row in ordered], type(empty)).reshape(-1, len(stored.ids))
+        for name, empty in UNMEASURED.items()
+    }
+    return replace(
+        stored,
+        **values,
+        samples=tuple(sorted(rows)),
+        sample_flags=tuple(row.measured.flag for row in ordered),
+        sample_paths=tuple(row.path for row in ordered),
+        sample_keys=tuple(row.key for row in ordered),
+        inputs=tuple(row.source for row in ordered),
+        drifts=tuple(row.measured.drift for row in ordered),
+        skipped=skipped,
+        warnings=warnings,
+        settings={**stored.settings, "command": "apply", "model": task.stored.key, "read": asdict(task.read)},
+        landmarks=None,
+        elutions=None,
+    )
+
+
+def _publish(table: PeakTable, task: Application, folder: Folder) -> None:
+    """A night without news leaves the files as they are."""
+    folder.holds_work = True
+    for problem in table.skipped:
+        log.error("%s", problem)
+    key = digest(
+        table.samples, table.sample_paths, table.sample_keys, table.skipped, table.settings, table.matches, task.output
+    )
+    if task.force or folder.finished_table(key) is None:
+        folder.reopen()
+        if table.samples or (folder.path / PEAKS_FILE).exists():
+            write_study_result(table, folder.path, task.output)
+            folder.close(key)

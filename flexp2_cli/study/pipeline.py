@@ -1,0 +1,207 @@
+"""`flexp2 run` and `flexp2 intervals`, step by step."""
+
+import logging
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from flexp2_cli.identify.naming import name_compounds
+from flexp2_cli.identify.search import References
+from flexp2_cli.outputs.results import write_study_result
+from flexp2_cli.prepare.windows import group_warnings
+from flexp2_cli.readers.discover import Inputs
+from flexp2_cli.records.peak_table import PeakTable
+from flexp2_cli.records.settings import BinSettings, FitSettings, OutputSettings, ReadSettings, SurveySettings
+from flexp2_cli.study.cache import absolute
+from flexp2_cli.study.candidates import Candidate
+from flexp2_cli.study.fitting import Fitted, Fitter, Job, plan_job, remove_other_models
+from flexp2_cli.study.folder import Folder
+from flexp2_cli.study.interval_plan import IntervalPlan
+from flexp2_cli.study.keys import file_digests, step_key
+from flexp2_cli.study.merge import bridges_for, mend, merge
+from flexp2_cli.study.samples import Progress, Reader, Sample, refuse_bad_files
+from flexp2_cli.study.survey import Survey, align, survey_file, survey_study
+from flexp2_cli.study.table import alignment_flag, compound_columns, joined, listing
+from flexp2_cli.study.windows import Alignment
+from flexp2_cli.study.workers import LocalWorkers
+
+log = logging.getLogger("flexp2")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How the runs are read and surveyed."""
+
+    inputs: Inputs
+    read: ReadSettings
+    bins: BinSettings
+    survey: SurveySettings
+    skip_bad: bool
+    jobs: int
+
+
+@dataclass(frozen=True)
+class Study:
+    reading: Reading
+    fit: FitSettings
+    output: OutputSettings
+    references: References
+    intervals: Path | None
+    scheduler: str | None
+    force: bool
+
+    def settings(self) -> dict[str, Any]:
+        read, bins, survey = asdict(self.reading.read), asdict(self.reading.bins), asdict(self.reading.survey)
+        return {"command": "run", "read": read, "bins": bins, "survey": survey, "fit": asdict(self.fit)}
+
+
+@dataclass(frozen=True)
+class Surveyed:
+    samples: list[Sample]
+    skipped: tuple[str, ...]
+    survey: Survey
+    alignment: Alignment
+
+
+def survey_only(reading: Reading, progress: Progress) -> Surveyed:
+    with tempfile.TemporaryDirectory(prefix="flexp2-") as cache, LocalWorkers(reading.jobs) as workers:
+        return _read_and_survey(reading, Path(cache), workers, progress)
+
+
+def run_study(study: Study, folder: Folder, progress: Progress, on_start: Callable[[], None]) -> PeakTable:
+    """`on_start` is called once the inputs are known to be usable."""
+    plan = IntervalPlan(folder.path, study.intervals)
+    with LocalWorkers(study.reading.jobs) as workers:
+        surveyed = _read_and_survey(study.reading, folder.cache, workers, progress)
+        intervals = plan.settle(surveyed.survey.proposed)
+        folder.holds_work = True
+        on_start()
+        settings = replace(study.fit, deskew=surveyed.survey.skew) if study.fit.deskew == "auto" else study.fit
+        jobs = [plan_job(interval, surveyed.alignment, settings) for interval in intervals]
+        notes = [f"The edits in {plan.path} are used instead of {study.intervals}."] * plan.overrides_given
+        key = _result_key(study, surveyed, jobs, notes)
+        drifts = dict(zip((sample.file.sample for sample in surveyed.samples), surveyed.survey.drifts, strict=True))
+        fitter = Fitter(folder.path, drifts, study.settings(), workers, study.scheduler, progress)
+        table = None if study.force else folder.finished_table(key)
+        if table is None:
+            folder.reopen()
+            if study.force:
+                remove_other_models(folder.path, kept=set())
+            fits, compounds, outside = _fit_and_merge(fitter, jobs, surveyed.alignment, settings)
+    if table is None:
+        table = _peak_table(study, surveyed, fits, compounds, [*notes, *_data_warnings(surveyed, fits, outside)])
+        table = _publish(table, study, folder, progress, key)
+    _finish(folder, table, surveyed, study, len(fitter.fitted_now))
+    return table
+
+
+def _read_and_survey(reading: Reading, cache: Path, workers: LocalWorkers, progress: Progress) -> Surveyed:
+    samples, failures = Reader(cache, reading.read, reading.bins).load(reading.inputs.files, workers, progress)
+    refuse_bad_files(failures, reading.skip_bad, len(samples))
+    with threadpool_limits(1):
+        survey = survey_study(samples, reading.survey, reading.bins, cache)
+    skipped = tuple(failure.message for failure in failures.values())
+    return Surveyed(samples, skipped, survey, align(samples, survey.drifts, survey.landmarks.width, reading.bins))
+
+
+def _result_key(study: Study, surveyed: Surveyed, jobs: Sequence[Job], notes: list[str]) -> str:
+    search = study.references.settings
+    references = file_digests([*search.libraries, *filter(None, [search.alkanes])])
+    samples = [(sample.file.sample, absolute(sample.file), sample.run.file.name) for sample in surveyed.samples]
+    remarks = (surveyed.skipped, study.reading.inputs.warnings, notes)
+    return step_key([job.outcome for job in jobs], samples, remarks, study.settings(), study.output, search, references)
+
+
+def _fit_and_merge(
+    fitter: Fitter, jobs: Sequence[Job], alignment: Alignment, settings: FitSettings
+) -> tuple[list[Fitted], list[Candidate], list[Candidate]]:
+    """Every fit, the compounds, and the flanks of compounds outside all intervals."""
+    fits = fitter.fit(jobs, "intervals")
+    fitted = [fit.outcome for fit in fits if not fit.outcome.failure]
+    merged = merge([one for fit in fits for one in fit.candidates], fitted, alignment.width)
+    listed = {job.outcome.id for job in jobs}
+    bridges = bridges_for(merged.split, alignment.width, alignment.span)
+    free_rank = replace(settings, rank=None)
+    bridge_jobs = [plan_job(row, alignment, free_rank, bridge=True) for row in bridges if row.id not in listed]
+    bridged = fitter.fit(bridge_jobs, "bridges across borders")
+    compounds = mend(merged, [one for fit in bridged for one in fit.candidates], alignment.width)
+    return sorted(fits + bridged, key=lambda fit: (fit.outcome.start, fit.outcome.end)), compounds, merged.outside
+
+
+def _data_warnings(surveyed: Surveyed, fits: Sequence[Fitted], outside: Sequence[Candidate]) -> list[str]:
+    headers = [sample.run.header for sample in surveyed.samples]
+    warnings = group_warnings([(run.sample, note) for run in headers for note in run.warnings])
+    # What holds for most intervals, such as a narrowed m/z range, concerns the study as a whole.
+    counted = Counter(warning for fit in fits for warning in fit.warnings if warning not in warnings)
+    warnings += [warning for warning, count in counted.items() if count > len(fits) / 2]
+    if outside:
+        times = ", ".join(f"{time:.2f}" for time in sorted({round(flank.apex / 60, 2) for flank in outside}))
+        warnings.append(
+            f"Only a flank of a compound lies within the intervals at {times} min, "
+            "so it is not in the table. To measure one, widen or add an interval there."
+        )
+    return warnings
+
+
+def _peak_table(
+    study: Study, surveyed: Surveyed, fits: Sequence[Fitted], compounds: Sequence[Candidate], warnings: list[str]
+) -> PeakTable:
+    survey, names = surveyed.survey, [sample.file.sample for sample in surveyed.samples]
+    flags = [
+        joined(
+            alignment_flag(drift, survey.drifts, survey.landmarks),
+            listing("not recorded in", [fit.outcome.id for fit in fits if fit.samples and name not in fit.samples]),
+        )
+        for name, drift in zip(names, survey.drifts, strict=True)
+    ]
+    return PeakTable(
+        **compound_columns(compounds, names),
+        sample_flags=tuple(flags),
+        intervals=tuple(fit.outcome for fit in fits),
+        chromatogram_times=survey.chromatogram_times,
+        chromatogram=survey.chromatogram,
+        skipped=surveyed.skipped,
+        inputs=tuple(sample.run.source for sample in surveyed.samples),
+        settings={**study.settings(), "skew": survey.skew if study.fit.deskew == "auto" else study.fit.deskew},
+        warnings=(*study.reading.inputs.warnings, *warnings),
+        landmarks=survey.landmarks,
+        drifts=survey.drifts,
+        sample_paths=tuple(absolute(sample.file) for sample in surveyed.samples),
+        elutions=survey.elutions,
+    )
+
+
+def _publish(table: PeakTable, study: Study, folder: Folder, progress: Progress, key: str) -> PeakTable:
+    earlier = folder.stored_table()
+    table = name_compounds(table, study.references)
+    if earlier and earlier.matches and not table.matches:
+        lost = "The earlier names no longer apply. Run `flexp2 identify` again, or add --library to this command."
+        table = replace(table, warnings=(*table.warnings, lost))
+    remove_other_models(folder.path, {outcome.id for outcome in table.intervals if not outcome.failure})
+    with progress("Writing the tables and the report", None):
+        write_study_result(table, folder.path, study.output)
+    if not any(outcome.failure for outcome in table.intervals):
+        folder.close(key)
+    return table
+
+
+def _finish(folder: Folder, table: PeakTable, surveyed: Surveyed, study: Study, fitted_now: int) -> None:
+    files = {file for sample in surveyed.samples for file in (sample.run.file, sample.overview_file)}
+    folder.prune_cache({*files, survey_file(surveyed.samples, study.reading.survey, folder.cache)})
+    failed = [f"Interval {outcome.id}: {outcome.failure}" for outcome in table.intervals if outcome.failure]
+    for warning in table.warnings:
+        log.warning("%s", warning)
+    folder.record(
+        table,
+        [*table.skipped, *failed],
+        intervals=len(table.intervals),
+        intervals_fitted=fitted_now,
+        intervals_reused=len(table.intervals) - fitted_now - len(failed),
+        intervals_failed=len(failed),
+        skew=table.settings["skew"],
+    )

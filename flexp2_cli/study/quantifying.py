@@ -1,0 +1,148 @@
+"""Measure new samples in the intervals of a stored result. No sample's numbers depend on the others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.prepare.drift import estimate_drift
+from flexp2_cli.prepare.intervals import run_elutions
+from flexp2_cli.records.peak_table import PeakTable
+from flexp2_cli.records.settings import BinSettings, SurveySettings
+from flexp2_cli.records.survey import Drift, IonPeaks
+from flexp2_cli.study.candidates import margin
+from flexp2_cli.study.fitting import prepare_kernels
+from flexp2_cli.study.samples import Progress, Sample
+from flexp2_cli.study.stored import Stored, StoredModel
+from flexp2_cli.study.table import alignment_flag, joined, listing, unmeasured
+from flexp2_cli.study.windows import Alignment, Window
+from flexp2_cli.study.workers import Failure, LocalWorkers
+
+_SAMPLES_PER_TASK = 100
+_DRIFT_SLACK = 3  # peak widths beyond the drifts of the stored samples
+_NEW_PEAK = 2  # times the strength at which a peak would have got an interval
+_NO_DRIFT = Drift(np.zeros(1), np.zeros(1), 0.0)
+
+
+@dataclass
+class Measured:
+    """One sample's row of the table."""
+
+    drift: Drift
+    values: dict[str, np.ndarray]  # per compound, by the name of the peak table's field
+    unknown_in: list[str] = field(default_factory=list)  # ids of intervals, or times outside them
+    flag: str = ""
+
+
+@dataclass(frozen=True)
+class _Task:
+    model: StoredModel
+    window: Window
+
+
+def measure(
+    stored: Stored, samples: Sequence[Sample], workers: LocalWorkers, progress: Progress
+) -> dict[str, Measured]:
+    table, bins = stored.table, stored.settings("bins", BinSettings)
+    rows = {sample.file.sample: _placed(stored, sample.overview().peaks) for sample in samples}
+    span = 60 * table.chromatogram_times[0], 60 * table.chromatogram_times[-1]
+    tasks = []
+    for first in range(0, len(samples), _SAMPLES_PER_TASK):
+        runs = [sample.run for sample in samples[first : first + _SAMPLES_PER_TASK]]
+        alignment = Alignment(runs, [rows[run.header.sample].drift for run in runs], stored.width, span, bins)
+        tasks += [_Task(model, alignment.window((model.outcome.start, model.outcome.end))) for model in stored.models]
+    prepare_kernels(progress)
+    with progress(f"Quantifying {len(samples)} runs", len(tasks)) as advance:
+        for task, result in workers.map(_quantify, tasks):
+            if isinstance(result, Failure):
+                raise Flexp2Error(f"Interval {task.model.outcome.id} cannot be quantified: {result.message}")
+            _enter(rows, table, task.model.outcome.id, *result)
+            advance()
+    for row in rows.values():
+        row.flag = _flag(row, stored)
+    return rows
+
+
+def _placed(stored: Stored, peaks: IonPeaks) -> Measured:
+    """An empty row with the run's drift, and with its peaks that no interval covers and the study never saw."""
+    table = stored.table
+    values = {name: array[0] for name, array in unmeasured(1, len(table.ids)).items()}
+    if table.landmarks is None or table.elutions is None:
+        return Measured(_NO_DRIFT, values)
+    drift = estimate_drift(peaks, table.landmarks)
+    found = run_elutions(peaks, drift, stored.width)
+    least = _NEW_PEAK * table.settings.get("survey", {}).get("min_signal", SurveySettings.min_signal)
+    strangers = [
+        f"{(time + drift.at(time)) / 60:.2f}"
+        for time in found.times[found.strengths >= least]
+        if np.abs(60 * table.elutions - time).min(initial=np.inf) > 2 * stored.width
+        and all(margin(outcome, time) < 0 for outcome in table.intervals)
+    ]
+    return Measured(drift, values, strangers)
+
+
+def _quantify(task: _Task) -> tuple[tuple[str, ...], dict[str, np.ndarray], np.ndarray]:
+    """The samples that were measured, their values (samples x components), and which hold an unknown compound."""
+    from flexp2_cli.resolve.quantify import quantify
+
+    model = task.model.read()
+    slices = task.window.cut_on(model.mz, model.settings.get("mz_span", (model.mz[0], model.mz[-1])), model.spectra)
+    if slices is None:
+        return (), {}, np.zeros(0, bool)
+    with threadpool_limits(1):
+        found = quantify(model, slices)
+    values = {name: getattr(found, name) for name in ("areas", "apex_times", "heights", "below_detection")}
+    values["poor_fit"] = np.broadcast_to(found.unknown_compound[:, None], found.areas.shape)
+    return slices.samples, values, found.unknown_compound
+
+
+def _enter(
+    rows: dict[str, Measured],
+    table: PeakTable,
+    interval_id: str,
+    samples: Sequence[str],
+    values: dict[str, np.ndarray],
+    unknown: np.ndarray,
+) -> None:
+    columns = np.flatnonzero(np.array(table.interval_ids) == interval_id)
+    for position, sample in enumerate(samples):
+        for name, array in values.items():
+            rows[sample].values[name][columns] = array[position, table.components[columns]]
+        if unknown[position]:
+            rows[sample].unknown_in.append(interval_id)
+
+
+def _flag(row: Measured, stored: Stored) -> str:
+    missing = {stored.table.interval_ids[column] for column in np.flatnonzero(np.isnan(row.values["areas"]))}
+    return joined(
+        _drift_flag(row, stored),
+        listing("unknown compound at", sorted(row.unknown_in, key=_leading_number)),
+        listing("the time or the m/z range was not recorded in", sorted(missing, key=_leading_number)),
+    )
+
+
+def _leading_number(place: str) -> float:
+    return float(place.replace(":", "-").split("-")[0])
+
+
+def _drift_flag(row: Measured, stored: Stored) -> str:
+    table = stored.table
+    if table.landmarks is None or not table.landmarks.max_drift:
+        known, own = _apex_drift(table.apex_times, table), _apex_drift(row.values["apex_times"][None], table)
+        if row.values["below_detection"].all():
+            return "no compound was detected: a blank, or a drift out of range"
+    elif unaligned := alignment_flag(row.drift, table.drifts, table.landmarks):
+        return unaligned
+    else:
+        known, own = np.concatenate([drift.offsets for drift in table.drifts]), row.drift.offsets
+    usual, worst = np.abs(known).max(initial=0), own[np.abs(own).argmax()]
+    if abs(worst) > usual + _DRIFT_SLACK * stored.width:
+        return f"drift out of range: {worst:+.1f} s, against at most {usual:.1f} s in the stored result"
+    return ""
+
+
+def _apex_drift(apex_times: np.ndarray, table: PeakTable) -> np.ndarray:
+    """Seconds per sample, where there are no landmarks: the median lag of its detected compounds."""
+    return 60 * np.ma.median(np.ma.masked_invalid(apex_times - table.retention_times), axis=1).filled(0)

@@ -1,0 +1,120 @@
+"""Bring a study's files into the cache, in parallel, each with the ion peaks that the survey needs."""
+
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.prepare.binning import bin_run, common_channels
+from flexp2_cli.prepare.windows import crop_run
+from flexp2_cli.readers.discover import SampleFile
+from flexp2_cli.records.run import Run
+from flexp2_cli.records.settings import BinSettings, ReadSettings
+from flexp2_cli.records.survey import IonPeaks
+from flexp2_cli.study import store
+from flexp2_cli.study.cache import CachedRun, Fingerprints, Stamp, cache_run, find_cached
+from flexp2_cli.study.keys import digest
+from flexp2_cli.study.workers import Failure, LocalWorkers
+
+Progress = Callable[[str, int | None], AbstractContextManager[Callable[..., None]]]
+_SCANS_AT_ONCE = 2048
+_LISTED_FILES = 10
+log = logging.getLogger("flexp2")
+
+
+@dataclass(frozen=True)
+class Overview:
+    peaks: IonPeaks
+    times: np.ndarray  # seconds
+    total_current: np.ndarray
+
+
+@dataclass(frozen=True)
+class Sample:
+    file: SampleFile
+    run: CachedRun
+    overview_file: Path
+
+    def overview(self) -> Overview:
+        overview = store.load(Overview, self.overview_file)
+        if overview is None:
+            self.overview_file.unlink(missing_ok=True)
+            raise Flexp2Error(f"{self.overview_file} was damaged. Repeat the command, which makes it again.")
+        return overview
+
+
+@dataclass(frozen=True)
+class Reader:
+    cache: Path
+    read: ReadSettings
+    bins: BinSettings
+
+    def load(
+        self, files: Sequence[SampleFile], workers: LocalWorkers, progress: Progress
+    ) -> tuple[list[Sample], dict[SampleFile, Failure]]:
+        """The samples that could be read and why the others could not, both in the order of `files`."""
+        fingerprints = Fingerprints(self.cache)
+        samples = {file: sample for file in files if (sample := self._recall(file, fingerprints))}
+        failures, stamped = {}, []
+        if unknown := [file for file in files if file not in samples]:
+            with progress(f"Reading {len(unknown)} of {len(files)} runs", len(unknown)) as advance:
+                for file, outcome in workers.map(partial(_load_one, self), unknown):
+                    if isinstance(outcome, Failure):
+                        failures[file] = _naming(file, outcome)
+                        log.error("%s %s", failures[file].message, outcome.details)
+                    else:
+                        samples[file] = outcome[0]
+                        stamped.append((file, outcome[1], outcome[0].run.source))
+                        log.info("Read %s", file.path)
+                    advance()
+        fingerprints.remember(stamped)
+        return [samples[file] for file in files if file in samples], {f: failures[f] for f in files if f in failures}
+
+    def sample(self, file: SampleFile, run: CachedRun) -> Sample:
+        return Sample(file, run, self.cache / f"overview-{digest(run.file.name, self.bins)}.h5")
+
+    def _recall(self, file: SampleFile, fingerprints: Fingerprints) -> Sample | None:
+        source = fingerprints.recall(file)
+        run = find_cached(file, source, self.read, self.cache) if source else None
+        sample = self.sample(file, run) if run else None
+        return sample if sample and sample.overview_file.exists() else None
+
+
+def refuse_bad_files(failures: dict[SampleFile, Failure], skip_bad: bool, usable: int) -> None:
+    messages = [failure.message for failure in failures.values()]
+    if len(messages) > _LISTED_FILES:
+        messages[_LISTED_FILES:] = [f"{len(messages) - _LISTED_FILES} more files cannot be read."]
+    if messages and not usable:
+        raise Flexp2Error("\n".join(messages))
+    if messages and not skip_bad:
+        raise Flexp2Error("\n".join([*messages, "Or add --skip-bad to go on with the other files."]))
+
+
+def _naming(file: SampleFile, failure: Failure) -> Failure:
+    return failure if str(file.path) in failure.message else replace(failure, message=f"{file.path}: {failure.message}")
+
+
+def _load_one(reader: Reader, file: SampleFile) -> tuple[Sample, Stamp]:
+    run, stamp = cache_run(file, reader.read, reader.cache)
+    sample = reader.sample(file, run)
+    if not sample.overview_file.exists():
+        store.save(_overview(run.read(), reader.bins), sample.overview_file)
+    return sample, stamp
+
+
+def _overview(run: Run, bins: BinSettings) -> Overview:
+    from flexp2_cli.prepare.ion_peaks import find_ion_peaks
+
+    # Nominal masses are enough to find peaks, and a whole run in finer bins might not fit in memory.
+    nominal = bins if bins.width >= 1 else replace(bins, width=BinSettings.width, edge=BinSettings.edge)
+    mz = common_channels([run], nominal)
+    counts = np.empty((len(run.times), len(mz)), np.float32, order="F")
+    for first in range(0, len(run.times), _SCANS_AT_ONCE):
+        times = run.times[first : first + _SCANS_AT_ONCE]
+        counts[first : first + len(times)] = bin_run(crop_run(run, (times[0], times[-1])), mz, nominal)
+    return Overview(find_ion_peaks(run.times, mz, counts), run.times, counts.sum(1, dtype=np.float64))

@@ -1,0 +1,122 @@
+"""Where an interval lies in each run, once the run's drift is allowed for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.prepare.binning import bin_run, measured_channels
+from flexp2_cli.prepare.windows import cut_slices
+from flexp2_cli.records.run import Run
+from flexp2_cli.records.settings import BinSettings
+from flexp2_cli.records.slices import Slices
+from flexp2_cli.records.survey import Drift
+from flexp2_cli.study.cache import CachedRun
+
+MIN_SCANS = 5
+_ROUNDING = 5e-7  # seconds; less than `cut_slices` allows, so that it keeps every scan that is read
+_NEGLIGIBLE_ION = 0.02  # in a spectrum of unit length
+_SLACK_WIDTHS = 3  # a run may lack this much of an interval, which is only the foot of a peak
+_SLACK_SHARE = 0.3  # or this share, if only its drift takes the window beyond its ends
+
+
+@dataclass(frozen=True)
+class Window:
+    interval: tuple[float, float]  # minutes on the common axis
+    runs: tuple[CachedRun, ...]  # those that recorded it
+    shifts: tuple[float, ...]  # seconds
+    bins: BinSettings
+
+    def cut(self, min_scans: int) -> Slices:
+        """The slices keep their times as recorded."""
+        if not self.runs:
+            raise Flexp2Error("No run was recorded at that time. Correct or remove its row; times are minutes.")
+        runs = self._read()
+        moved = [_earlier(run, shift) for run, shift in zip(runs, self.shifts, strict=True)]
+        slices = cut_slices(moved, self.interval, self.bins, min_scans)
+        return replace(slices, times=tuple(run.times for run in runs), inputs=tuple(run.source for run in self.runs))
+
+    def cut_on(self, mz: np.ndarray, mz_span: tuple[float, float], spectra: np.ndarray) -> Slices | None:
+        """On a stored model's channels, from the runs that measured every ion that matters to its spectra."""
+        needed = (spectra > _NEGLIGIBLE_ION).any(1)
+        runs = [
+            run
+            for run in self._read()
+            if len(run.times) >= MIN_SCANS and measured_channels(run, mz, self.bins)[needed].all()
+        ]
+        if not runs:
+            return None
+        saturated = tuple(
+            bin_run(run, mz, self.bins, np.zeros(len(run.masses)) if run.saturated is None else run.saturated) > 0
+            for run in runs
+        )
+        return Slices(
+            samples=tuple(run.sample for run in runs),
+            interval=self.interval,
+            mz=mz,
+            mz_span=mz_span,
+            times=tuple(run.times for run in runs),
+            counts=tuple(bin_run(run, mz, self.bins) for run in runs),
+            saturated=saturated if any(cells.any() for cells in saturated) else None,
+        )
+
+    def _read(self) -> list[Run]:
+        start, end = 60 * self.interval[0] - _ROUNDING, 60 * self.interval[1] + _ROUNDING
+        return [run.read((start + shift, end + shift)) for run, shift in zip(self.runs, self.shifts, strict=True)]
+
+
+@dataclass(frozen=True)
+class Alignment:
+    runs: Sequence[CachedRun]
+    drifts: Sequence[Drift]
+    width: float  # of a typical peak, seconds
+    span: tuple[float, float]  # the seconds that the study's typical run covers
+    bins: BinSettings
+
+    def window(self, interval: tuple[float, float]) -> Window:
+        start, end = 60 * interval[0], 60 * interval[1]
+        usual = max(start, self.span[0]), min(end, self.span[1])
+        needed = usual if usual[0] < usual[1] else (start, end)
+        runs, shifts = [], []
+        for run, drift in zip(self.runs, self.drifts, strict=True):
+            offset = float(drift.at((start + end) / 2))
+            if self._recorded(run.header.time_span, needed, offset):
+                low, high = _stretch_around(run.header, (start + end) / 2)
+                runs.append(run)
+                shifts.append(round(min(max(offset, min(low - start, 0)), max(high - end, 0)), 6))
+        return Window(interval, tuple(runs), tuple(shifts), self.bins)
+
+    def _recorded(self, span: tuple[float, float], needed: tuple[float, float], offset: float) -> bool:
+        length = needed[1] - needed[0]
+        still, moved = (length - (min(needed[1] + by, span[1]) - max(needed[0] + by, span[0])) for by in (0, offset))
+        slack = min(_SLACK_WIDTHS * self.width, length / 2)
+        return min(still, moved) <= slack and moved <= max(slack, _SLACK_SHARE * length)
+
+
+def typical_span(runs: Sequence[CachedRun]) -> tuple[float, float]:
+    """Of two middle runs the wider counts, so that one aborted run of two is not taken for typical."""
+    starts, ends = np.sort([run.header.time_span for run in runs], axis=0).T
+    return float(starts[(len(runs) - 1) // 2]), float(ends[len(runs) // 2])
+
+
+def program_changes(run: Run) -> np.ndarray:
+    """The seconds at which a SIM or scan program goes on to other ions."""
+    starts = np.zeros(0) if run.program is None else np.unique(run.program[:, 0])
+    return starts[(starts > run.time_span[0]) & (starts <= run.time_span[1])]
+
+
+def _stretch_around(run: Run, time: float) -> tuple[float, float]:
+    """Drift must not carry a window beyond the run, nor into a part that measures other ions."""
+    changes = program_changes(run)
+    low, high = changes[changes <= time], changes[changes > time] - 1e-3
+    return float(low.max(initial=run.time_span[0])), float(high.min(initial=run.time_span[1]))
+
+
+def _earlier(run: Run, shift: float) -> Run:
+    return replace(
+        run,
+        times=run.times - shift,
+        time_span=(run.time_span[0] - shift, run.time_span[1] - shift),
+        program=None if run.program is None else run.program - [shift, shift, 0, 0],
+    )

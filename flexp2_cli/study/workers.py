@@ -1,0 +1,112 @@
+"""Worker processes on this machine. Imports nothing heavy, so that a worker can limit BLAS before loading it."""
+
+import multiprocessing
+import os
+import signal
+import threading
+import traceback
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from typing import Any, Self, TypeVar
+
+from flexp2_cli.errors import Flexp2Error, TruncatedFileError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_ATTEMPTS = 2
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+WORKER_DIED = "Its worker process died each time, perhaps for lack of memory. Use fewer --jobs, or a shorter interval."
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+    details: str = ""  # a traceback, for the log
+    unfinished: bool = False  # the file may still be on its way
+
+
+def attempt(function: Callable[[Task], Result], task: Task) -> Result | Failure:
+    """Whatever goes wrong in one task must not stop the others."""
+    try:
+        return function(task)
+    except Flexp2Error as error:
+        return Failure(str(error), unfinished=isinstance(error, TruncatedFileError))
+    except MemoryError:
+        return Failure("Out of memory. Use fewer --jobs, or a shorter interval.")
+    except Exception as error:
+        return Failure(f"A fault in flexp2 ({error!r}). Please report it with the log.", traceback.format_exc())
+
+
+class LocalWorkers:
+    """Each worker has a pool to itself, because one death breaks a whole pool and hides which task caused it.
+
+    Workers start when they are first needed. They hold one end of a pipe and exit when the other end closes,
+    which the system sees to even if this process is killed.
+    """
+
+    def __init__(self, jobs: int) -> None:
+        self._jobs = jobs
+        self._context = multiprocessing.get_context("spawn")
+        self._watched, self._lifeline = self._context.Pipe(duplex=False)
+        self._idle: list[ProcessPoolExecutor] = []
+        self._pools: list[ProcessPoolExecutor] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._lifeline.close()
+        for pool in self._pools:
+            pool.shutdown(cancel_futures=True)
+        self._watched.close()
+
+    def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[tuple[Task, Result | Failure]]:
+        """Each task with its outcome, as they finish. A task whose worker dies gets a second one."""
+        waiting = deque((task, 1) for task in tasks)
+        running: dict[Future[Any], tuple[ProcessPoolExecutor, Task, int]] = {}
+        finished: list[tuple[Task, Result | Failure]] = []
+        while waiting or running or finished:
+            while waiting and len(running) < self._jobs:
+                task, tries = waiting.popleft()
+                pool, future = self._submit(function, task)
+                running[future] = pool, task, tries
+            yield from finished
+            finished = []
+            # On Windows, Ctrl-C cannot interrupt a wait that has no timeout.
+            for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
+                pool, task, tries = running.pop(future)
+                try:
+                    finished.append((task, future.result()))
+                    self._idle.append(pool)
+                except BrokenProcessPool:
+                    if tries < _ATTEMPTS:
+                        waiting.appendleft((task, tries + 1))
+                    else:
+                        finished.append((task, Failure(WORKER_DIED)))
+
+    def _submit(self, function: Callable[[Task], Any], task: Task) -> tuple[ProcessPoolExecutor, Future[Any]]:
+        while self._idle:
+            pool = self._idle.pop()
+            with suppress(BrokenProcessPool):
+                return pool, pool.submit(attempt, function, task)
+        pool = ProcessPoolExecutor(1, self._context, _start_worker, (self._watched,))
+        self._pools.append(pool)
+        return pool, pool.submit(attempt, function, task)
+
+
+def _start_worker(watched: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    threading.Thread(target=_exit_with_parent, args=(watched,), daemon=True).start()
+
+
+def _exit_with_parent(watched: Connection) -> None:
+    with suppress(EOFError, OSError):
+        watched.recv_bytes()
+    os._exit(1)
