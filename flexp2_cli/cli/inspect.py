@@ -2,7 +2,9 @@
 
 import json
 import math
+import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -69,7 +71,8 @@ def _inspect_all(
     from flexp2_cli.readers.load import read_run
 
     runs, failures = [], []
-    with console.progress("Reading the files", len(found.files)) as advance:
+    # In a log, a line of progress would only stand in front of the answer.
+    with console.progress("Reading", len(found.files)) if sys.stderr.isatty() else nullcontext(lambda: None) as advance:
         for file in found.files:
             try:
                 runs.append(inspect_run(read_run(file, settings), ions, BinSettings()))

@@ -19,16 +19,17 @@ def bin_numbers(masses: np.ndarray | Sequence[float], settings: BinSettings) -> 
 
 def common_channels(runs: Sequence[Run], settings: BinSettings) -> np.ndarray:
     """The m/z of the channels that every run measured at some time, without those that the user left out."""
-    return shared_channels(runs, settings, throughout=False)[0]
+    return shared_channels(runs, measured_limits(runs), settings, throughout=False)[0]
 
 
-def shared_channels(runs: Sequence[Run], settings: BinSettings, throughout: bool) -> tuple[np.ndarray, tuple[str, ...]]:
+def shared_channels(
+    runs: Sequence[Run], limits: np.ndarray, settings: BinSettings, throughout: bool
+) -> tuple[np.ndarray, tuple[str, ...]]:
     """The common channels, and a warning if some had to go. `throughout`: measured in each scan that is held."""
     bins = _wanted_bins(runs, settings)
-    limits = measured_limits(runs)
     sometimes = np.array([_measured(*pair, bins, settings, False) for pair in zip(runs, limits, strict=True)])
     always = sometimes
-    if throughout:
+    if throughout and any(run.program is not None for run in runs):
         always = np.array([_measured(*pair, bins, settings, True) for pair in zip(runs, limits, strict=True)])
     mz = np.round(bins * settings.width, 6)
     common, lost = always.all(0), sometimes.any(0) & ~always.all(0)
@@ -99,9 +100,8 @@ def _measured(run: Run, limits: np.ndarray, bins: np.ndarray, settings: BinSetti
     if len(run.times):
         rows = rows[(rows[:, 0] <= run.times[-1]) & (rows[:, 1] > run.times[0])]
     covers = (bins >= bin_numbers(rows[:, 2:3], settings)) & (bins <= bin_numbers(rows[:, 3:4], settings))
-    if not throughout:
-        return covers.any(0)
-    return np.array([covers[rows[:, 0] == start].any(0) for start in np.unique(rows[:, 0])]).all(0)
+    periods = np.array([covers[rows[:, 0] == start].any(0) for start in set(rows[:, 0])])
+    return periods.sum(0) >= (len(periods) if throughout else 1)
 
 
 def _cause_of_loss(runs: Sequence[Run], mz: np.ndarray, sometimes: np.ndarray, settings: BinSettings) -> str:

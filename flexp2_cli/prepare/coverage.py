@@ -9,6 +9,7 @@ from flexp2_cli.records.run import Run
 _BAND = 15  # nominal masses on each side of an edge
 _MIN_MISSED_POINTS = 30
 _MIN_EPISODES = 4
+_LONGEST_PEAK = 180  # seconds
 _MAX_WITNESSES = 8
 
 
@@ -33,17 +34,21 @@ def _shows_edge(witness: Run, run: Run, side: int) -> bool:
     if witness.mz_census is None or witness.mz_reach is None or run.mz_census is None:
         return False
     edge, outwards = int(run.mz_span[side] + 0.35), 1 if side else -1
-    inside, outside = edge - outwards * np.arange(_BAND), edge + outwards * np.arange(1, _BAND + 1)
-    beyond = _points_at(witness.mz_census, outside).sum()
+    beyond = witness.mz_census[slice(edge + 1, edge + 1 + _BAND) if side else slice(max(edge - _BAND, 0), edge)].sum()
+    if beyond < _MIN_MISSED_POINTS:
+        return False
+    inside = edge - outwards * np.arange(_BAND)
     theirs, ours = _points_at(witness.mz_census, inside), _points_at(run.mz_census, inside)
-    if beyond < _MIN_MISSED_POINTS or np.count_nonzero(theirs) < 3:
+    if np.count_nonzero(theirs) < 3:
         return False
     fullness = min(1.0, float(np.median(ours[theirs > 0] / theirs[theirs > 0])))
     if fullness < 0.2 or fullness * beyond < _MIN_MISSED_POINTS:
         return False
     reached = outwards * (np.floor(witness.mz_reach[:, side] + 0.35) - edge) > 0
     episodes = np.count_nonzero(np.diff(reached.astype(int), prepend=0) == 1)
-    return bool(reached.mean() >= 0.9 or episodes >= _MIN_EPISODES)
+    seconds = reached.mean() * (witness.time_span[1] - witness.time_span[0])
+    outlasts_a_peak = reached.mean() >= 0.9 or (seconds > _LONGEST_PEAK and reached.sum() >= _MIN_EPISODES)
+    return bool(outlasts_a_peak or episodes >= _MIN_EPISODES)
 
 
 def _points_at(census: np.ndarray, masses: np.ndarray) -> np.ndarray:

@@ -71,13 +71,13 @@ def _usual(values: np.ndarray) -> float:
 
 def _unlike_spans(spans: np.ndarray) -> Iterator[tuple[int, str]]:
     first, last = -_usual(-spans[:, 0]), _usual(spans[:, 1])
-    for k in np.flatnonzero(np.abs(spans - [first, last]).max(1) > _UNLIKE_SPAN * (last - first)):
+    for k in np.flatnonzero(np.abs(spans - [first, last]).max(1) > _UNLIKE_SPAN * (last - first)).tolist():
         yield k, f"It covers {spans[k, 0]:.2f}:{spans[k, 1]:.2f} min, unlike the others ({first:.2f}:{last:.2f})."
 
 
 def _unlike_steps(steps: np.ndarray) -> Iterator[tuple[int, str]]:
     usual = -_usual(-steps)
-    for k in np.flatnonzero((steps > usual * _UNLIKE_RATE) | (steps < usual / _UNLIKE_RATE)):
+    for k in np.flatnonzero((steps > usual * _UNLIKE_RATE) | (steps < usual / _UNLIKE_RATE)).tolist():
         hint = " Check its unit of time." if 40 < max(steps[k] / usual, usual / steps[k]) < 90 else ""
         yield k, f"It has a scan every {steps[k]:.3g} s, unlike the others ({usual:.3g} s).{hint}"
 
@@ -85,7 +85,7 @@ def _unlike_steps(steps: np.ndarray) -> Iterator[tuple[int, str]]:
 def _unlike_totals(totals: np.ndarray) -> Iterator[tuple[int, str]]:
     usual = _usual(totals)
     if usual > 0:
-        for k in np.flatnonzero((totals > usual * _UNLIKE_SIGNAL) | (totals < usual / _UNLIKE_SIGNAL)):
+        for k in np.flatnonzero((totals > usual * _UNLIKE_SIGNAL) | (totals < usual / _UNLIKE_SIGNAL)).tolist():
             yield k, f"Its total signal is unlike the others: {totals[k] / usual:.3g} times the usual."
 
 
@@ -95,7 +95,7 @@ def _unlike_masses(runs: Sequence[Run]) -> Iterator[tuple[int, str]]:
     spans = np.array([run.mz_span for run in runs])
     edges = np.clip(limits, spans[:, 0].min(), spans[:, 1].max())
     usual = np.array([-_usual(-edges[:, 0]), _usual(edges[:, 1])])
-    for k in np.flatnonzero(np.abs(edges - usual).max(1) >= 1):
+    for k in np.flatnonzero(np.abs(edges - usual).max(1) >= 1).tolist():
         yield (
             k,
             f"Its m/z range is {spans[k, 0]:.0f}-{spans[k, 1]:.0f}, unlike the others ({usual[0]:.0f}-{usual[1]:.0f}).",

@@ -23,9 +23,10 @@ def cut_slices(
     window = (interval_minutes[0] * 60, interval_minutes[1] * 60)
     runs = [crop_run(run, window) for run in runs]
     _check_interval(runs, window, min_scans)
-    mz, channel_warnings = shared_channels(runs, settings, throughout=True)
+    limits = measured_limits(runs)
+    mz, channel_warnings = shared_channels(runs, limits, settings, throughout=True)
     _check_memory(runs, window, len(mz))
-    saturated = saturated_cells(runs, mz, settings)
+    saturated = _saturated_cells(runs, mz, settings)
     notes = [(run.sample, note) for run in runs for note in (*run.warnings, *_shortfalls(run, window))]
     if saturated:
         notes += [
@@ -37,7 +38,7 @@ def cut_slices(
         samples=tuple(run.sample for run in runs),
         interval=interval_minutes,
         mz=mz,
-        mz_span=swept_span(runs),
+        mz_span=_swept_span(runs, limits),
         times=tuple(run.times for run in runs),
         counts=tuple(bin_run(run, mz, settings) for run in runs),
         saturated=saturated,
@@ -60,14 +61,14 @@ def crop_run(run: Run, window: tuple[float, float]) -> Run:
     )
 
 
-def swept_span(runs: Sequence[Run]) -> tuple[float, float]:
+def _swept_span(runs: Sequence[Run], limits: np.ndarray) -> tuple[float, float]:
     """The range that most runs swept. Without a known limit, it is as wide as any of them shows."""
-    spans, limits = np.array([run.mz_span for run in runs]), measured_limits(runs)
+    spans = np.array([run.mz_span for run in runs])
     low, high = np.median(np.clip(limits, spans[:, 0].min(), spans[:, 1].max()), axis=0)
     return float(low), float(high)
 
 
-def saturated_cells(runs: Sequence[Run], mz: np.ndarray, settings: BinSettings) -> tuple[np.ndarray, ...] | None:
+def _saturated_cells(runs: Sequence[Run], mz: np.ndarray, settings: BinSettings) -> tuple[np.ndarray, ...] | None:
     """Scans x channels for each run. A ceiling that shows in one run also marks a lone clipped point in another."""
     ceilings = [run.ceiling for run in runs if run.ceiling is not None]
     if not ceilings and all(run.saturated is None for run in runs):

@@ -15,14 +15,26 @@ _STRETCHES = 32
 def interleaved_sim(scans: np.ndarray) -> np.ndarray:
     """Which scans are SIM scans between full scans: one short list of ions, returning like clockwork."""
     found = np.zeros(len(scans), bool)
-    short = np.flatnonzero((scans["size"] > 0) & (scans["size"] <= MAX_SIM_IONS))
-    short = short[np.argsort(scans["sum"][short] + np.pi * scans["highest"][short], kind="stable")]
-    firsts = np.flatnonzero(np.append(True, np.diff(scans["sum"][short]) != 0)[: len(short)])
+    signatures = scans["sum"] + np.pi * scans["highest"]
+    is_short = (scans["size"] > 0) & (scans["size"] <= MAX_SIM_IONS)
+    short = np.flatnonzero(is_short & np.isin(signatures, signatures[_recurs(signatures) & is_short]))
+    short = short[np.argsort(signatures[short], kind="stable")]
+    firsts = np.flatnonzero(np.diff(signatures[short], prepend=-1))
     lengths = np.diff(firsts, append=len(short))
     enough = lengths >= min(_MIN_GROUP_SCANS, max(3, len(scans) // 2))
     for first, length in zip(firsts[enough], lengths[enough], strict=True):
         found[_clockwork(short[first : first + length], scans["size"])] = True
     return found
+
+
+def _recurs(signatures: np.ndarray) -> np.ndarray:
+    """Which scans come twice more at even steps. Few do, and only they are worth sorting."""
+    recurs = np.zeros(len(signatures), bool)
+    for cycle in range(2, _MAX_CYCLE + 1):
+        again = signatures[cycle:] == signatures[:-cycle]
+        thrice = again[cycle:] & again[:-cycle]
+        recurs[: len(thrice)] |= thrice
+    return recurs
 
 
 def _clockwork(places: np.ndarray, sizes: np.ndarray) -> np.ndarray:

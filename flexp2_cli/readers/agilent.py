@@ -33,7 +33,7 @@ def _blocks(file: Path) -> Iterator[Block]:
     if len(axes.xlabels) * len(axes.ylabels) > _MAX_CELLS:
         raise Flexp2Error(f"{file} is beyond the limit of {_MAX_CELLS:,} scans x masses. Export it as ANDI-MS (AIA).")
     data = _parse(file, labels_only=False)
-    step = max(1, 8 * BLOCK_POINTS // max(1, len(data.ylabels)))
+    step = max(1, 16 * BLOCK_POINTS // max(1, len(data.ylabels)))
     for first in range(0, len(data.xlabels), step):
         scans = slice(first, first + step)
         yield block_of_matrix(data.xlabels[scans] * 60, data.ylabels, data.data[scans])

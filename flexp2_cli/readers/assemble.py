@@ -23,8 +23,8 @@ def assemble_run(sample: str, path: Path, stream: ScanStream, window: tuple[floa
         block = _join_pieces(block, path, stream.warnings)
     kept = within(scans["time"], window)
     block = _select(block, (np.cumsum(kept) - 1)[order[kept[order]]])
-    scans = scans[order]
-    times = np.unique(scans["time"])
+    scans = scans.take(order)
+    times = scans["time"][np.diff(scans["time"], prepend=-np.inf) > 0]
     if repeats := len(scans) - len(times):
         if len(times) == 1:
             raise Flexp2Error(f"{path} gives the same time for all its scans. {EXPORT_AGAIN}")
@@ -74,7 +74,7 @@ def _select(block: Block, scans: np.ndarray) -> Block:
 def _usable_scans(scans: np.ndarray, stream: ScanStream) -> np.ndarray:
     """Positions in order of time, without SIM scans that alternate with full scans."""
     order = np.argsort(scans["time"], kind="stable")
-    is_sim = interleaved_sim(scans[order])
+    is_sim = interleaved_sim(scans.take(order))
     if is_sim.any():
         stream.warnings.append(
             f"SIM and full scans alternate; the full scans are used, not the {is_sim.sum()} SIM scans."

@@ -56,7 +56,7 @@ class Header:
 
     @property
     def has_numbers_below(self) -> bool:
-        cells = [cell for row in self.rows[:1] for cell in row[:20] if cell]
+        cells = [cell for row in self.rows[:1] if len(row) >= len(self.cells) for cell in row[:20] if cell]
         return sum(map(is_number, cells)) >= max(1, len(cells) / 2)
 
 
@@ -85,8 +85,10 @@ def find_header(lines: list[str]) -> Header | None:
             if header.is_long or _is_matrix(header):
                 found.append(_with_rows(header, lines))
     # Any sentence divides at its spaces, and may well speak of time, mass and intensity.
-    found = [header for header in found if header.delimiter != " " or header.has_numbers_below]
-    return max(found, key=lambda header: (header.has_numbers_below, len(header.cells)), default=None)
+    found = [header for header in found if header.delimiter != " " or _is_spaced_table(header)]
+    # In a list of samples, a row of numbers after a name is no header.
+    found = [header for header in found if header.is_long or header.is_keyed or _has_keys_below(header)]
+    return max(found, key=lambda one: (one.has_numbers_below, one.delimiter != " ", len(one.cells)), default=None)
 
 
 def _is_matrix(header: Header) -> bool:
@@ -95,6 +97,15 @@ def _is_matrix(header: Header) -> bool:
     if header.is_keyed or not header.cells[0]:
         return labels > unknown
     return header.delimiter != " " and labels == len(header.cells) - 1 >= 3
+
+
+def _has_keys_below(header: Header) -> bool:
+    return any(row and _is_label(row[0]) for row in header.rows[:3])
+
+
+def _is_spaced_table(header: Header) -> bool:
+    widths = {len(row) for row in header.rows[:2]}
+    return header.has_numbers_below and widths == {len(header.cells)} and ":" not in header.cells[0]
 
 
 def _is_label(cell: str) -> bool:

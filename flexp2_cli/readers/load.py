@@ -1,6 +1,8 @@
 """Reading a run, whatever its format."""
 
 import hashlib
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +31,18 @@ def read_run(file: SampleFile, settings: ReadSettings, window: tuple[float, floa
     with reading(file.path), np.errstate(all="ignore"):
         _check_size(content_file(file.path))
         return assemble_run(file.sample, file.path, _open(file.path, settings), window)
+
+
+def read_runs(
+    files: Sequence[SampleFile], settings: ReadSettings, window: tuple[float, float] | None = None
+) -> tuple[list[Run], tuple[InputFile, ...]]:
+    """The runs and their fingerprints, which another core computes meanwhile."""
+    hasher = ThreadPoolExecutor(1)
+    try:
+        fingerprints = hasher.map(fingerprint, files)
+        return [read_run(file, settings, window) for file in files], tuple(fingerprints)
+    finally:
+        hasher.shutdown(cancel_futures=True)
 
 
 def fingerprint(file: SampleFile) -> InputFile:

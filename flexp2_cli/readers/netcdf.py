@@ -23,7 +23,7 @@ _TYPES = dict(enumerate(map(np.dtype, ("i1", "S1", ">i2", ">i4", ">f4", ">f8", "
 _DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
 _MAX_HEADER_BYTES = 10**7
 _MAX_ENTRIES = 10_000
-_READ_BYTES = 1 << 23
+_READ_BYTES = 1 << 17  # stays in the cache
 
 
 @dataclass(frozen=True)
@@ -83,16 +83,22 @@ class _Header:
         return data[:size]
 
     def count(self) -> int:
-        return int.from_bytes(self.take(self.count_bytes))
+        return self.integer(self.count_bytes)
+
+    def integer(self, size: int = 4) -> int:
+        data = self.stream.read(size)
+        if len(data) < size:
+            raise truncated(self.path, "within its header")
+        return int.from_bytes(data)
 
     def entries(self, tag: int, read_value: Callable[[], Any]) -> list[tuple[str, Any]]:
-        found, count = int.from_bytes(self.take(4)), self.count()
+        found, count = self.integer(), self.count()
         if count > _MAX_ENTRIES or found not in (tag, 0) or (count and not found):
             raise self.nonsense()
         return [(self.take(self.count()).decode("latin-1").rstrip("\0"), read_value()) for _ in range(count)]
 
     def dtype(self) -> np.dtype:
-        code = int.from_bytes(self.take(4))
+        code = self.integer()
         if code not in _TYPES:
             raise self.nonsense()
         return _TYPES[code]
@@ -109,7 +115,7 @@ class _Header:
             raise self.nonsense()
         attributes, dtype = dict(self.entries(_ATTRIBUTES, self.attribute)), self.dtype()
         self.count()  # the size, which overflows in large files
-        begin = int.from_bytes(self.take(self.offset_bytes))
+        begin = self.integer(self.offset_bytes)
         return _Stored(tuple(self.dimensions[axis] for axis in axes), attributes, dtype, begin)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-BLOCK_POINTS = 1 << 20
+BLOCK_POINTS = 1 << 16  # small enough for the allocator to reuse its memory
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ class Survey:
         self.census = np.zeros(MAX_MZ + 1, int)  # points at each nominal mass
         self.ceiling = CeilingWatch()
         self.ion_lists: dict[tuple[float, ...], np.ndarray] = {}  # the masses behind a summary that keeps coming
-        self._summaries = [np.empty(0, SUMMARY)]
+        self._summaries: list[np.ndarray] = []
 
     def add(self, block: Block, in_pieces: bool) -> None:
         self._check(block)
@@ -33,13 +33,14 @@ class Survey:
             self._summaries = [_merge_pieces(np.concatenate(self._summaries))]
         if sum(map(len, self._summaries)) > MAX_SCANS:
             raise Flexp2Error(f"{self.path} has more than the limit of {MAX_SCANS:,} scans. Export a part of the run.")
-        self.census += np.bincount((block.masses + 0.35).astype(np.intp), minlength=len(self.census))
+        census = np.bincount((block.masses + 0.35).astype(np.intp))
+        self.census[: len(census)] += census
         self.ceiling.add(block)
         self._remember_ion_lists(block, summary)
 
     def scans(self) -> np.ndarray:
         """The summary of each scan, in the file's order; in order of time for a file read in pieces."""
-        return np.concatenate(self._summaries)
+        return self._summaries[0] if len(self._summaries) == 1 else np.concatenate(self._summaries)
 
     def _check(self, block: Block) -> None:
         if not np.all(np.abs(block.times) <= MAX_SECONDS):
@@ -92,7 +93,7 @@ def _summarise(block: Block) -> np.ndarray:
     starts = (np.cumsum(block.sizes) - block.sizes)[filled]
     summary["lowest"][filled] = np.minimum.reduceat(block.masses, starts)
     summary["highest"][filled] = np.maximum.reduceat(block.masses, starts)
-    summary["sum"][filled] = np.add.reduceat(block.masses.astype(float), starts).round(6)
+    summary["sum"][filled] = np.add.reduceat(block.masses, starts, dtype=float).round(6)
     return summary
 
 
