@@ -12,10 +12,9 @@ def peak_shape(tailing: float, overload: float) -> tuple[np.ndarray, np.ndarray]
     The Haarhoff-Van der Linde function, which is Gaussian without overload, convolved with an exponential tail.
     """
     positions = np.arange(-7, 7 + np.sqrt(2 * overload) + 14 * tailing, _STEP)
-    density = np.exp(-0.5 * positions**2)
-    if overload > 0:
-        density /= np.exp(-min(overload, 500)) / -np.expm1(-overload) + ndtr(-positions)
-    if tailing > 0:
+    growth = np.expm1(min(overload, 500))  # beyond this it would overflow
+    density = np.exp(-0.5 * positions**2) / (1 + growth * ndtr(-positions))
+    if tailing > _STEP:
         tail = np.exp(-np.arange(0, 14, _STEP / tailing))
         density = np.convolve(density, tail)[: len(positions)]
     return positions, density / (density.sum() * _STEP)

@@ -28,8 +28,9 @@ def _draw_residuals(axes: Axes, model: Model) -> None:
     found = model.diagnostics
     for chosen, colour in ((~found.poor_fit, GREY), (found.poor_fit, ALERT)):
         draw_traces(axes, model.times[chosen], found.residual_norms[chosen], colour)
+    axes.locator_params(axis="x", nbins=10)
     axes.set_title(f"Residual of each scan; explained variance {found.explained_variance:.3%}")
-    axes.set(xlabel="Retention time (min)", ylabel="Length of the residual (counts)", ylim=(0, None))
+    axes.set(xlabel="Retention time (min)", ylabel="Residual norm (counts)", ylim=(0, None))
 
 
 def _draw_sample_misfit(axes: Axes, model: Model) -> None:
@@ -76,7 +77,7 @@ def _draw_starts(axes: Axes, found: Diagnostics) -> None:
     for number, init in enumerate(dict.fromkeys(found.start_inits)):
         chosen = inits == init
         axes.plot(excess[chosen], found.start_agreement[chosen], "os^D"[number % 4], fillstyle="none", label=init)
-    axes.set(xlabel="Cost above the best start (%)", ylabel="Lowest cosine to its spectra")
+    axes.set(xlabel="Cost above the best start (%)", ylabel="Lowest spectral cosine")
     # Fixed least ranges, so that starts which agree look alike.
     axes.set_xlim(min(axes.get_xlim()[0], -0.05), max(axes.get_xlim()[1], 1))
     axes.set_ylim(min(axes.get_ylim()[0], 0.95), max(axes.get_ylim()[1], 1.003))

@@ -52,7 +52,7 @@ def _draw_each_component(figure: SubFigure, model: Model) -> None:
     for position, (row, traces, colour) in enumerate(components):
         axes = figure.add_subplot(math.ceil(rank / columns), columns, position + 1)
         draw_traces(axes, model.times, traces, colour)
-        axes.locator_params(nbins=4)
+        axes.locator_params(nbins=5)
         axes.set_title(f"{describe(row)}\n{shorten(row.name, 32)}".strip())
         if position % columns == 0:
             axes.set_ylabel("Counts")

@@ -21,7 +21,7 @@ def plot_rank_evidence(model: Model, path: Path) -> None:
             values = getattr(evidence, field)
             axes.plot(evidence.ranks, values, "o-", color=GREY, markersize=3, linewidth=0.8)
             axes.axvline(chosen, color=ALERT, linewidth=0.8, linestyle="--")
-            axes.set(title=title, xlabel="Rank")
+            axes.set(title=title, xlabel="Rank", xlim=(min(chosen, *evidence.ranks) - 0.3, max(evidence.ranks) + 0.3))
             axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
             if field in ("misfit", "residual_structure"):
                 # These fall by orders of magnitude until only noise is left, at 1.
@@ -33,5 +33,5 @@ def plot_rank_evidence(model: Model, path: Path) -> None:
             elif field == "core_consistency":
                 axes.set_ylim(max(min(axes.get_ylim()[0], -5), -100), 105)
             else:
-                axes.set_ylim(-0.03, max(axes.get_ylim()[1], 1.03 if field == "start_agreement" else 0.1))
+                axes.set_ylim(0, max(axes.get_ylim()[1], 1.05 if field == "start_agreement" else 0.1))
         bottom.text(0.02, 0.95, text, va="top", fontsize=7)

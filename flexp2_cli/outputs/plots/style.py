@@ -60,7 +60,7 @@ def draw_traces(axes: Axes, times: np.ndarray, traces: np.ndarray, colour: str) 
     axes.add_collection(LineCollection(lines, colors=colour, linewidths=0.6, alpha=opacity))
     axes.autoscale_view()
     axes.margins(x=0)
-    axes.locator_params(nbins=5)
+    axes.locator_params(nbins=6)
     axes.yaxis.set_major_formatter(lambda count, _: _short_count(count))
 
 

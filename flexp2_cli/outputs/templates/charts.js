@@ -16,13 +16,16 @@ function shortCount(value) {
   return Number((value / size).toPrecision(3)) + prefix;
 }
 
-function frame({ width, height, xRange, yRange, xLabel, label, xTicks = true, yText = shortCount }) {
-  const box = { left: 42, right: width - 14, top: 8, bottom: height - (xTicks ? 32 : 18) };
+// Sample names tend to differ only in their last characters.
+const shorten = (name) => (name.length > 14 ? `…${name.slice(-13)}` : name);
+
+function frame({ width, height, xRange, yRange, xLabel, label, xTicks = true, footer = 32, yText = shortCount }) {
+  const box = { left: 42, right: width - 14, top: 8, bottom: height - footer };
   const x = (value) => box.left + ((value - xRange[0]) / (xRange[1] - xRange[0])) * (box.right - box.left);
   const y = (value) => box.bottom - ((value - yRange[0]) / (yRange[1] - yRange[0])) * (box.bottom - box.top);
   const text = (left, top, anchor, content) => svg("text", { x: left, y: top, "text-anchor": anchor }, String(content));
-  const across = xTicks ? ticks(xRange, Math.max(2, width / 75)) : [];
-  const up = ticks(yRange, 4);
+  const across = xTicks ? ticks(xRange, Math.max(4.5, width / 70)) : [];
+  const up = ticks(yRange, 5);
   const marks = across.map((tick) => `M${x(tick)},${box.bottom}v4`).concat(up.map((tick) => `M${box.left},${y(tick)}h-4`));
   const root = svg("svg", { width, height, role: "img", "aria-label": label },
     svg("path", { class: "axis", d: `M${box.left},${box.top}V${box.bottom}H${box.right}${marks.join("")}` }),
@@ -91,10 +94,15 @@ function spectrumChart(spectrum, mirrored, colour, width) {
 
 function areaChart(compound, width, chooseSample) {
   const { areas, poorFit, belowDetection } = compound;
+  const names = width / areas.length >= 11 ? study.samples.map(shorten) : [];
+  const footer = 22 + 5.8 * Math.max(0, ...names.map((name) => name.length));
   const chart = frame({
-    width, height: 130, xRange: [0, areas.length], yRange: extent(areas, 0, 0), xTicks: false,
-    xLabel: "Samples, in the order of peaks.csv. Point for the name; click to highlight.", label: "Areas by sample",
+    width, height: 110 + footer, footer, xRange: [0, areas.length], yRange: extent(areas, 0, 0), xTicks: false,
+    xLabel: "Point at a bar for its sample and area; click to highlight that sample.", label: "Areas by sample",
   });
+  const nameLabel = (name, sample) => svg("text", {
+    transform: `translate(${chart.x(sample + 0.5) + 3},${chart.box.bottom + 4}) rotate(-90)`, "text-anchor": "end",
+  }, name);
   const step = chart.x(1) - chart.x(0);
   const barWidth = Math.min(0.8 * step, 40);
   const bar = (area, sample) => {
@@ -112,5 +120,5 @@ function areaChart(compound, width, chooseSample) {
         height: Math.max(bottom - top, 1.5), fill: poor ? ORANGE : faint ? GREY : BLUE,
       }));
   };
-  return fill(chart.root, {}, areas.map(bar));
+  return fill(chart.root, {}, [areas.map(bar), names.map(nameLabel)]);
 }

@@ -1,0 +1,55 @@
+import errno
+
+import pytest
+
+from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.outputs.atomic import atomic_files, atomic_path
+
+
+def contents(folder):
+    return {file.name: file.read_text() for file in folder.iterdir()}
+
+
+def test_a_file_changes_only_when_it_is_complete(tmp_path):
+    target = tmp_path / "a.csv"
+    target.write_text("old")
+    with atomic_path(target) as temporary:
+        temporary.write_text("new")
+        assert target.read_text() == "old"
+    assert contents(tmp_path) == {"a.csv": "new"}
+
+
+def test_a_full_disk_gets_a_message_and_keeps_the_old_file(tmp_path):
+    (tmp_path / "a.csv").write_text("old")
+    with pytest.raises(Flexp2Error, match=r"a\.csv: the disk is full"), atomic_path(tmp_path / "a.csv") as temporary:
+        temporary.write_text("ne")
+        raise OSError(errno.ENOSPC, "No space left on device")
+    assert contents(tmp_path) == {"a.csv": "old"}
+
+
+def test_several_files_change_together_or_not_at_all(tmp_path):
+    for name in ("a", "stale"):
+        (tmp_path / name).write_text("old")
+    with pytest.raises(KeyboardInterrupt), atomic_files(tmp_path, superseded=["stale"]) as stage:
+        (stage / "a").write_text("new")
+        raise KeyboardInterrupt
+    assert contents(tmp_path) == {"a": "old", "stale": "old"}
+    with atomic_files(tmp_path, superseded=["stale"]) as stage:
+        (stage / "a").write_text("new")
+    assert contents(tmp_path) == {"a": "new"}
+
+
+def test_one_file_that_cannot_be_replaced_stops_all_of_them(tmp_path):
+    (tmp_path / "a").write_text("old")
+    (tmp_path / "z").mkdir()
+    with pytest.raises(Flexp2Error, match="Cannot write"), atomic_files(tmp_path) as stage:
+        for name in "az":
+            (stage / name).write_text("new")
+    assert (tmp_path / "a").read_text() == "old"
+
+
+def test_what_a_killed_writer_left_is_cleared(tmp_path):
+    (tmp_path / ".flexp2-writing-0123abcd").mkdir()
+    with atomic_files(tmp_path):
+        pass
+    assert not list(tmp_path.iterdir())
