@@ -1,4 +1,8 @@
-"""Dataclasses as plain HDF5 groups and datasets, driven by their type hints."""
+"""Dataclasses as plain HDF5 groups and datasets, driven by their type hints.
+
+A study reads and writes some ten thousand small datasets, so this uses h5py's low-level calls, which cost a fraction
+of the high-level ones.
+"""
 
 import json
 from collections.abc import Callable, Collection
@@ -9,8 +13,10 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 import h5py
 import numpy as np
+from h5py import h5d, h5p, h5s, h5t
 
 _SCALARS = (bool, int, float)
+_TEXT = h5py.string_dtype()
 _hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
@@ -24,13 +30,12 @@ def write_fields(group: h5py.Group, record: Any, skip: Collection[str] = ()) -> 
 def read_fields(group: h5py.Group, record_type: Any, **given: Any) -> Any:
     """A field that the file lacks takes its default, so files from before the field was added still open."""
     values = dict(given)
-    stored = set(group)
     for field in fields(record_type):
         hint = _hints(record_type)[field.name]
         if field.name in given:
             continue
-        if field.name in stored:
-            values[field.name] = _read(group[field.name], _required(hint))
+        if _holds(group, field.name):
+            values[field.name] = _read(group, field.name, _required(hint))
         elif hint is not _required(hint):
             values[field.name] = None
         elif field.default is MISSING and field.default_factory is MISSING:
@@ -58,16 +63,16 @@ def _write(group: h5py.Group, name: str, value: Any, hint: Any) -> None:
     elif get_origin(hint) is dict:
         _write(group, name, to_json(value), str)
     elif hint is str:
-        group.create_dataset(name, data=_utf8(value), dtype=h5py.string_dtype())
+        _write_array(group, name, np.array(_utf8(value), dtype=_TEXT))
     else:
-        _write_numbers(group, name, np.asarray(value, dtype=hint if hint in _SCALARS else None))
+        _write_array(group, name, np.asarray(value, dtype=hint if hint in _SCALARS else None))
 
 
 def _write_sequence(group: h5py.Group, name: str, items: Any, item_hint: Any) -> None:
     if item_hint is str:
-        group.create_dataset(name, data=np.array([_utf8(item) for item in items], dtype=h5py.string_dtype()))
+        _write_array(group, name, np.array([_utf8(item) for item in items], dtype=_TEXT))
     elif item_hint in _SCALARS:
-        _write_numbers(group, name, np.array(items, dtype=item_hint))
+        _write_array(group, name, np.array(items, dtype=item_hint))
     elif is_dataclass(item_hint):
         columns = group.create_group(name)
         for column, hint in _hints(item_hint).items():
@@ -78,42 +83,64 @@ def _write_sequence(group: h5py.Group, name: str, items: Any, item_hint: Any) ->
             _write(numbered, str(position), item, item_hint)
 
 
-def _write_numbers(group: h5py.Group, name: str, array: np.ndarray) -> None:
+def _write_array(group: h5py.Group, name: str, array: np.ndarray) -> None:
     # HDF5 has no Boolean type, and MATLAB and R read h5py's stand-in as text.
-    plain = array.astype(np.uint8) if array.dtype == bool else array
-    checksum = {"fletcher32": True, "chunks": array.shape} if array.ndim and array.size else {}
-    group.create_dataset(name, data=plain, **checksum)
+    plain = array.astype(np.uint8 if array.dtype == bool else array.dtype, order="C", copy=False)
+    layout = h5p.create(h5p.DATASET_CREATE)
+    layout.set_obj_track_times(False)
+    if plain.ndim and plain.size and not plain.dtype.hasobject:
+        layout.set_chunk(plain.shape)
+        layout.set_fletcher32()
+    stored_type = h5t.py_create(plain.dtype, logical=True)
+    dataset = h5d.create(group.id, name.encode(), stored_type, h5s.create_simple(plain.shape), dcpl=layout)
+    dataset.write(h5s.ALL, h5s.ALL, plain)
 
 
 def _utf8(text: str) -> bytes:
     return text.replace("\0", " ").encode("utf-8", "backslashreplace")
 
 
-def _read(node: Any, hint: Any) -> Any:
+def _holds(group: h5py.Group, name: str) -> bool:
+    return group.id.links.exists(name.encode())
+
+
+def _read(group: h5py.Group, name: str, hint: Any) -> Any:
     if is_dataclass(hint):
-        return read_fields(node, hint)
+        return read_fields(group[name], hint)
     if get_origin(hint) is tuple:
-        return _read_sequence(node, get_args(hint)[0])
+        return _read_sequence(group, name, get_args(hint)[0])
+    array = _read_array(group, name)
     if get_origin(hint) is dict:
-        return json.loads(node[()])
+        return json.loads(array.item())
     if hint is str:
-        return node[()].decode()
+        return array.item().decode()
     if hint in _SCALARS:
-        return hint(node[()])
-    array = node[()]
+        return hint(array.item())
     return array.astype(bool) if array.dtype == np.uint8 else array
 
 
-def _read_sequence(node: Any, item_hint: Any) -> tuple[Any, ...]:
+def _read_sequence(group: h5py.Group, name: str, item_hint: Any) -> tuple[Any, ...]:
     if item_hint is str:
-        return tuple(item.decode() for item in node[()])
+        return tuple(item.decode() for item in _read_array(group, name))
     if item_hint in _SCALARS:
-        return tuple(item_hint(item) for item in node[()])
+        return tuple(item_hint(item) for item in _read_array(group, name))
+    node = group[name]
     if is_dataclass(item_hint):
-        record_type: Any = item_hint
-        columns = {name: _read_sequence(node[name], hint) for name, hint in _hints(item_hint).items() if name in node}
-        if not columns:
-            raise ValueError(f"{node.name} is empty")
-        rows = zip(*columns.values(), strict=True)
-        return tuple(record_type(**dict(zip(columns, row, strict=True))) for row in rows)
-    return tuple(_read(node[str(position)], item_hint) for position in range(len(node)))
+        return _read_records(node, item_hint)
+    return tuple(_read(node, str(position), item_hint) for position in range(len(node)))
+
+
+def _read_records(group: h5py.Group, record_type: Any) -> tuple[Any, ...]:
+    hints = _hints(record_type).items()
+    columns = {name: _read_sequence(group, name, hint) for name, hint in hints if _holds(group, name)}
+    if not columns:
+        raise ValueError(f"{group.name} is empty")
+    rows = zip(*columns.values(), strict=True)
+    return tuple(record_type(**dict(zip(columns, row, strict=True))) for row in rows)
+
+
+def _read_array(group: h5py.Group, name: str) -> np.ndarray:
+    dataset = h5d.open(group.id, name.encode())
+    array = np.empty(dataset.shape, dataset.dtype)
+    dataset.read(h5s.ALL, h5s.ALL, array)
+    return array

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from flexp2_cli.outputs.plots.style import ALERT, GREY, draw_traces, saved_figure, say_empty, shorten, stacked
+from flexp2_cli.outputs.plots.style import ALERT, GREY, draw_traces, panels, saved_figure, say_empty, shorten, wrap
 from flexp2_cli.records.model import Diagnostics, Model
 
 _NAMED_SAMPLES = 45
@@ -15,11 +15,10 @@ _BLUE = "#0072b2"
 
 
 def plot_diagnostics(model: Model, path: Path) -> None:
-    with saved_figure(path, 6.8) as figure:
-        top, middle, bottom = stacked(figure, [1, 1.35, 1])
-        _draw_residuals(top.subplots(), model)
-        _draw_sample_misfit(middle.subplots(), model)
-        convergence, starts = bottom.subplots(1, 2)
+    with saved_figure(path, 7.2) as figure:
+        _draw_residuals(panels(figure, 0, 2.1)[0], model)
+        _draw_sample_misfit(panels(figure, 2.1, 2.9, below=1.15)[0], model)
+        convergence, starts = panels(figure, 5.0, 2.2, count=2, columns=2)
         _draw_convergence(convergence, model.diagnostics)
         _draw_starts(starts, model.diagnostics)
 
@@ -46,10 +45,9 @@ def _draw_sample_misfit(axes: Axes, model: Model) -> None:
         return
     axes.set_xlabel("Sample number")
     worst = [sample for sample in np.argsort(-misfit) if poor[sample]][:_NAMED_POOR_SAMPLES]
-    for sample in worst:
-        axes.plot([], [], " ", label=f"{sample + 1}: {shorten(model.samples[sample], 24)}")
+    names = ", ".join(f"{shorten(model.samples[sample], 30)} (number {sample + 1})" for sample in worst)
     if worst:
-        axes.legend(title="Worst", loc="upper left", bbox_to_anchor=(1, 1), handlelength=0, alignment="left")
+        axes.text(0, -0.38, wrap(f"Worst: {names}"), transform=axes.transAxes, va="top", fontsize=7, color=ALERT)
 
 
 def _draw_convergence(axes: Axes, found: Diagnostics) -> None:

@@ -5,19 +5,20 @@ from pathlib import Path
 from matplotlib.ticker import MaxNLocator
 
 from flexp2_cli.outputs.components import RANK_MEASURES
-from flexp2_cli.outputs.plots.style import ALERT, GREY, saved_figure, stacked, wrap
+from flexp2_cli.outputs.plots.style import ALERT, GREY, panels, saved_figure, wrap
 from flexp2_cli.records.model import Model
+
+_ROW_HEIGHT = 1.85
 
 
 def plot_rank_evidence(model: Model, path: Path) -> None:
     evidence, chosen = model.rank_evidence, len(model.kinds)
     verdicts = [wrap(f"Rank {rank}: {text}") for rank, text in zip(evidence.ranks, evidence.verdicts, strict=True)]
     text = "\n".join([wrap(f"Rank {chosen} was chosen (dashed line): {evidence.reason}"), "", *verdicts])
-    heights = [3.6, 0.14 * (text.count("\n") + 2)]
-    with saved_figure(path, sum(heights)) as figure:
-        top, bottom = stacked(figure, heights)
-        for position, (field, title) in enumerate(RANK_MEASURES.items()):
-            axes = top.add_subplot(2, 3, position + 1)
+    text_height = 0.125 * (text.count("\n") + 3)
+    with saved_figure(path, 2 * _ROW_HEIGHT + text_height) as figure:
+        grid = panels(figure, 0, _ROW_HEIGHT, len(RANK_MEASURES), columns=3)
+        for axes, (field, title) in zip(grid, RANK_MEASURES.items(), strict=True):
             values = getattr(evidence, field)
             axes.plot(evidence.ranks, values, "o-", color=GREY, markersize=3, linewidth=0.8)
             axes.axvline(chosen, color=ALERT, linewidth=0.8, linestyle="--")
@@ -34,4 +35,4 @@ def plot_rank_evidence(model: Model, path: Path) -> None:
                 axes.set_ylim(max(min(axes.get_ylim()[0], -5), -100), 105)
             else:
                 axes.set_ylim(0, max(axes.get_ylim()[1], 1.05 if field == "start_agreement" else 0.1))
-        bottom.text(0.02, 0.95, text, va="top", fontsize=7)
+        figure.text(0.3, text_height - 0.1, text, transform=figure.dpi_scale_trans, va="top", fontsize=7)

@@ -2,7 +2,7 @@
 
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,16 +11,18 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure, SubFigure
+from matplotlib.figure import Figure
 
 from flexp2_cli.outputs.compounds import Compound
 
 WIDTH = 7.2  # inches: two journal columns
+_LEFT, _TITLE = 0.65, 0.32  # inches kept free beside and above each panel
 GREY, ALERT = "#555555", "#d55e00"
 _STYLE = {
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -29,7 +31,6 @@ _STYLE = {
     "ytick.labelsize": 7,
     "legend.fontsize": 7,
     "legend.frameon": False,
-    "figure.constrained_layout.use": True,
     "savefig.dpi": 300,
     "text.parse_math": False,  # a sample may be called $5 wine$
     "pdf.fonttype": 42,  # journals want text that can be edited
@@ -48,9 +49,29 @@ def saved_figure(path: Path, height: float) -> Iterator[Figure]:
         figure.savefig(path, metadata=_UNDATED[path.suffix])
 
 
-def stacked(figure: Figure, heights: Sequence[float]) -> list[SubFigure]:
-    grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
-    return [figure.add_subfigure(grid[row]) for row in range(len(heights))]
+def panels(
+    figure: Figure,
+    top: float,
+    height: float,
+    count: int = 1,
+    columns: int = 1,
+    below: float = 0.42,
+    right: float = 0.15,
+) -> list[Axes]:
+    """A grid of axes whose rows are `height` inches tall, starting `top` inches down the figure.
+
+    Each has `below` inches for the labels under it. Matplotlib's own layout would take longer than the fit.
+    """
+    width, total = (WIDTH - right) / columns, figure.get_figheight()
+    grid = []
+    for row, column in (divmod(position, columns) for position in range(count)):
+        left, bottom = column * width + _LEFT, total - top - (row + 1) * height + below
+        axes = figure.add_axes(
+            (left / WIDTH, bottom / total, (width - _LEFT) / WIDTH, (height - below - _TITLE) / total)
+        )
+        axes.yaxis.set_label_coords(-0.48 / (width - _LEFT), 0.5)
+        grid.append(axes)
+    return grid
 
 
 def draw_traces(axes: Axes, times: np.ndarray, traces: np.ndarray, colour: str) -> None:
