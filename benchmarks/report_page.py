@@ -35,7 +35,7 @@ def main() -> None:
     parser.add_argument("--open", metavar="TEXT", help="for the screenshot, open the compound whose row holds this")
     arguments = parser.parse_args()
     began = time.perf_counter()
-    redraw_result(read_result(arguments.result), arguments.result, OutputSettings())
+    redraw_result(read_result(arguments.result), arguments.result, OutputSettings(plots=False))
     path = arguments.result / "report.html"
     print(f"Written in {time.perf_counter() - began:.1f} s; {path.stat().st_size / 1e6:.1f} MB")
     errors: list[str] = []

@@ -88,7 +88,8 @@ def _hit(matches: Matches, hit: int) -> dict[str, Any]:
 
 
 def _interval(outcome: IntervalOutcome, model: Model | None, samples: tuple[str, ...]) -> dict[str, Any]:
-    return {**vars(outcome), "model": _model(model, samples) if model else None}
+    fields = {name: getattr(outcome, name) for name in ("start", "end", "name", "rank", "failure", "bridge")}
+    return {**fields, "model": _model(model, samples) if model else None}
 
 
 def _model(model: Model, samples: tuple[str, ...]) -> dict[str, Any]:

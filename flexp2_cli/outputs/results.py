@@ -19,10 +19,11 @@ from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
 from flexp2_cli.records.settings import OutputSettings
 
 MODEL_FILE, PEAKS_FILE = "model.h5", "peaks.h5"
+_PLOTS = ("profiles", "spectra", "diagnostics", "rank", "compounds")
 _PLOT_FORMATS = ("png", "svg", "pdf")
 _DRAWN_FILES = (
     "report.html",
-    *(f"{name}.{suffix}" for name in ("profiles", "spectra", "diagnostics", "rank") for suffix in _PLOT_FORMATS),
+    *(f"{name}.{suffix}" for name in _PLOTS for suffix in _PLOT_FORMATS),
 )
 _RESULT_FILES = (
     MODEL_FILE, PEAKS_FILE, "peaks.csv", "peaks.xlsx", "measurements.csv", "areas_by_sample.csv", "matches.csv",
@@ -80,7 +81,7 @@ def write_study_result(table: PeakTable, folder: Path, settings: OutputSettings)
 
 def update_result(result: Model | PeakTable, folder: Path) -> None:
     """Store a changed result, and write again every table and plot that the folder holds."""
-    formats = [suffix for suffix in _PLOT_FORMATS if (folder / f"profiles.{suffix}").exists()]
+    formats = [suffix for suffix in _PLOT_FORMATS if any((folder / f"{name}.{suffix}").exists() for name in _PLOTS)]
     with atomic_files(folder) as stage:
         _write_data(result, stage, samples_as_rows=(folder / "areas_by_sample.csv").exists())
         _draw(result, folder, stage, formats)
@@ -93,7 +94,7 @@ def redraw_result(result: Model | PeakTable, folder: Path, settings: OutputSetti
         for table in list(stage.iterdir()):
             if (folder / table.name).exists():
                 table.unlink()  # the user may have added to it
-        _draw(result, folder, stage, [settings.plot_format])
+        _draw(result, folder, stage, [settings.plot_format] if settings.plots else [])
         return sorted(file.name for file in stage.iterdir())
 
 
@@ -110,11 +111,11 @@ def _write_data(result: Model | PeakTable, stage: Path, samples_as_rows: bool) -
 
 def _draw(result: Model | PeakTable, folder: Path, stage: Path, plot_formats: Sequence[str]) -> None:
     write_report(result, partial(_interval_model, folder), stage / "report.html")
-    if isinstance(result, Model) and plot_formats:
-        from flexp2_cli.outputs.plots import plot_model
+    if plot_formats:
+        from flexp2_cli.outputs.plots import plot_result
 
         for suffix in plot_formats:
-            plot_model(result, stage, suffix)
+            plot_result(result, stage, suffix)
 
 
 def _interval_model(folder: Path, outcome: IntervalOutcome) -> Model | None:

@@ -21,7 +21,7 @@ def rows(path):
 
 @pytest.fixture
 def study(tmp_path):
-    write_study_result(made_up_study(tmp_path / "study"), tmp_path / "study", OutputSettings())
+    write_study_result(made_up_study(tmp_path / "study"), tmp_path / "study", OutputSettings(plots=False))
     return tmp_path / "study"
 
 

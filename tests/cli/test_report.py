@@ -21,7 +21,7 @@ def test_everything_is_drawn_again_from_the_model_alone(tmp_path):
 
 
 def test_a_study_gets_the_same_report_and_keeps_edited_tables(tmp_path):
-    write_study_result(named(made_up_study(tmp_path), ["hexanol"], tmp_path), tmp_path, OutputSettings())
+    write_study_result(named(made_up_study(tmp_path), ["hexanol"], tmp_path), tmp_path, OutputSettings(plots=False))
     before = (tmp_path / "report.html").read_bytes()
     (tmp_path / "report.html").unlink()
     (tmp_path / "peaks.csv").write_text("edited")

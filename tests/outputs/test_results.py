@@ -87,3 +87,10 @@ def test_plots_are_drawn_for_the_smallest_and_the_largest_models(tmp_path, sampl
     write_fit_result(made_up_model(samples, kinds), tmp_path, OutputSettings(plot_format=suffix))
     plots = {name for name, content in contents(tmp_path).items() if content.startswith(start)}
     assert plots == {f"{name}.{suffix}" for name in ("profiles", "spectra", "diagnostics", "rank")}
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_study_is_plotted_with_its_compounds(tmp_path):
+    write_study_result(made_up_study(tmp_path), tmp_path, OutputSettings(plot_format="svg"))
+    texts = set(ElementTree.parse(tmp_path / "compounds.svg").getroot().itertext())
+    assert {"P2", "2 good", "1 poor"} <= texts

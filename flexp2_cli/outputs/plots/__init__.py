@@ -1,4 +1,4 @@
-"""The figures of one resolved interval."""
+"""The figures of a result."""
 
 from pathlib import Path
 
@@ -6,12 +6,17 @@ from flexp2_cli.outputs.plots.diagnostics import plot_diagnostics
 from flexp2_cli.outputs.plots.profiles import plot_profiles
 from flexp2_cli.outputs.plots.rank import plot_rank_evidence
 from flexp2_cli.outputs.plots.spectra import plot_spectra
+from flexp2_cli.outputs.plots.study import plot_study
 from flexp2_cli.records.model import Model
+from flexp2_cli.records.peak_table import PeakTable
 
 
-def plot_model(model: Model, folder: Path, suffix: str) -> None:
-    plot_profiles(model, folder / f"profiles.{suffix}")
-    plot_spectra(model, folder / f"spectra.{suffix}")
-    plot_diagnostics(model, folder / f"diagnostics.{suffix}")
-    if len(model.rank_evidence.ranks) > 1:
-        plot_rank_evidence(model, folder / f"rank.{suffix}")
+def plot_result(result: Model | PeakTable, folder: Path, suffix: str) -> None:
+    if isinstance(result, PeakTable):
+        plot_study(result, folder / f"compounds.{suffix}")
+        return
+    plot_profiles(result, folder / f"profiles.{suffix}")
+    plot_spectra(result, folder / f"spectra.{suffix}")
+    plot_diagnostics(result, folder / f"diagnostics.{suffix}")
+    if len(result.rank_evidence.ranks) > 1:
+        plot_rank_evidence(result, folder / f"rank.{suffix}")

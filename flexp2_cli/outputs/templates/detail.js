@@ -11,7 +11,7 @@ function drawDetail() {
   const parts = [
     compound ? compoundHeading(compound) : intervalHeading(interval),
     model ? profilePart(model, compound, width) : html("p", { class: "hint" }, "This result holds no elution profiles here."),
-    compound ? [...spectrumPart(compound, colour, width), ...areaPart(compound, width)] : [],
+    compound ? [...spectrumPart(compound, colour, width), ...(study.samples.length ? areaPart(compound, width) : [])] : [],
     model ? rankPart(interval) : [],
   ];
   panel.replaceChildren();
@@ -97,19 +97,23 @@ function areaPart(compound, width) {
 function rankPart(interval) {
   const { evidence, rankReason, explainedVariance, notes } = interval.model;
   const chosen = (row) => ({ class: evidence[row][0] === interval.rank ? "chosen" : "" });
-  const code = (text) => html("code", {}, text);
-  const advice = document.body.dataset.result === "fit"
-    ? ["repeat the command with ", code("--rank N --force"), "."]
-    : [`open `, code("intervals.csv"), ` in the result folder, put your rank in the `,
-      code("rank"), ` column of the row that starts at ${interval.start}, and repeat the `, code("flexp2 run"),
-      " command. Only this interval is fitted again."];
   return [
     html("h3", {}, `Evidence for rank ${interval.rank} in ${intervalTitle(interval)}`),
     html("p", {}, rankReason),
     html("div", { id: "evidence", class: "scroll" }, smallTable(["Rank", ...study.rankMeasures, "Verdict"], evidence, chosen)),
-    html("p", { id: "advice" }, "If you disagree with the rank, which counts the baseline too, ", advice),
+    html("p", { id: "advice" }, "If you disagree with the rank, which counts the baseline too, ", rankAdvice(interval)),
     html("ul", { class: "hint" },
       explainedVariance !== null && html("li", {}, `Explained variance ${(100 * explainedVariance).toFixed(3)}%`),
       notes.map((note) => html("li", {}, note))),
+  ];
+}
+
+function rankAdvice({ start, end, bridge }) {
+  const code = (text) => html("code", {}, text);
+  if (document.body.dataset.result === "fit") return ["repeat the command with ", code("--rank N --force"), "."];
+  const row = bridge ? `a new row from ${start} to ${end} (flexp2 added this interval itself)` : `the row that starts at ${start}`;
+  return [
+    "open ", code("intervals.csv"), " in the result folder, put your rank in the ", code("rank"), ` column of ${row}, and repeat the `,
+    code("flexp2 run"), " command. Only this interval is fitted again.",
   ];
 }

@@ -1,0 +1,44 @@
+"""A study's mean chromatogram, with its compounds."""
+
+from pathlib import Path
+
+import numpy as np
+
+from flexp2_cli.outputs.plots.style import ALERT, GREY, draw_traces, panels, saved_figure, say_empty
+from flexp2_cli.records.peak_table import PeakTable
+
+_HEIGHT = 3.2
+_GRADE_COLOURS = {"good": "#009e73", "doubtful": "#e69f00", "poor": ALERT}
+_LABELS = 20
+_LABEL_WIDTH = 0.016  # of the time axis
+
+
+def plot_study(table: PeakTable, path: Path) -> None:
+    times, current = table.chromatogram_times, table.chromatogram
+    with saved_figure(path, _HEIGHT) as figure:
+        (axes,) = panels(figure, 0, _HEIGHT)
+        if not len(times):
+            say_empty(axes, "No chromatogram")
+            return
+        draw_traces(axes, times[None], current[None], GREY)
+        axes.locator_params(axis="x", nbins=10)
+        axes.set(xlabel="Retention time (min)", ylabel="Mean total ion current (counts)")
+        axes.set_ylim(None, 1.25 * axes.get_ylim()[1])
+        heights = np.interp(table.retention_times, times, current)
+        for grade in (grade for grade in _GRADE_COLOURS if grade in table.grades):
+            chosen = np.array(table.grades) == grade
+            points = (table.retention_times[chosen], heights[chosen])
+            axes.plot(*points, "o", color=_GRADE_COLOURS[grade], markersize=2, label=f"{chosen.sum()} {grade}")
+        if table.ids:
+            axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, handletextpad=0, borderaxespad=0)
+        for peak in _tallest_apart(table.retention_times, heights, _LABEL_WIDTH * np.ptp(times)):
+            place = (table.retention_times[peak], heights[peak])
+            axes.annotate(table.ids[peak], place, (0, 3), textcoords="offset points", rotation=90, ha="center", size=6)
+
+
+def _tallest_apart(times: np.ndarray, heights: np.ndarray, gap: float) -> list[int]:
+    chosen: list[int] = []
+    for peak in np.argsort(-heights).tolist():
+        if np.all(np.abs(times[chosen] - times[peak]) > gap):
+            chosen.append(peak)
+    return chosen[:_LABELS]
