@@ -16,6 +16,7 @@ import numpy as np
 from h5py import h5d, h5p, h5s, h5t
 
 _SCALARS = (bool, int, float)
+_COMPACT_BYTES = 16_000
 _TEXT = h5py.string_dtype()
 _hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
@@ -88,7 +89,9 @@ def _write_array(group: h5py.Group, name: str, array: np.ndarray) -> None:
     plain = array.astype(np.uint8 if array.dtype == bool else array.dtype, order="C", copy=False)
     layout = h5p.create(h5p.DATASET_CREATE)
     layout.set_obj_track_times(False)
-    if plain.ndim and plain.size and not plain.dtype.hasobject:
+    if 0 < plain.nbytes <= _COMPACT_BYTES:
+        layout.set_layout(h5d.COMPACT)  # inside the dataset's header, which has a checksum
+    elif plain.size and not plain.dtype.hasobject:
         layout.set_chunk(plain.shape)
         layout.set_fletcher32()
     stored_type = h5t.py_create(plain.dtype, logical=True)

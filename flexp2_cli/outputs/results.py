@@ -124,7 +124,7 @@ def _interval_model(folder: Path, outcome: IntervalOutcome) -> Model | None:
         return None
     model = read_model(path)
     # After an interrupted run, the model may be newer than the table.
-    return model if len(model.kinds) == outcome.rank else None
+    return model if model.settings.get("key", "") == outcome.key else None
 
 
 def _write_tables(compounds: Compounds, stage: Path, samples_as_rows: bool) -> None:

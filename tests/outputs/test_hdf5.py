@@ -80,9 +80,13 @@ def test_one_kind_of_result_is_not_taken_for_the_other(path):
         read_peak_table(path)
 
 
-def test_a_changed_number_is_noticed(path):
+@pytest.mark.parametrize("dataset", ["areas", "profiles", "diagnostics/explained_variance"])
+def test_a_changed_number_is_noticed(path, dataset):
+    write_model(made_up_model(samples=20), path)
+    with h5py.File(path) as file:
+        numbers = file[dataset][()].tobytes()
     image = bytearray(path.read_bytes())
-    image[image.index(made_up_model().areas.tobytes()) + 5] ^= 1
+    image[image.index(numbers) + 5] ^= 1
     path.write_bytes(image)
     with pytest.raises(Flexp2Error, match="damaged"):
         read_model(path)

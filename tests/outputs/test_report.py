@@ -156,3 +156,10 @@ def test_a_table_without_models_shows_spectra_and_areas(visit, tmp_path):
     write_study_result(table, tmp_path, NO_PLOTS)
     page = visit(tmp_path)
     assert [page.locator(f"#{part} svg").count() for part in ("profiles", "spectrum", "areas")] == [0, 1, 1]
+
+
+def test_a_model_that_is_newer_than_the_table_is_not_drawn(visit, tmp_path):
+    table = made_up_study(tmp_path)
+    outdated = tuple(replace(outcome, key="of an earlier fit") for outcome in table.intervals)
+    write_study_result(replace(table, intervals=outdated), tmp_path, NO_PLOTS)
+    assert "no elution profiles" in visit(tmp_path).inner_text("#detail")
