@@ -54,3 +54,4 @@ class PeakTable:
     sample_paths: tuple[str, ...] = ()  # K, absolute
     elutions: np.ndarray | None = None  # minutes: where single ions showed a compound, inside an interval or not
     sample_keys: tuple[str, ...] = ()  # K, from `apply`: a digest of everything that the sample's row depends on
+    unknown_compound: np.ndarray | None = None  # K x P, bool, from `apply`: its interval holds a peak the model lacks

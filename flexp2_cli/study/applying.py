@@ -20,10 +20,9 @@ from flexp2_cli.records.settings import BinSettings, OutputSettings, ReadSetting
 from flexp2_cli.study.cache import Fingerprints, absolute, stamp
 from flexp2_cli.study.folder import Folder
 from flexp2_cli.study.keys import digest, step_key
-from flexp2_cli.study.quantifying import Measured, measure
+from flexp2_cli.study.quantifying import EMPTY_ROW, Measured, measure
 from flexp2_cli.study.samples import Progress, Reader, Sample
 from flexp2_cli.study.stored import Stored
-from flexp2_cli.study.table import UNMEASURED
 from flexp2_cli.study.workers import LocalWorkers
 
 _SETTLE_SECONDS = 1.5  # a file must have stood still this long
@@ -60,7 +59,7 @@ def apply_result(task: Application, folder: Folder, progress: Progress) -> tuple
             samples = _read(
                 task,
                 due,
-                Reader(folder.cache, task.read, task.stored.settings("bins", BinSettings)),
+                Reader(folder.cache, task.read, task.stored.settings("bin", BinSettings)),
                 workers,
                 progress,
                 problems,
@@ -90,7 +89,7 @@ def _earlier_rows(stored: Stored, folder: Folder) -> dict[str, _Row]:
     columns = zip(table.samples, table.sample_paths, table.inputs, table.sample_keys, table.drifts, strict=True)
     return {
         name: _Row(
-            path, source, key, Measured(drift, {f: getattr(table, f)[k] for f in UNMEASURED}, [], table.sample_flags[k])
+            path, source, key, Measured(drift, {f: getattr(table, f)[k] for f in EMPTY_ROW}, [], table.sample_flags[k])
         )
         for k, (name, path, source, key, drift) in enumerate(columns)
     }
@@ -193,7 +192,7 @@ def _table(task: Application, rows: dict[str, _Row], skipped: tuple[str, ...], w
     stored, ordered = task.stored.table, [rows[name] for name in sorted(rows)]
     values: dict[str, Any] = {
         name: np.array([row.measured.values[name] for row in ordered], type(empty)).reshape(-1, len(stored.ids))
-        for name, empty in UNMEASURED.items()
+        for name, empty in EMPTY_ROW.items()
     }
     return replace(
         stored,

@@ -144,9 +144,7 @@ def _resolve(task: tuple[Slices, FitSettings]) -> Model:
     from flexp2_cli.resolve.interval import resolve_interval
 
     with threadpool_limits(1):
-        model = resolve_interval(*task)
-    # The skew is measured across this range, which `apply` cannot tell from a single new run.
-    return replace(model, settings={**model.settings, "mz_span": task[0].mz_span})
+        return resolve_interval(*task)
 
 
 def _load_and_resolve(job: Job) -> Model:

@@ -17,6 +17,7 @@ _SAME_APEX_IF_CUT = 2.5
 _SAME_SPECTRUM = 0.8
 _EXPLAINED = 0.85
 _AMPLE_MARGIN = 3.0
+_FOOT = 2.3
 _TAIL_REACH = 25
 _BRIDGE_REACH = 5.5, 6.5
 _GRADES = ("good", "doubtful", "poor")
@@ -37,8 +38,9 @@ def merge(candidates: Sequence[Candidate], intervals: Sequence[IntervalOutcome],
     for peak in sorted((one for one in candidates if one.kind == "peak"), key=merger.preference):
         if not merger.repeats(peak, whole):
             whole.append(peak)
+    split = [peak for peak in whole if merger.spills_over(peak, pieces)]
     pieces = [piece for piece in pieces if not merger.repeats(piece, whole)]
-    split: list[Candidate] = []
+    whole = [peak for peak in whole if peak not in split]
     flanks = []
     for piece in pieces:
         if piece.margin < width / 2 and not any(merger.same(piece, other) for other in pieces):
@@ -70,7 +72,7 @@ def mend(merged: Merged, bridged: Sequence[Candidate], width: float) -> list[Can
         views = [one for one in bridged if one.kind == "peak" and merger.same(piece, one)]
         if not views:
             reason = "cut off at the end of its interval, so its areas are too small; widen the interval"
-            compounds.append(replace(piece, grade="poor", reason=reason))
+            compounds.append(replace(piece, grade="poor", reason=reason) if piece.kind == "cut-off" else piece)
         elif (best := max(views, key=lambda view: likeness(piece, view))) not in compounds and not any(
             merger.same(best, other) for other in compounds
         ):
@@ -116,6 +118,10 @@ class _Merger:
         reach = (_AMPLE_MARGIN if better else _SAME_APEX) * max(one.width, self.width)
         near = [other for other in kept if abs(other.apex - one.apex) < reach and not self._beyond(other, one)]
         return _explained(one, near + [other for other in self.baselines if other.interval in better])
+
+    def spills_over(self, peak: Candidate, pieces: Sequence[Candidate]) -> bool:
+        """It passes for whole, but its foot lies in the next interval."""
+        return peak.margin < _FOOT * peak.width and any(self.same(peak, piece) for piece in pieces)
 
     def is_tail(self, flank: Candidate, kept: Sequence[Candidate]) -> bool:
         near = [other for other in kept if abs(other.apex - flank.apex) < _TAIL_REACH * self.width]

@@ -55,9 +55,15 @@ class Study:
     scheduler: str | None
     force: bool
 
+    def skew(self, survey: Survey) -> float:
+        """The published and classic methods stay plain, unless a number is given."""
+        if isinstance(self.fit.deskew, str):
+            return survey.skew if self.fit.deskew == "auto" and self.fit.method == "flexible" else 0.0
+        return self.fit.deskew
+
     def settings(self) -> dict[str, Any]:
         read, bins, survey = asdict(self.reading.read), asdict(self.reading.bins), asdict(self.reading.survey)
-        return {"command": "run", "read": read, "bins": bins, "survey": survey, "fit": asdict(self.fit)}
+        return {"command": "run", "read": read, "bin": bins, "survey": survey, "fit": asdict(self.fit)}
 
 
 @dataclass(frozen=True)
@@ -81,7 +87,7 @@ def run_study(study: Study, folder: Folder, progress: Progress, on_start: Callab
         intervals = plan.settle(surveyed.survey.proposed)
         folder.holds_work = True
         on_start()
-        settings = replace(study.fit, deskew=surveyed.survey.skew) if study.fit.deskew == "auto" else study.fit
+        settings = replace(study.fit, deskew=study.skew(surveyed.survey))
         jobs = [plan_job(interval, surveyed.alignment, settings) for interval in intervals]
         notes = [f"The edits in {plan.path} are used instead of {study.intervals}."] * plan.overrides_given
         key = _result_key(study, surveyed, jobs, notes)
@@ -167,7 +173,7 @@ def _peak_table(
         chromatogram=survey.chromatogram,
         skipped=surveyed.skipped,
         inputs=tuple(sample.run.source for sample in surveyed.samples),
-        settings={**study.settings(), "skew": survey.skew if study.fit.deskew == "auto" else study.fit.deskew},
+        settings={**study.settings(), "skew": study.skew(survey)},
         warnings=(*study.reading.inputs.warnings, *warnings),
         landmarks=survey.landmarks,
         drifts=survey.drifts,

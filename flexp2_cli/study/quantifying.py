@@ -16,10 +16,11 @@ from flexp2_cli.study.candidates import margin
 from flexp2_cli.study.fitting import prepare_kernels
 from flexp2_cli.study.samples import Progress, Sample
 from flexp2_cli.study.stored import Stored, StoredModel
-from flexp2_cli.study.table import alignment_flag, joined, listing, unmeasured
+from flexp2_cli.study.table import UNMEASURED, alignment_flag, joined, listing
 from flexp2_cli.study.windows import Alignment, Window
 from flexp2_cli.study.workers import Failure, LocalWorkers
 
+EMPTY_ROW = {**UNMEASURED, "unknown_compound": False}
 _SAMPLES_PER_TASK = 100
 _DRIFT_SLACK = 3  # peak widths beyond the drifts of the stored samples
 _NEW_PEAK = 2  # times the strength at which a peak would have got an interval
@@ -45,7 +46,7 @@ class _Task:
 def measure(
     stored: Stored, samples: Sequence[Sample], workers: LocalWorkers, progress: Progress
 ) -> dict[str, Measured]:
-    table, bins = stored.table, stored.settings("bins", BinSettings)
+    table, bins = stored.table, stored.settings("bin", BinSettings)
     rows = {sample.file.sample: _placed(stored, sample.overview().peaks) for sample in samples}
     span = 60 * table.chromatogram_times[0], 60 * table.chromatogram_times[-1]
     tasks = []
@@ -68,7 +69,7 @@ def measure(
 def _placed(stored: Stored, peaks: IonPeaks) -> Measured:
     """An empty row with the run's drift, and with its peaks that no interval covers and the study never saw."""
     table = stored.table
-    values = {name: array[0] for name, array in unmeasured(1, len(table.ids)).items()}
+    values = {name: np.full(len(table.ids), empty) for name, empty in EMPTY_ROW.items()}
     if table.landmarks is None or table.elutions is None:
         return Measured(_NO_DRIFT, values)
     drift = estimate_drift(peaks, table.landmarks)
@@ -88,13 +89,17 @@ def _quantify(task: _Task) -> tuple[tuple[str, ...], dict[str, np.ndarray], np.n
     from flexp2_cli.resolve.quantify import quantify
 
     model = task.model.read()
-    slices = task.window.cut_on(model.mz, model.settings.get("mz_span", (model.mz[0], model.mz[-1])), model.spectra)
+    slices = task.window.cut_on(model.mz, model.spectra)
     if slices is None:
         return (), {}, np.zeros(0, bool)
     with threadpool_limits(1):
         found = quantify(model, slices)
     values = {name: getattr(found, name) for name in ("areas", "apex_times", "heights", "below_detection")}
-    values["poor_fit"] = np.broadcast_to(found.unknown_compound[:, None], found.areas.shape)
+    for name, flags in {
+        "poor_fit": found.poor_fit | found.unknown_compound,
+        "unknown_compound": found.unknown_compound,
+    }.items():
+        values[name] = np.broadcast_to(flags[:, None], found.areas.shape)
     return slices.samples, values, found.unknown_compound
 
 

@@ -19,7 +19,7 @@ def compound_columns(compounds: Sequence[Candidate], samples: Sequence[str]) -> 
     """The fields of a PeakTable that have a value for each compound."""
     mz = np.unique(np.concatenate([np.zeros(0), *(one.mz for one in compounds)]))
     rows = {sample: row for row, sample in enumerate(samples)}
-    measurements = unmeasured(len(samples), len(compounds))
+    measurements = {name: np.full((len(samples), len(compounds)), empty) for name, empty in UNMEASURED.items()}
     for column, one in enumerate(compounds):
         for name, values in one.measurements.items():
             measurements[name][[rows[sample] for sample in one.samples], column] = values
@@ -37,10 +37,6 @@ def compound_columns(compounds: Sequence[Candidate], samples: Sequence[str]) -> 
         "components": np.array([one.component for one in compounds], int),
         **measurements,
     }
-
-
-def unmeasured(samples: int, compounds: int) -> dict[str, np.ndarray]:
-    return {name: np.full((samples, compounds), value) for name, value in UNMEASURED.items()}
 
 
 def compound_ids(compounds: Sequence[Candidate]) -> tuple[str, ...]:

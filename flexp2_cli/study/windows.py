@@ -37,7 +37,7 @@ class Window:
         slices = cut_slices(moved, self.interval, self.bins, min_scans)
         return replace(slices, times=tuple(run.times for run in runs), inputs=tuple(run.source for run in self.runs))
 
-    def cut_on(self, mz: np.ndarray, mz_span: tuple[float, float], spectra: np.ndarray) -> Slices | None:
+    def cut_on(self, mz: np.ndarray, spectra: np.ndarray) -> Slices | None:
         """On a stored model's channels, from the runs that measured every ion that matters to its spectra."""
         needed = (spectra > _NEGLIGIBLE_ION).any(1)
         runs = [
@@ -55,7 +55,7 @@ class Window:
             samples=tuple(run.sample for run in runs),
             interval=self.interval,
             mz=mz,
-            mz_span=mz_span,
+            mz_span=(float(mz[0]), float(mz[-1])),
             times=tuple(run.times for run in runs),
             counts=tuple(bin_run(run, mz, self.bins) for run in runs),
             saturated=saturated if any(cells.any() for cells in saturated) else None,

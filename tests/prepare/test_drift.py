@@ -27,8 +27,9 @@ def test_a_curved_drift_is_recovered_though_compounds_are_missing(shift, bow, sc
     offsets = shift + bow * np.sin((TIMES - 300) / 400)
     kept = np.repeat(np.random.default_rng(seed).random(60) > 0.3, 6)
     drift = estimate_drift(run(offsets, kept, scale), LANDMARKS)
-    assert np.abs(drift.at(TIMES) - offsets)[kept].max() < 1.5 * WIDTH
-    assert drift.align(TIMES + offsets)[kept] == pytest.approx(TIMES[kept], abs=1.5 * WIDTH)
+    errors = np.abs(drift.align(TIMES + offsets) - TIMES)[kept]
+    assert np.median(errors) < WIDTH / 4
+    assert errors.max() < 2 * WIDTH  # at the ends of the run, where the drift is held level
 
 
 def test_the_common_axis_is_that_of_the_median_run():
