@@ -18,5 +18,5 @@ def plot_result(result: Model | PeakTable, folder: Path, suffix: str) -> None:
     plot_profiles(result, folder / f"profiles.{suffix}")
     plot_spectra(result, folder / f"spectra.{suffix}")
     plot_diagnostics(result, folder / f"diagnostics.{suffix}")
-    if len(result.rank_evidence.ranks) > 1:
+    if result.settings.get("rank") is None and len(result.rank_evidence.ranks):
         plot_rank_evidence(result, folder / f"rank.{suffix}")

@@ -1,5 +1,6 @@
 """How well the model fits, and how the solver got there."""
 
+from os.path import commonprefix
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from flexp2_cli.records.model import Diagnostics, Model
 
 _NAMED_SAMPLES = 45
 _NAMED_POOR_SAMPLES = 5
+_NAME_LENGTH = 22
 _BLUE = "#0072b2"
 
 
@@ -41,7 +43,7 @@ def _draw_sample_misfit(axes: Axes, model: Model) -> None:
     axes.set(ylabel="Residual / noise", xlim=(0, len(misfit) + 1), ylim=(0, None))
     axes.set_title(f"Misfit by sample; badly fitting (orange): {poor.sum()}")
     if len(misfit) <= _NAMED_SAMPLES:
-        axes.set_xticks(numbers, [shorten(sample, 20) for sample in model.samples], rotation=90, fontsize=6)
+        axes.set_xticks(numbers, _short_names(model.samples), rotation=90, fontsize=6)
         return
     axes.set_xlabel("Sample number")
     worst = [sample for sample in np.argsort(-misfit) if poor[sample]][:_NAMED_POOR_SAMPLES]
@@ -50,13 +52,19 @@ def _draw_sample_misfit(axes: Axes, model: Model) -> None:
         axes.text(0, -0.38, wrap(f"Worst: {names}"), transform=axes.transAxes, va="top", fontsize=7, color=ALERT)
 
 
+def _short_names(samples: tuple[str, ...]) -> list[str]:
+    """Long names first lose the start that they all share."""
+    shared = len(commonprefix(samples)) if len(samples) > 1 and max(map(len, samples)) > _NAME_LENGTH else 0
+    return [shorten("…" * bool(shared) + sample[shared:], _NAME_LENGTH) for sample in samples]
+
+
 def _draw_convergence(axes: Axes, found: Diagnostics) -> None:
-    axes.set_title("Best start: " + ("converged" if found.converged else "did not converge"))
+    axes.set_title("Cost of the best start, which " + ("converged" if found.converged else "did not converge"))
     if not np.any(found.cost > 0):
         say_empty(axes, "Nothing to fit")
         return
     axes.plot(np.arange(1, len(found.cost) + 1), found.cost, color=_BLUE, marker="." if len(found.cost) < 20 else "")
-    axes.set(xlabel="Iteration", ylabel="Cost")
+    axes.set_xlabel("Iteration")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     if found.cost.max() > 10 * found.cost.min() > 0:
         axes.set_yscale("log")

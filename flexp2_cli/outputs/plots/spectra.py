@@ -39,14 +39,22 @@ def plot_spectra(model: Model, path: Path) -> None:
             axes.set_xlabel("m/z", style="italic")
 
 
+def _heaviest_ion(mz: np.ndarray, percent: np.ndarray) -> list[int]:
+    """The top of the last clear cluster, which is often the molecular ion."""
+    clear = mz[percent >= 3]
+    return [int(np.argmax(percent * (mz >= clear[-1] - 3)))] if clear.size else []
+
+
 def _label_ions(axes: Axes, mz: np.ndarray, percent: np.ndarray, character_width: float) -> None:
     """Strongest first; a label that would touch another label or a taller stick is left out."""
     labelled: list[int] = []
-    for ion in strongest_ions(percent, 4 * _LABELS):
+    for ion in dict.fromkeys([*strongest_ions(percent, 1), *_heaviest_ion(mz, percent), *strongest_ions(percent, 40)]):
         label = f"{mz[ion]:g}"
         distances = np.abs(mz - mz[ion]) / (character_width * len(label))
         hidden = np.any(percent[distances < 0.5] > percent[ion])
-        crowded = any(distances[other] < 1.1 and percent[other] - percent[ion] < _LABEL_HEIGHT for other in labelled)
+        crowded = any(
+            distances[other] < 1.1 and abs(percent[other] - percent[ion]) < _LABEL_HEIGHT for other in labelled
+        )
         if not (hidden or crowded) and len(labelled) < _LABELS:
             axes.text(mz[ion], percent[ion] + 2, label, ha="center", va="bottom", fontsize=6.5)
             labelled.append(ion)

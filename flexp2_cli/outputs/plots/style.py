@@ -79,6 +79,7 @@ def draw_traces(axes: Axes, times: np.ndarray, traces: np.ndarray, colour: str) 
     opacity = float(np.clip(3.5 / np.sqrt(max(len(traces), 1)), 0.15, 0.9))
     lines = [np.column_stack(pair)[np.isfinite(pair[0])] for pair in zip(times, traces, strict=True)]
     axes.add_collection(LineCollection(lines, colors=colour, linewidths=0.6, alpha=opacity))
+    axes.update_datalim([(0, 0)], updatex=False)
     axes.autoscale_view()
     axes.margins(x=0)
     axes.locator_params(nbins=6)
