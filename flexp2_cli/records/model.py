@@ -7,6 +7,7 @@ import numpy as np
 
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.run import InputFile
+from flexp2_cli.records.shapes import Shapes
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,18 @@ class RankEvidence:
 
 
 @dataclass(frozen=True)
+class Calibration:
+    """What it takes, beside the spectra, to quantify later runs in the same way."""
+
+    shapes: Shapes
+    noise_floor: float  # a reading of x counts has variance noise_floor + noise_gain * x
+    noise_gain: float
+    channel_variances: np.ndarray  # n, added for misfit that persists from scan to scan
+    usual_surprise: float  # the strongest residual peak in the model's own samples
+    mz_span: np.ndarray  # the sweep that the skew refers to
+
+
+@dataclass(frozen=True)
 class Model:
     samples: tuple[str, ...]
     interval: np.ndarray  # start and end, minutes
@@ -86,3 +99,4 @@ class Model:
     settings: dict[str, Any]  # JSON
     warnings: tuple[str, ...]
     matches: Matches | None = None
+    calibration: Calibration | None = None

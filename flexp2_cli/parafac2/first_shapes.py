@@ -1,0 +1,94 @@
+"""A first guess of the shapes, read off free profiles."""
+
+import numpy as np
+
+from flexp2_cli.parafac2.curves import HEIGHT, KNOTS, SHIFT, evaluate, knot_positions
+from flexp2_cli.parafac2.data import pad, per_scan, per_slice
+from flexp2_cli.parafac2.shape_priors import starting_variances
+from flexp2_cli.records.shapes import Shapes
+
+_HALF_HEIGHT_WIDTHS = 2.355
+_PEDESTAL = 0.3  # a profile that stays above this share of its top is a background
+
+
+def weighted_median(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Along the first axis."""
+    order = np.argsort(values, axis=0, kind="stable")
+    total = np.cumsum(np.take_along_axis(weights + 1e-300, order, 0), axis=0)
+    middle = np.argmax(total >= total[-1] / 2, axis=0)
+    return np.take_along_axis(np.take_along_axis(values, order, 0), middle[None], 0)[0]
+
+
+def smoothed(elution: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """K x m x R, over three scans; short slices end in zeros."""
+    before, after = np.arange(len(elution)) - 1, np.arange(len(elution)) + 1
+    before[offsets[:-1]] += 1
+    after[offsets[1:] - 1] -= 1
+    return pad((elution[before] + 2 * elution + elution[after]) / 4, offsets)
+
+
+def looks_like_peak(elution: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Per component: does it fall well below its top, on average over the samples, for a good part of the interval?"""
+    places = offsets[:-1, None] + np.rint(np.linspace(0, 1, 48) * (np.diff(offsets)[:, None] - 1)).astype(np.intp)
+    mean = smoothed(elution[places].mean(0), np.array([0, places.shape[1]]))[0]
+    top, low = mean.max(0), np.quantile(mean, 0.25, axis=0)
+    ends = (mean[:3].mean(0) + mean[-3:].mean(0)) / 2
+    return (low < _PEDESTAL * top) & ((ends < 0.4 * top) | (low < 0.1 * top)) | (ends < 0.15 * top)
+
+
+def first_shapes(
+    elution: np.ndarray, times: np.ndarray, offsets: np.ndarray, is_peak: np.ndarray
+) -> tuple[Shapes, np.ndarray]:
+    """The shapes, and each sample's parameters (K x R x 4)."""
+    smooth, clock = smoothed(elution, offsets), pad(times, offsets)
+    scan_time = (times[offsets[1:] - 1] - times[offsets[:-1]]) / np.maximum(np.diff(offsets) - 1, 1)
+    heights = np.maximum(smooth.max(1), 1e-12)
+    apexes = np.take_along_axis(clock, smooth.argmax(1), 1)
+    centres = weighted_median(apexes, heights)
+    spans = _scans_above_half(smooth) * scan_time[:, None] / _HALF_HEIGHT_WIDTHS
+    widths = np.maximum(weighted_median(spans, heights), max(0.7 * np.median(scan_time), 1e-6))
+
+    # A weak or absent peak has no apex of its own: look for it where the sample's other peaks point.
+    clarity = np.minimum(heights / weighted_median(heights, heights), 1) * is_peak
+    drift = weighted_median((apexes - centres).T, clarity.T) if is_peak.sum() > 1 else np.zeros(len(clock))
+    distance = (clock[:, :, None] - centres - drift[:, None, None]) / widths
+    scans = np.argmax((smooth + 1e-12) / (1 + distance**2 / 25), axis=1)
+    parameters = np.zeros((*heights.shape, 4))
+    parameters[:, :, SHIFT] = (_centre_of_top(smooth, clock, scans, widths) - centres) * is_peak
+    parameters[:, :, HEIGHT] = np.take_along_axis(smooth, scans[:, None], 1)[:, 0]
+    parameters[:, ~is_peak, HEIGHT] = (per_slice(elution, offsets) / np.diff(offsets)[:, None])[:, ~is_peak]
+
+    bells = np.tile(np.exp(-(knot_positions() ** 2) / 2), (len(is_peak), 1))
+    typical = np.maximum(np.quantile(parameters[:, :, HEIGHT], 0.75, axis=0), 0.05 * heights.max(0))
+    shapes = Shapes(is_peak, centres, widths, bells, *starting_variances(widths), np.full(len(widths), 0.1), typical)
+    shapes.curves[:] = _mean_curves(shapes, parameters, elution, times, offsets)
+    return shapes, parameters
+
+
+def _scans_above_half(smooth: np.ndarray) -> np.ndarray:
+    """K x R: the length of the unbroken stretch around each apex. Scans near half height count in part."""
+    scans, apex = np.arange(smooth.shape[1])[:, None], smooth.argmax(1)[:, None]
+    share = np.clip((smooth / (smooth.max(1, keepdims=True) + 1e-300) - 0.25) / 0.5, 0, 1)
+    after = np.minimum.accumulate(np.where(scans > apex, share, 1), axis=1) * (scans >= apex)
+    before = np.minimum.accumulate(np.where(scans < apex, share, 1)[:, ::-1], axis=1)[:, ::-1] * (scans < apex)
+    return (before + after).sum(1)
+
+
+def _centre_of_top(smooth: np.ndarray, clock: np.ndarray, scans: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    apexes = np.take_along_axis(clock, scans, 1)
+    distance = clock[:, :, None] - apexes[:, None]
+    weights = smooth**2 * (np.abs(distance) < 1.5 * widths)
+    return apexes + (weights * distance).sum(1) / (weights.sum(1) + 1e-300)
+
+
+def _mean_curves(
+    shapes: Shapes, parameters: np.ndarray, elution: np.ndarray, times: np.ndarray, offsets: np.ndarray
+) -> np.ndarray:
+    """The aligned profiles averaged around each knot, falling away from the centre."""
+    curves = evaluate(shapes, parameters, times, offsets)
+    knots = (curves.first_knots + KNOTS * np.arange(elution.shape[1]))[:, :, None] + np.arange(4)
+    seen, expected = (
+        np.bincount(knots.ravel(), (curves.knot_slopes * values[:, :, None]).ravel(), shapes.curves.size)
+        for values in (elution, per_scan(parameters[:, :, HEIGHT], offsets))
+    )
+    return np.where(expected > 0, seen / (expected + 1e-300), shapes.curves.ravel()).reshape(shapes.curves.shape)

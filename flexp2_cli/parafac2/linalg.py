@@ -1,0 +1,103 @@
+"""Small dense algebra, for matrices too small to repay a LAPACK call."""
+
+import numpy as np
+
+from flexp2_cli.parafac2.compiled import step
+
+
+@step
+def dot(left: np.ndarray, right: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@step
+def copy_into(target: np.ndarray, source: np.ndarray) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@step
+def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
+    """out = left @ right.T, all square."""
+    size = len(left)
+    for i in range(size):
+        for j in range(size):
+            total = 0.0
+            for q in range(size):
+                total += left[i, q] * right[j, q]
+            out[i, j] = total
+
+
+@step
+def diagonalise(matrix: np.ndarray, vectors: np.ndarray) -> None:
+    """Jacobi rotations on a symmetric matrix, in place, applied to the rows of `vectors` too."""
+    size = len(matrix)
+    for _ in range(30):
+        rotated = False
+        for p in range(size - 1):
+            for q in range(p + 1, size):
+                off = matrix[p, q]
+                if off * off <= 1e-22 * abs(matrix[p, p] * matrix[q, q]) + 1e-60:
+                    continue
+                rotated = True
+                half = 0.5 * (matrix[q, q] - matrix[p, p])
+                root = np.sqrt(half * half + off * off)
+                tangent = off / (half + root if half >= 0 else half - root)
+                cosine = 1 / np.sqrt(1 + tangent * tangent)
+                sine = tangent * cosine
+                first, second = matrix[p, p] - tangent * off, matrix[q, q] + tangent * off
+                for i in range(size):
+                    a, b = matrix[p, i], matrix[q, i]
+                    matrix[p, i] = matrix[i, p] = cosine * a - sine * b
+                    matrix[q, i] = matrix[i, q] = sine * a + cosine * b
+                    a, b = vectors[p, i], vectors[q, i]
+                    vectors[p, i], vectors[q, i] = cosine * a - sine * b, sine * a + cosine * b
+                matrix[p, p], matrix[q, q] = first, second
+                matrix[p, q] = matrix[q, p] = 0.0
+        if not rotated:
+            return
+
+
+@step
+def orthonormalise(rows: np.ndarray) -> None:
+    """Gram-Schmidt in place. A row that adds no direction is replaced by one that does."""
+    count, size = rows.shape
+    largest = 0.0
+    for i in range(count):
+        largest = max(largest, dot(rows[i], rows[i]))
+    for i in range(count):
+        negligible = 1e-26 * largest
+        for unit in range(size + 1):
+            for _ in range(2):  # a second pass removes the rounding errors of the first
+                for j in range(i):
+                    overlap = dot(rows[i], rows[j])
+                    for t in range(size):
+                        rows[i, t] -= overlap * rows[j, t]
+            squared = dot(rows[i], rows[i])
+            if squared > negligible:
+                for t in range(size):
+                    rows[i, t] /= np.sqrt(squared)
+                break
+            for t in range(size):
+                rows[i, t] = 1.0 if t == unit else 0.0
+            negligible = 0.5 / size
+
+
+@step
+def invert(matrix: np.ndarray) -> None:
+    """Gauss-Jordan in place, for a positive definite matrix."""
+    size = len(matrix)
+    for p in range(size):
+        pivot = 1 / matrix[p, p]
+        matrix[p, p] = 1.0
+        for j in range(size):
+            matrix[p, j] *= pivot
+        for i in range(size):
+            if i != p:
+                factor = matrix[i, p]
+                matrix[i, p] = 0.0
+                for j in range(size):
+                    matrix[i, j] -= factor * matrix[p, j]

@@ -1,0 +1,52 @@
+"""How much shift, stretch and lean vary between samples, learnt from the samples themselves."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from flexp2_cli.parafac2.curves import HEIGHT
+from flexp2_cli.records.shapes import Shapes
+from flexp2_cli.parafac2.tune import T
+
+# Standard deviations of shift (in widths), log stretch and lean, and how many samples they count as.
+_OWN = np.array([0.3, T("OW",0.04), T("OL",0.04)])
+_COMMON = np.array([1.0, 0.08, 0.02])
+_CONVICTION = T("CONV",1.0)
+_BACKGROUND = np.array([0.5, 0.05, 0.02])  # slope, bend and wave, as shares of the level
+
+
+def starting_variances(widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    units = np.ones((3, len(widths)))
+    units[0] = widths
+    return (_OWN[:, None] * units) ** 2, (_COMMON * units.min(1)) ** 2
+
+
+def precision(shapes: Shapes, parameters: np.ndarray) -> np.ndarray:
+    """K x 4R x 4R: the inverse covariance of each sample's parameters. Heights are free."""
+    count, rank, _ = parameters.shape
+    result = np.zeros((count, rank, 4, rank, 4))
+    levels = np.abs(parameters[:, :, HEIGHT]) + 0.1 * shapes.typical_heights
+    for kind in range(3):
+        own = shapes.is_peak / shapes.own_variances[kind]
+        result[:, :, kind + 1, :, kind + 1] = np.diag(own) - np.outer(own, own) / (
+            own.sum() + 1 / shapes.common_variances[kind]
+        )
+        for r in np.flatnonzero(~shapes.is_peak):
+            result[:, r, kind + 1, r, kind + 1] = (_BACKGROUND[kind] * levels[:, r]) ** -2
+    return result.reshape(count, 4 * rank, 4 * rank)
+
+
+def learn_variances(shapes: Shapes, parameters: np.ndarray, covariances: np.ndarray) -> Shapes:
+    """One expectation-maximisation step for: a parameter = the sample's common part + the compound's own."""
+    count, rank, _ = parameters.shape
+    own, common = (_CONVICTION * variance for variance in starting_variances(shapes.widths))
+    for kind in range(3):
+        values = parameters[:, :, kind + 1]
+        moments = values.T @ values + covariances[:, kind + 1 :: 4, kind + 1 :: 4].sum(0)
+        trust = shapes.is_peak / shapes.own_variances[kind]
+        doubt = 1 / (trust.sum() + 1 / shapes.common_variances[kind])
+        to_common = trust * doubt
+        to_own = np.eye(rank) - to_common
+        own[kind] += (np.einsum("ri,ij,rj->r", to_own, moments, to_own) + count * doubt) * shapes.is_peak
+        common[kind] += to_common @ moments @ to_common + count * doubt
+    return replace(shapes, own_variances=own / (count + _CONVICTION), common_variances=common / (count + _CONVICTION))

@@ -1,0 +1,47 @@
+"""Guesses for a neighbouring rank, made from a fit. Each gives spectra (n x R) and elution (N x R)."""
+
+import numpy as np
+
+from flexp2_cli.parafac2.data import pad, per_scan
+from flexp2_cli.parafac2.first_shapes import smoothed, weighted_median
+from flexp2_cli.parafac2.readings import Readings
+from flexp2_cli.resolve.candidate import Candidate
+
+Move = tuple[np.ndarray, np.ndarray]
+
+
+def without(candidate: Candidate, spare: list[int]) -> Move:
+    """Drop components. A twin's signal goes back to the component that it was split from."""
+    spectra, elution = candidate.spectra, candidate.elution.copy()
+    for r in sorted(spare, key=lambda r: candidate.measures.areas[:, r].sum()):
+        if (twin := candidate.kinds[r].twin_of) is not None:
+            elution[:, twin] += elution[:, r] * (spectra[:, r] @ spectra[:, twin])
+    return np.delete(spectra, spare, axis=1), np.delete(elution, spare, axis=1)
+
+
+def with_component(move: Move, spectrum: np.ndarray, profile: np.ndarray) -> Move:
+    return np.column_stack([move[0], spectrum]), np.column_stack([move[1], profile])
+
+
+def split_humps(candidate: Candidate, readings: Readings) -> Move | None:
+    """Cut a component with two apexes at the valley between them: isomers can have one and the same spectrum."""
+    offsets, measures = readings.offsets, candidate.measures
+    smooth, clock = smoothed(candidate.elution, offsets), pad(readings.times, offsets)
+    scans, apexes = np.arange(smooth.shape[1])[:, None], smooth.argmax(1)[:, None]
+    after = np.minimum.accumulate(np.where(scans >= apexes, smooth, np.inf), axis=1)
+    before = np.minimum.accumulate(np.where(scans <= apexes, smooth, np.inf)[:, ::-1], axis=1)[:, ::-1]
+    rise = smooth - np.minimum(before, after)
+    seconds = rise.argmax(1)[:, None]
+    clear = (rise.max(1) > 0.02 * measures.heights) & (rise.max(1) > 12 * measures.errors)
+    votes = clear.sum(0) / np.maximum((measures.significance > 12).sum(0), 1) * measures.shapes.is_peak
+    r = int(np.argmax(votes))
+    if votes[r] < 0.3:
+        return None
+    between = (scans >= np.minimum(apexes, seconds)) & (scans <= np.maximum(apexes, seconds))
+    valleys = np.take_along_axis(clock, np.where(between, smooth, np.inf).argmin(1), 1)[:, r]
+    usual = weighted_median(valleys, clear[:, r] * 1.0)
+    own = clear[:, r] & (np.abs(valleys - usual) < 4 * measures.shapes.widths[r])
+    late = readings.times > per_scan(np.where(own, valleys, usual), offsets)
+    elution = candidate.elution.copy()
+    elution[late, r] = 0
+    return with_component((candidate.spectra, elution), candidate.spectra[:, r], candidate.elution[:, r] * late)
