@@ -34,7 +34,10 @@ def name_compounds(result: Result, references: References) -> Result:
     is_compound = np.array([kind in ("peak", "cut-off") for kind in kinds], dtype=bool)
     times = np.where(is_compound, result.retention_times, np.nan)
     matches = identify_spectra(result.mz, result.spectra * is_compound, times, references)
-    return replace(result, matches=replace(matches, warnings=tuple(_doubts(matches, is_compound, references))))
+    doubts = list(_doubts(matches, is_compound, references))
+    if references.libraries and result.settings.get("bin", {}).get("width", 1) > 1:
+        doubts.append("The bins are wider than a library's nominal masses, so the matches mean little.")
+    return replace(result, matches=replace(matches, warnings=tuple(doubts)))
 
 
 def _doubts(matches: Matches, is_compound: np.ndarray, references: References) -> Iterator[str]:

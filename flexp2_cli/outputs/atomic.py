@@ -36,6 +36,7 @@ def atomic_files(folder: Path, superseded: Sequence[str] = ()) -> Iterator[Path]
     Files that match a `superseded` pattern and were not written again are removed.
     """
     stage = folder / f"{_STAGE_PREFIX}{secrets.token_hex(4)}"
+    is_new = not os.path.lexists(folder)
     try:
         with write_errors(folder):
             for left_by_a_killed_process in folder.glob(f"{_STAGE_PREFIX}*"):
@@ -45,6 +46,9 @@ def atomic_files(folder: Path, superseded: Sequence[str] = ()) -> Iterator[Path]
             _move_in(stage, folder, {file for pattern in superseded for file in folder.glob(pattern)})
     finally:
         shutil.rmtree(stage, ignore_errors=True)
+        if is_new:
+            with suppress(OSError):
+                folder.rmdir()  # succeeds only if nothing was written
 
 
 @contextmanager

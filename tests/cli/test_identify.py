@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -83,3 +84,13 @@ def test_a_study_that_is_being_run_is_not_touched(study, library):
 @pytest.mark.parametrize("options", [[], ["--library", "a.msp", "--ri-window", "20"]])
 def test_incomplete_options_are_wrong_usage(study, options):
     assert identify(study, *options).exit_code == 2
+
+
+@pytest.mark.parametrize(
+    ("channels", "width", "warning"), [(slice(0, 8), 1, "Only 8 ions"), (slice(None, None, 2), 2, "bins are wider")]
+)
+def test_spectra_that_are_too_coarse_get_a_warning(tmp_path, channels, width, warning):
+    model = made_up_model()
+    coarse = replace(model, mz=model.mz[channels], spectra=model.spectra[channels], settings={"bin": {"width": width}})
+    write_fit_result(coarse, tmp_path, OutputSettings(plots=False))
+    assert warning in identify(tmp_path, "--library", write_library(tmp_path / "library.msp", model, "a")).stderr

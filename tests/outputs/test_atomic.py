@@ -53,3 +53,9 @@ def test_what_a_killed_writer_left_is_cleared(tmp_path):
     with atomic_files(tmp_path):
         pass
     assert not list(tmp_path.iterdir())
+
+
+def test_a_failure_leaves_no_new_folder(tmp_path):
+    with pytest.raises(Flexp2Error, match="disk is full"), atomic_files(tmp_path / "out"):
+        raise OSError(errno.ENOSPC, "No space left on device")
+    assert not list(tmp_path.iterdir())

@@ -12,7 +12,7 @@ from flexp2_cli.records.model import Diagnostics, Model
 
 _NAMED_SAMPLES = 45
 _NAMED_POOR_SAMPLES = 5
-_NAME_LENGTH = 22
+_NAME_LENGTH = 20
 _BLUE = "#0072b2"
 
 
@@ -54,7 +54,9 @@ def _draw_sample_misfit(axes: Axes, model: Model) -> None:
 
 def _short_names(samples: tuple[str, ...]) -> list[str]:
     """Long names first lose the start that they all share."""
-    shared = len(commonprefix(samples)) if len(samples) > 1 and max(map(len, samples)) > _NAME_LENGTH else 0
+    shared = 0
+    if len(samples) > 1 and max(map(len, samples)) > _NAME_LENGTH:
+        shared = len(commonprefix(samples))  # noqa: RUF071 (these are no paths)
     return [shorten("…" * bool(shared) + sample[shared:], _NAME_LENGTH) for sample in samples]
 
 

@@ -14,7 +14,7 @@ _ROW_HEIGHT = 1.85
 def plot_rank_evidence(model: Model, path: Path) -> None:
     evidence, chosen = model.rank_evidence, len(model.kinds)
     verdicts = [wrap(f"Rank {rank}: {text}") for rank, text in zip(evidence.ranks, evidence.verdicts, strict=True)]
-    text = "\n".join([wrap(f"Rank {chosen} was chosen (dashed line): {evidence.reason}"), "", *verdicts])
+    text = "\n".join([wrap(f"Rank {chosen} was chosen (dashed line). {evidence.reason}"), "", *verdicts])
     text_height = 0.125 * (text.count("\n") + 3)
     with saved_figure(path, 2 * _ROW_HEIGHT + text_height) as figure:
         grid = panels(figure, 0, _ROW_HEIGHT, len(RANK_MEASURES), columns=3)
@@ -23,7 +23,7 @@ def plot_rank_evidence(model: Model, path: Path) -> None:
             axes.plot(evidence.ranks, values, "o-", color=GREY, markersize=3, linewidth=0.8)
             axes.axvline(chosen, color=ALERT, linewidth=0.8, linestyle="--")
             axes.set(title=title, xlabel="Rank", xlim=(min(chosen, *evidence.ranks) - 0.3, max(evidence.ranks) + 0.3))
-            axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+            axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
             if field in ("misfit", "residual_structure"):
                 # These fall by orders of magnitude until only noise is left, at 1.
                 axes.axhline(1, color=GREY, linewidth=0.6, linestyle=":")
