@@ -15,6 +15,7 @@ from flexp2_cli.readers.scans import BLOCK_POINTS, Block, ScanStream, block_of_m
 
 _MZ_STEP = 0.05  # as stored, so that rainbow's binning loses nothing
 _DIRECTORY_POINTER = slice(0x104, 0x108)  # where the scans end, in 16-bit words counted from 1
+_SCAN_COUNT = slice(0x116, 0x11A)
 _MAX_CELLS = 250_000_000  # rainbow holds scans x distinct m/z, four bytes each
 
 
@@ -26,8 +27,12 @@ def read_agilent(path: Path) -> ScanStream:
 
 
 def _blocks(file: Path) -> Iterator[Block]:
-    _check_header(file)
+    scan_count = _read_header(file)
     axes = _parse(file, labels_only=True)
+    if scan_count and scan_count != len(axes.xlabels):
+        raise Flexp2Error(
+            f"Only {len(axes.xlabels):,} of the {scan_count:,} scans in {file} can be read. Export it as ANDI-MS (AIA)."
+        )
     if np.any(np.diff(axes.xlabels) < 0):
         raise damaged(file, "its scan times do not rise")
     if len(axes.xlabels) * len(axes.ylabels) > _MAX_CELLS:
@@ -39,13 +44,15 @@ def _blocks(file: Path) -> Iterator[Block]:
         yield block_of_matrix(data.xlabels[scans] * 60, data.ylabels, data.data[scans])
 
 
-def _check_header(file: Path) -> None:
+def _read_header(file: Path) -> int:
+    """The number of scans, from a field that holds more than the 65,535 of the one that rainbow reads."""
     with file.open("rb") as stream:
         head, size = stream.read(512), stream.seek(0, 2)
     if not AGILENT_MAGIC.startswith(head[:4]):
         raise damaged(file, "it has no ChemStation header, as when the acquisition has not finished")
     if size < max(512, 2 * int.from_bytes(head[_DIRECTORY_POINTER]) - 2):
         raise truncated(file, f"after {size:,} bytes, before its last scan")
+    return int.from_bytes(head[_SCAN_COUNT])
 
 
 def _parse(file: Path, labels_only: bool) -> Any:

@@ -86,9 +86,9 @@ def _usable_scans(scans: np.ndarray, stream: ScanStream) -> np.ndarray:
 
 
 def _merge_equal_times(block: Block, average: bool) -> Block:
-    times, firsts, repeats = np.unique(block.times, return_index=True, return_counts=True)
-    if len(times) == len(block.times):
+    if np.diff(block.times).all():
         return block
+    times, firsts, repeats = np.unique(block.times, return_index=True, return_counts=True)
     sizes = np.add.reduceat(block.sizes, firsts)
     intensities = block.intensities / np.repeat(repeats, sizes) if average else block.intensities
     return Block(times, sizes, block.masses, intensities, block.flagged)

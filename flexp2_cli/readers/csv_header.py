@@ -1,7 +1,7 @@
 """Finding the header of a run's table, and telling its layout."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +25,7 @@ _NAMES = {
     "other": "tic totalioncurrent totalintensity total sum ri retentionindex bpc bpi basepeak index unnamed0",
 }
 _MEANINGS = {name: meaning for meaning, names in _NAMES.items() for name in names.split()}
+_BRACKETED = re.compile(r"[(\[](.*?)[)\]]")
 _MZ_WORD = r"(?:m[/._ ]?z|mass|ion|amu|da|eic|xic|m|x)"
 _MZ_LABEL = re.compile(rf"(?:{_MZ_WORD}[\s_.:=(]*){{0,2}}(\d+(?:[.,]\d+)?(?:e\+?\d+)?)[\s_(]*{_MZ_WORD}?\)?", re.I)
 
@@ -51,8 +52,8 @@ class Header:
 
     @property
     def is_keyed(self) -> bool:
-        """Whether its first cell is a name that is understood."""
-        return bool(meaning(self.cells[0]) or time_unit(self.cells[0]))
+        """Whether it has a time column, or begins with another name that is understood."""
+        return bool(meaning(self.cells[0]) or self.columns("time"))
 
     @property
     def has_numbers_below(self) -> bool:
@@ -62,7 +63,14 @@ class Header:
 
 def meaning(name: str) -> str | None:
     """time, mz, intensity, scan, sample or other. A corner such as 'm/z \\ time' names the column first."""
-    return None if name[:1].isdigit() else _MEANINGS.get(plain_name(name.split("\\")[0]))
+    if name[:1].isdigit():
+        return None
+    name = name.split("\\")[0]
+    # In any language, a name with a unit of time in brackets is a time.
+    has_unit = any(time_unit(remark) and len(words(remark)) == 1 for remark in _BRACKETED.findall(name))
+    return _MEANINGS.get(plain_name(name)) or (
+        "time" if time_unit(name) and (has_unit or len(words(name)) == 1) else None
+    )
 
 
 def mz_label(cell: str) -> float | None:
@@ -80,7 +88,7 @@ def find_header(lines: list[str]) -> Header | None:
     for position, delimiter, cells in header_candidates(lines):
         while cells and not cells[-1]:
             cells.pop()
-        if len(cells) > 1 and not is_number(cells[0]):
+        if len(cells) > 1 and (not is_number(cells[0]) or any(meaning(cell) == "time" for cell in cells)):
             header = Header(position, delimiter, tuple(cells), ())
             if header.is_long or _is_matrix(header):
                 found.append(_with_rows(header, lines))
@@ -92,7 +100,7 @@ def find_header(lines: list[str]) -> Header | None:
 
 
 def _is_matrix(header: Header) -> bool:
-    labels = sum(map(_is_label, header.cells[1:]))
+    labels = sum(map(_is_label, header.cells))
     unknown = sum(bool(cell) and not meaning(cell) for cell in header.cells[1:20] if not _is_label(cell))
     if header.is_keyed or not header.cells[0]:
         return labels > unknown
@@ -115,10 +123,9 @@ def _is_label(cell: str) -> bool:
 def _with_rows(header: Header, lines: list[str]) -> Header:
     below = [i for i in range(header.position + 1, len(lines))[:40] if not is_blank(lines[i], header.delimiter)]
     rows = [tuple(split_cells(lines[i], header.delimiter)) for i in below]
-    units, start = (), header.position + 1
     if rows and not any(map(is_number, rows[0])) and any(map(time_unit, rows[0])):
-        return Header(header.position, header.delimiter, header.cells, tuple(rows[1:]), rows[0], below[0] + 1)
-    return Header(header.position, header.delimiter, header.cells, tuple(rows), units, start)
+        return replace(header, rows=tuple(rows[1:]), units=rows[0], data_position=below[0] + 1)
+    return replace(header, rows=tuple(rows), data_position=header.position + 1)
 
 
 def find_layout(path: Path, header: Header, settings: ReadSettings) -> str:
@@ -128,7 +135,7 @@ def find_layout(path: Path, header: Header, settings: ReadSettings) -> str:
     if settings.layout == "long":
         raise Flexp2Error(f"{path} has no columns named time, mz and intensity. Name them, or leave out --layout long.")
     keys = [row[0] for row in header.rows if row]
-    if any(map(_is_named_mz, header.cells[1:])) or any(meaning(cell) in ("time", "scan") for cell in header.cells[1:4]):
+    if any(map(_is_named_mz, header.cells[1:])) or any(meaning(cell) in ("time", "scan") for cell in header.cells[1:]):
         return "wide"
     if any(map(_is_named_mz, keys)):
         return "transposed"
@@ -153,7 +160,7 @@ def _is_named_mz(cell: str) -> bool:
 
 def _layout_from_corner(header: Header, keys: list[str]) -> str | None:
     """The corner may name the column below it or the row beside it, so the numbers have to agree with it."""
-    corner = meaning(header.cells[0]) or (time_unit(header.cells[0]) and "time")
+    corner = meaning(header.cells[0])
     across, down = _could_be_masses(list(header.cells[1:])), _could_be_masses(keys)
     if across and (corner == "scan" or has_scan_numbers(header)):
         return "wide"

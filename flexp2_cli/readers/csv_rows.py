@@ -105,7 +105,7 @@ class RowReader:
             extra = line.count(delimiter) + 1 - width
             if extra < 0 or (extra and "".join(line.rsplit(delimiter, extra)[1:]).strip()):
                 raise self.error(
-                    number, f"it has {width + extra} cells, but the header has {width}. Correct or remove that row."
+                    number, f"the header has {width} cells, but this row has {width + extra}. Correct or remove it."
                 )
 
     def _decimal_of(self, lines: list[str], delimiter: str, numeric: list[int]) -> str | None:

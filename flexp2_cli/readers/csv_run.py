@@ -18,6 +18,8 @@ from flexp2_cli.readers.scans import Block, ScanStream, block_of_matrix
 from flexp2_cli.readers.text import open_text
 from flexp2_cli.records.settings import ReadSettings
 
+_EMPTY_INTENSITIES = "Some of its intensities are empty and were read as zero."
+
 
 def read_csv(path: Path, settings: ReadSettings) -> ScanStream:
     stream = ScanStream("csv", iter(()))
@@ -50,13 +52,13 @@ def _blocks(path: Path, settings: ReadSettings, stream: ScanStream) -> Iterator[
 def _wide(reader: RowReader, settings: ReadSettings, stream: ScanStream) -> Iterator[Block]:
     header = reader.header
     key, is_scan = _key_column(header, settings)
-    labels = {column: mz_label(cell) for column, cell in enumerate(header.cells) if column > 0 and column != key}
+    labels = {column: mz_label(cell) for column, cell in enumerate(header.cells) if column != key}
     channels = {column: mz for column, mz in labels.items() if mz is not None}
-    _check_other_columns(reader, [column for column in labels if column not in channels], min(channels, default=0))
     stream.listed_mz = _checked_mz(reader, list(channels.values()), header.position + 1)
+    _check_other_columns(reader, [column for column in labels if column not in channels], list(channels))
     to_seconds = _clock(reader, key, is_scan, settings)
     for rows in reader.rows([key, *channels]):
-        times = to_seconds(_required(reader, rows, 0, "time"))
+        times = to_seconds(_keys(reader, rows))
         yield block_of_matrix(times, stream.listed_mz, _empty_as_zero(rows.values[:, 1:]))
 
 
@@ -70,16 +72,19 @@ def _long(reader: RowReader, settings: ReadSettings, stream: ScanStream) -> Iter
         samples.update(filter(None, rows.labels))
         if len(samples) > 1:
             raise Flexp2Error(f"{reader.path} holds several samples. Save each sample in a file of its own.")
-        times = to_seconds(_required(reader, rows, 0, "time"))
-        order = np.argsort(times, kind="stable")
-        scan_times, scan = np.unique(times[order], return_inverse=True)
-        # A row with a time alone stands for an empty scan.
-        filled = ~np.isnan(rows.values[:, 1:]).all(1)
-        rows.values[~filled, 1] = 0
-        masses, intensities = _required(reader, rows, 1, "m/z")[order], _empty_as_zero(rows.values[order, 2])
-        if (wrong := filled & ~((rows.values[:, 1] > 0) & (rows.values[:, 1] <= MAX_MZ))).any():
-            _checked_mz(reader, [rows.values[wrong.argmax(), 1]], rows.lines[wrong.argmax()])
-        yield Block(scan_times, np.bincount(scan), masses, intensities).keep_points(filled[order])
+        yield _long_block(reader, rows, to_seconds(_keys(reader, rows)))
+
+
+def _long_block(reader: RowReader, rows: Rows, times: np.ndarray) -> Block:
+    is_point = ~np.isnan(rows.values[:, 1:]).all(1)  # a row with a time alone stands for an empty scan
+    masses, intensities = rows.values[:, 1], rows.values[:, 2]
+    if (wrong := is_point & ~((masses > 0) & (masses <= MAX_MZ))).any():
+        raise _bad_mz(reader, masses[wrong.argmax()], rows.lines[wrong.argmax()])
+    if np.isnan(intensities[is_point]).any() and _EMPTY_INTENSITIES not in reader.warnings:
+        reader.warnings.append(_EMPTY_INTENSITIES)
+    order = np.argsort(times, kind="stable")
+    scan_times, sizes = np.unique(times, return_counts=True)
+    return Block(scan_times, sizes, masses[order], _empty_as_zero(intensities[order])).keep_points(is_point[order])
 
 
 def _transposed(reader: RowReader, settings: ReadSettings, stream: ScanStream) -> Iterator[Block]:
@@ -111,7 +116,7 @@ def _key_column(header: Header, settings: ReadSettings) -> tuple[int, bool]:
     """The column that tells the scans apart, and whether it holds scan numbers rather than times."""
     if times := header.columns("time"):
         return next((column for column in times if header.time_unit(column)), times[0]), False
-    if header.time_unit(0):
+    if header.units and header.time_unit(0):
         return 0, False
     if scans := header.columns("scan"):
         return scans[0], True
@@ -149,14 +154,14 @@ def _only_column(reader: RowReader, wanted: str) -> int:
     return first
 
 
-def _check_other_columns(reader: RowReader, columns: list[int], first_channel: int) -> None:
+def _check_other_columns(reader: RowReader, columns: list[int], channels: list[int]) -> None:
     """A column that may be a channel with a spoilt name must not vanish."""
     for column in columns:
         name = reader.header.cells[column]
         is_empty = not name and not any("".join(row[column : column + 1]) for row in reader.header.rows)
-        if meaning(name) or is_empty:
+        if meaning(name) or is_empty or not (name or column):  # R and pandas number the rows under no name
             continue
-        if column > first_channel and (not name or any(map(str.isdigit, name))):
+        if channels[0] < column and (column < channels[-1] or not name or any(map(str.isdigit, name))):
             raise reader.error(
                 reader.header.position + 1,
                 f"column {column + 1} is named {excerpt(name)}, which is no m/z. Correct or remove that column.",
@@ -169,17 +174,23 @@ def _checked_mz(reader: RowReader, masses: list[float], line: int) -> np.ndarray
         raise reader.error(line, "the table has no m/z. Export the run's spectra, not only its chromatogram.")
     for mz, uses in Counter(masses).items():
         if not 0 < mz <= MAX_MZ:
-            raise reader.error(line, f"m/z {mz:g} is outside the limits of 0 and {MAX_MZ:,}. Correct it or --layout.")
+            raise _bad_mz(reader, mz, line)
         if uses > 1:
             raise Flexp2Error(f"{reader.path} lists m/z {mz:g} more than once. Remove one, or keep more decimals.")
     return np.array(masses)
 
 
-def _required(reader: RowReader, rows: Rows, place: int, name: str) -> np.ndarray:
-    values = rows.values[:, place]
+def _bad_mz(reader: RowReader, mz: float, line: int) -> Flexp2Error:
+    if np.isnan(mz):
+        return reader.error(line, "the m/z is missing. Fill it in or remove the row.")
+    return reader.error(line, f"m/z {mz:g} is outside the limits of 0 and {MAX_MZ:,}. Correct it, or check --layout.")
+
+
+def _keys(reader: RowReader, rows: Rows) -> np.ndarray:
+    values = rows.values[:, 0]
     if np.isnan(values).any():
         line = rows.lines[np.isnan(values).argmax()]
-        raise reader.error(line, f"the {name} is missing. Fill it in or remove the row.")
+        raise reader.error(line, "the time is missing. Fill it in or remove the row.")
     return values
 
 

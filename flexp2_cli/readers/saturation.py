@@ -34,6 +34,8 @@ class CeilingWatch:
             return None
         if _fills_a_register(self.highest):
             return self.highest
+        if len(self.times) < 3:
+            return None
         cells = np.unique(self.masses * (len(scan_times) + 2) + np.searchsorted(scan_times, self.times))
         flat = np.diff(cells) == 1
         is_constant = np.unique(self.masses, return_counts=True)[1].max() >= len(scan_times)

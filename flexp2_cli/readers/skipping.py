@@ -3,9 +3,10 @@
 import re
 from pathlib import Path
 
+from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.readers.csv_header import find_header
 from flexp2_cli.readers.formats import detect_format
-from flexp2_cli.readers.netcdf import HDF5_MAGIC
+from flexp2_cli.readers.netcdf import HDF5_MAGIC, open_netcdf
 from flexp2_cli.readers.text import open_text
 
 _RUN_SUFFIXES = {".cdf", ".nc", ".netcdf", ".andi", ".aia", ".mzml", ".d"}
@@ -45,10 +46,11 @@ def _is_other_hdf5(path: Path) -> bool:
     with path.open("rb") as stream:
         if stream.read(len(HDF5_MAGIC)) != HDF5_MAGIC:
             return False
-        import h5py
-
-        with h5py.File(stream, "r") as file:
-            return "mass_values" not in file
+    try:
+        with open_netcdf(path) as dataset:
+            return dataset.variable("mass_values") is None
+    except Flexp2Error:
+        return path.name in _RESULT_MODELS
 
 
 def _may_be_a_run(path: Path, is_table: bool) -> bool:

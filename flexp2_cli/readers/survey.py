@@ -91,10 +91,17 @@ def _summarise(block: Block) -> np.ndarray:
     summary["low_limit"], summary["high_limit"] = (np.nan, np.nan) if block.ranges is None else block.ranges.T
     filled = np.flatnonzero(block.sizes)
     starts = (np.cumsum(block.sizes) - block.sizes)[filled]
-    summary["lowest"][filled] = np.minimum.reduceat(block.masses, starts)
-    summary["highest"][filled] = np.maximum.reduceat(block.masses, starts)
+    summary["lowest"][filled], summary["highest"][filled] = _extremes(block.masses, starts)
     summary["sum"][filled] = np.add.reduceat(block.masses, starts, dtype=float).round(6)
     return summary
+
+
+def _extremes(masses: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each scan. Where masses rise within scans, as they usually do, these are its first and last."""
+    falls = masses[1:] < masses[:-1]
+    if len(starts) and np.count_nonzero(falls) == np.count_nonzero(falls[starts[1:] - 1]):
+        return masses[starts], masses[np.append(starts[1:], len(masses)) - 1]
+    return np.minimum.reduceat(masses, starts), np.maximum.reduceat(masses, starts)
 
 
 def _merge_pieces(pieces: np.ndarray) -> np.ndarray:

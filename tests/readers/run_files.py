@@ -140,6 +140,7 @@ def write_agilent(folder, run, name="DATA.MS"):
     head = bytearray(512)
     head[:22] = b"\x01\x32\0\0\x11GC / MS Data File"
     struct.pack_into(">II", head, 0x104, (512 + len(body)) // 2 + 1, 257)
+    struct.pack_into(">I", head, 0x116, len(run.times))
     struct.pack_into("<H", head, 0x142, len(run.times))
     folder.mkdir(exist_ok=True)
     (folder / name).write_bytes(head + body)

@@ -1,6 +1,10 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from flexp2_cli.readers.scans import Block
+from flexp2_cli.readers.survey import Survey, ion_key
 from tests.readers.run_files import Grid, andi_of, assert_holds, grid, read, write_andi
 
 SIM_SCAN = (np.array([52.0, 55.0]), np.array([700.0, 900.0]))
@@ -22,6 +26,16 @@ def test_scans_out_of_order_are_sorted(path):
     found = read(andi_of(path, Grid(run.times[order], run.mz, run.counts[order])))
     assert_holds(found, run)
     assert "out of order" in found.warnings[0]
+
+
+@given(st.lists(st.lists(st.integers(10, 99), max_size=4), min_size=1, max_size=6), st.booleans())
+def test_the_summary_of_scans_equals_a_plain_loop(scans, rising):
+    scans = [sorted(scan) if rising else scan for scan in scans]
+    masses = np.array([mass for scan in scans for mass in scan], "f4")
+    survey = Survey(None)
+    survey.add(Block(np.arange(len(scans)), np.array([*map(len, scans)]), masses, masses), in_pieces=False)
+    expected = [(len(scan), min(scan, default=np.inf), max(scan, default=0), sum(scan)) for scan in scans]
+    assert [*map(ion_key, survey.scans())] == expected
 
 
 def test_scans_with_one_time_are_averaged_so_that_areas_hold(path):

@@ -41,6 +41,8 @@ LAYOUTS = {
     "from R": ([["", *wide_rows(RUN, label="X{:g}")[0]], *([i, *row] for i, row in enumerate(WIDE[1:]))], {}),
     "units below": ([["Time", *LABELS], ["s", *["counts"] * len(LABELS)], *WIDE[1:]], {}),
     "falling m/z": ([[row[0], *row[:0:-1]] for row in WIDE], {}),
+    "time last": ([row[::-1] for row in WIDE], {}),
+    "another language": (wide_rows(RUN, "Durée [min]", seconds_per_unit=60), {}),
     "OpenChrom": (OPENCHROM, {}),
     "LECO": (LECO, {"time_unit": "s"}),
     "ChemStation": (by_scan("Scan"), {"scan_interval": 0.375, "first_scan": 300}),
@@ -124,6 +126,7 @@ def test_columns_divided_by_blanks_are_read(path):
         (transposed_rows(RUN, ""), "--layout"),
         (transposed_rows(RUN, "time_s"), "--layout"),
         (wide_rows(RUN, "m/z"), "--layout"),
+        (wide_rows(RUN, "second try"), "--layout"),
     ],
 )
 def test_what_a_file_cannot_tell_names_the_option(path, rows, option):
@@ -161,14 +164,15 @@ def test_text_in_a_number_column_is_refused_with_its_line(path, rows, cell):
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
-        ([*WIDE[:3], WIDE[3][:-1], *WIDE[4:]], "line 4: it has 8 cells, but the header has 9"),
-        ([WIDE[0], [*WIDE[1], 1], *WIDE[2:]], "line 2: it has 10 cells"),
-        ([*LONG[:3], [300, "50,5", 1], *LONG[4:]], "line 4: it has 4 cells"),
+        ([*WIDE[:3], WIDE[3][:-1], *WIDE[4:]], "line 4: the header has 9 cells, but this row has 8"),
+        ([WIDE[0], [*WIDE[1], 1], *WIDE[2:]], "line 2: .* has 10"),
+        ([*LONG[:3], [300, "50,5", 1], *LONG[4:]], "line 4: .* has 4"),
         ([*WIDE[:3], ["", *WIDE[3][1:]]], "line 4: the time is missing"),
         ([*LONG[:3], [300, "", 1]], "line 4: the m/z is missing"),
         ([*LONG[:3], [300, 1e9, 1]], r"line 4: m/z 1e\+09 is outside"),
         ([[*WIDE[0][:-1], "1e9"], *WIDE[1:]], r"m/z 1e\+09 is outside"),
         ([[*WIDE[0][:-1], "5O"], *WIDE[1:]], "column 9 is named '5O'"),
+        ([[*WIDE[0][:3], "n/a", *WIDE[0][4:]], *WIDE[1:]], "column 4 is named 'n/a'"),
         ([[*WIDE[0][:-1], "50"], *WIDE[1:]], "m/z 50 more than once"),
         ([*LONG, *LONG[1:]], "same m/z values more than once"),
         ([["sample", *LONG[0]], ["a", *LONG[1]], ["b", *LONG[-1]]], "several samples"),

@@ -47,6 +47,15 @@ def test_an_agilent_folder_gives_its_full_scans_and_says_so(tmp_path):
     assert "full scans are used" in run.warnings[0]
 
 
+def test_an_agilent_run_whose_scans_cannot_all_be_read_is_refused(tmp_path):
+    file = write_agilent(tmp_path / "run.D", RUN) / "DATA.MS"
+    data = bytearray(file.read_bytes())
+    data[0x117] = 1
+    file.write_bytes(data)
+    with pytest.raises(Flexp2Error, match="Only 12 of the 65,548 scans"):
+        read(tmp_path / "run.D")
+
+
 def test_a_folder_without_data_is_refused(tmp_path):
     with pytest.raises(Flexp2Error, match=r"without an Agilent data\.ms"):
         read(tmp_path)
