@@ -164,7 +164,7 @@ def update_amounts(state: State, data: Data, sweeps: int) -> None:
                     slope -= gram[r, j] * amounts[k, j]
                 amounts[k, r] = max(before + slope / gram[r, r], 0.0) if gram[r, r] > 0 else 0.0
                 change += (amounts[k, r] - before) ** 2
-            if change <= 1e-20 * data.energies[k]:
+            if change <= 1e-16 * data.energies[k]:
                 break
         error = data.energies[k]
         for r in range(rank):

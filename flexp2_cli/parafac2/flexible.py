@@ -8,6 +8,7 @@ from flexp2_cli.parafac2.loop import Schedule, iterate
 from flexp2_cli.parafac2.state import State, new_state, stacked
 from flexp2_cli.records.settings import FitSettings
 
+from flexp2_cli.parafac2.tune import T
 _TINY = 1e-30  # keeps mu_k positive for a blank sample
 _FIRST_COUPLING = 0.05  # of the final one
 
@@ -28,11 +29,11 @@ def fit_published(data: Data, guess: Guess, settings: FitSettings) -> Factors:
     return _factors(state, data, costs[: done + 1], converged)
 
 
-def fit_flexible(data: Data, guess: Guess, settings: FitSettings) -> Factors:
+def fit_flexible(data: Data, guess: Guess, settings: FitSettings, warm: bool = False) -> Factors:
     """mu_k stops at a share of the slice's energy, where the data still move B_k; B_k has unit columns."""
     state = new_state(data, guess)
     schedule = _flexible_schedule(data, settings)
-    state.mu[:] = _FIRST_COUPLING * schedule.ceiling
+    state.mu[:] = schedule.ceiling * (1 if warm else _FIRST_COUPLING)
     costs = np.zeros(settings.max_iter)
     done, converged = iterate(state, data, schedule, costs)
     return _factors(state, data, costs[:done], converged)
@@ -50,7 +51,7 @@ def resume_flexible(data: Data, factors: Factors, settings: FitSettings, iterati
 
 def _flexible_schedule(data: Data, settings: FitSettings) -> Schedule:
     ceiling = np.maximum(settings.coupling * data.energies, _TINY)
-    return Schedule(ceiling, 1.15, False, 2, True, bool(settings.unimodal), True, settings.tolerance)
+    return Schedule(ceiling, T('GR',1.3), False, int(T('SW',2)), True, bool(settings.unimodal), True, settings.tolerance)
 
 
 def _factors(state: State, data: Data, costs: np.ndarray, converged: bool) -> Factors:

@@ -36,13 +36,14 @@ def diagonalise(matrix: np.ndarray, vectors: np.ndarray) -> None:
     """Jacobi rotations on a symmetric matrix, in place, applied to the rows of `vectors` too."""
     size = len(matrix)
     for _ in range(30):
-        rotated = False
+        rough = False
         for p in range(size - 1):
             for q in range(p + 1, size):
                 off = matrix[p, q]
-                if off * off <= 1e-22 * abs(matrix[p, p] * matrix[q, q]) + 1e-60:
+                scale = abs(matrix[p, p] * matrix[q, q])
+                if off * off <= 1e-18 * scale + 1e-60:
                     continue
-                rotated = True
+                rough |= off * off > 1e-10 * scale  # a sweep squares what is left
                 half = 0.5 * (matrix[q, q] - matrix[p, p])
                 root = np.sqrt(half * half + off * off)
                 tangent = off / (half + root if half >= 0 else half - root)
@@ -57,7 +58,7 @@ def diagonalise(matrix: np.ndarray, vectors: np.ndarray) -> None:
                     vectors[p, i], vectors[q, i] = cosine * a - sine * b, sine * a + cosine * b
                 matrix[p, p], matrix[q, q] = first, second
                 matrix[p, q] = matrix[q, p] = 0.0
-        if not rotated:
+        if not rough:
             return
 
 

@@ -75,7 +75,7 @@ def iterate(state: State, data: Data, schedule: Schedule, costs: np.ndarray) -> 
             update_shared_profiles(state)  # B*
             update_spectra(state, data, schedule.sweeps)  # A
             update_profiles(state, data, schedule.sweeps, schedule.unit_profiles, schedule.unimodal)  # B_k
-            update_amounts(state, data, 10 * schedule.sweeps)  # D_k
+            update_amounts(state, data, 3 * schedule.sweeps)  # D_k
             if retry or not schedule.momentum or streak < 2 or _cost(state) <= before:
                 break
             copy_into(state.point, accepted)

@@ -17,7 +17,7 @@ from flexp2_cli.records.settings import FitSettings
 Item = TypeVar("Item")
 
 SAME_SPECTRA = 0.99  # cosine
-_FIRST_LAP = 30  # iterations; the coupling has its final strength by then
+_FIRST_LAP = 20  # iterations; the coupling has its final strength by then
 _SPARE_AXES = 4
 
 
@@ -63,7 +63,7 @@ def fit_starts(data: Data, rank: int, settings: FitSettings, jobs: int = 1, warm
 
     def begin(index: int) -> Factors:
         if index >= settings.starts:
-            return method(working, warm[index - settings.starts], first_lap)
+            return fit_flexible(working, warm[index - settings.starts], first_lap, warm=True)
         rng = np.random.default_rng([settings.seed, rank, index])
         return method(working, STARTS[inits[index]](working, rank, rng), first_lap)
 

@@ -10,7 +10,8 @@ from flexp2_cli.parafac2.departures import learn_departures, spread, usual_varia
 from flexp2_cli.parafac2.first_shapes import first_shapes, looks_like_peak
 from flexp2_cli.parafac2.readings import Readings, Weights, fitted_counts, solve_nonnegative
 from flexp2_cli.parafac2.shape_priors import learn_variances
-from flexp2_cli.parafac2.shape_step import SpectraBounds, take_step
+from flexp2_cli.parafac2.shape_step import take_step
+from flexp2_cli.parafac2.shared_step import SharedStep, SpectraBounds
 from flexp2_cli.records.shapes import Shapes
 from flexp2_cli.parafac2.tune import T
 
@@ -26,7 +27,12 @@ class Refined:
     elution: np.ndarray  # N x R, counts
     shapes: Shapes
     mixing_errors: np.ndarray  # R x R: how much of profile j may be in profile i, as a standard error
-    converged: bool
+    settled: np.ndarray  # R, bool: its areas had stopped changing
+    channel_variances: np.ndarray  # n
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.settled.all())
 
 
 @dataclass
@@ -43,7 +49,7 @@ class ShapeFit:
         self.offsets = self.weights.readings.offsets
         self.curves: Curves = evaluate(self.shapes, self.parameters, self.weights.readings.times, self.offsets)
         self.departure_variances = usual_variances(self.shapes, self.parameters)
-        self.mixing_errors = np.zeros((len(self.shapes.is_peak),) * 2)
+        self.last_shared: SharedStep | None = None
 
     def update_spectra(self) -> SpectraBounds:
         self.weights.update(self.spectra, self.elution)
@@ -61,7 +67,7 @@ class ShapeFit:
         self.shapes, self.parameters, self.curves = step.shapes, step.parameters, step.curves
         if bounds:
             self.shapes = learn_variances(self.shapes, self.parameters, step.covariances)
-            self.spectra, self.mixing_errors = self.spectra @ step.mixing, step.mixing_errors
+            self.spectra, self.last_shared = self.spectra @ step.mixing, step.shared
             grams, cross = _mix(grams, step.mixing), cross @ step.mixing
         spreads = spread(self.shapes, self.curves)
         variances = self._variances(spreads)
@@ -90,24 +96,23 @@ def best_spectra(weights: Weights, spectra: np.ndarray, elution: np.ndarray) -> 
     return improved, grams
 
 
-def refine(readings: Readings, spectra: np.ndarray, elution: np.ndarray) -> Refined:
+def refine(readings: Readings, spectra: np.ndarray, elution: np.ndarray, iterations: int = _MOST) -> Refined:
     """Refine any nonnegative `elution @ spectra.T` of the readings."""
     chosen = _informative_channels(readings, spectra, elution)
     weights = Weights(readings.channels(chosen))
     weights.update(spectra[chosen], elution)
     fit = _begin(weights, spectra[chosen], elution)
-    converged = False
-    for iteration in range(_MOST):
+    for iteration in range(iterations):
         if iteration == _SETTLING and _has_outgrown_its_guess(fit):
             fit = _begin(weights, fit.spectra, fit.elution)
         before = fit.areas()
         fit.update_profiles(fit.update_spectra())
-        converged = iteration >= _SETTLING and _is_settled(before[:, fit.shapes.is_peak], fit.areas()[:, fit.shapes.is_peak])
-        if converged:
+        settled = _settled(before, fit.areas()) | ~fit.shapes.is_peak
+        if iteration >= _SETTLING and settled.all():
             break
     spectra = spectra.copy()
     spectra[chosen] = fit.spectra
-    return _finish(readings, spectra, fit, converged)
+    return _finish(readings, chosen, spectra, fit, settled)
 
 
 def _begin(weights: Weights, spectra: np.ndarray, elution: np.ndarray) -> ShapeFit:
@@ -121,8 +126,9 @@ def _has_outgrown_its_guess(fit: ShapeFit) -> bool:
     return bool(T("RE",0) or np.any((new.is_peak != old.is_peak) | (moved & new.is_peak)))
 
 
-def _is_settled(before: np.ndarray, after: np.ndarray) -> bool:
-    return bool(np.all(np.abs(after - before).sum(0) <= _TOLERANCE * np.abs(after).sum(0)))
+def _settled(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    sizes = np.abs(after).sum(0)
+    return np.abs(after - before).sum(0) <= _TOLERANCE * np.maximum(sizes, np.sqrt(sizes * sizes.max()) * T("SM",0.3))
 
 
 def _informative_channels(readings: Readings, spectra: np.ndarray, elution: np.ndarray) -> np.ndarray:
@@ -133,14 +139,17 @@ def _informative_channels(readings: Readings, spectra: np.ndarray, elution: np.n
     return np.sort(np.argsort(-shares.max(1), kind="stable")[: max(_CHANNELS, 12 * spectra.shape[1])])
 
 
-def _finish(readings: Readings, spectra: np.ndarray, fit: ShapeFit, converged: bool) -> Refined:
+def _finish(readings: Readings, chosen: np.ndarray, spectra: np.ndarray, fit: ShapeFit, settled: np.ndarray) -> Refined:
     """Fit every channel to the profiles, and scale the spectra to unit length."""
     elution = np.maximum(fit.elution, 0)
     weights = Weights(readings)
-    for _ in range(3):
+    weights.channel_variances[chosen] = fit.weights.channel_variances
+    for _ in range(int(T('FR',2))):
         weights.update(spectra, elution)
         spectra, _ = best_spectra(weights, spectra, elution)
     lengths = lengths_or_one(spectra, 0)[0]
     heights = np.maximum(fit.shapes.typical_heights, np.quantile(fit.parameters[:, :, HEIGHT], 0.75, axis=0))
     shapes = replace(fit.shapes, typical_heights=heights * lengths)
-    return Refined(spectra / lengths, elution * lengths, shapes, fit.mixing_errors * lengths[:, None] / lengths, converged)
+    assert fit.last_shared
+    errors = fit.last_shared.mixing_errors(len(lengths)) * lengths[:, None] / lengths
+    return Refined(spectra / lengths, elution * lengths, shapes, errors, settled, weights.channel_variances)

@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexp2_cli.parafac2.curves import HEIGHT, KNOTS, LEAN, SHIFT, STRETCH, Curves, evaluate, knot_positions
+from flexp2_cli.parafac2.curves import HEIGHT, KNOTS, LEAN, SHIFT, STRETCH, Curves, evaluate
 from flexp2_cli.parafac2.data import per_slice
 from flexp2_cli.parafac2.departures import Evidence
 from flexp2_cli.parafac2.readings import Readings
-from flexp2_cli.parafac2.tune import T
 from flexp2_cli.parafac2.shape_priors import precision
 from flexp2_cli.parafac2.shape_system import System, build_system
+from flexp2_cli.parafac2.shared_step import DAMPING, SharedStep, SpectraBounds, solve_shared
 from flexp2_cli.records.shapes import Shapes
+from flexp2_cli.parafac2.tune import T
 
-_DAMPING = T("DAMP",1e-6)
 _STEP_SIZES = (1.0, 0.4, 0.1)
 
 
@@ -24,13 +24,7 @@ class Step:
     curves: Curves
     mixing: np.ndarray  # R x R, I + E
     covariances: np.ndarray  # K x 4R x 4R, of a sample's parameters when all that is shared is known
-    mixing_errors: np.ndarray  # R x R, standard errors of E
-
-
-@dataclass(frozen=True)
-class SpectraBounds:
-    spectra: np.ndarray  # n x R
-    stiffness: np.ndarray  # n x R, the cost of holding an entry away from its best value
+    shared: SharedStep | None
 
 
 def take_step(
@@ -45,52 +39,57 @@ def take_step(
     count, rank, _ = parameters.shape
     system = build_system(curves, evidence, shapes.is_peak, readings.offsets, bounds is not None)
     prior = precision(shapes, parameters)
-    covariances = _invert_own(system, prior, shapes, parameters)
-    solved = covariances @ system.own[:, :, 4 * rank :]
-    shared, errors = np.zeros(rank * (KNOTS + rank)), np.zeros((rank, rank))
-    own = solved[:, :, -1]
-    if bounds:
-        links = system.own[:, :, 4 * rank : -1].reshape(count * 4 * rank, -1)
-        shared, errors = _solve_shared(system.shared - links.T @ solved.reshape(len(links), -1), shapes, bounds)
-        own = own - solved[:, :, :-1] @ shared
+    _add_priors(system, prior, shapes, parameters)
+    own, covariances, shared = _solve(system, shapes, bounds)
 
     def cost(trial: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Per sample, up to a constant."""
-        change, flat = values - curves.values, trial.reshape(count, -1)
+        change, flat = values - curves.values, trial.reshape(count, 1, -1)
         pushed = np.einsum("tij,tj->ti", evidence.stiffness, change) - 2 * evidence.pulls
-        data = per_slice(np.einsum("ti,ti->t", pushed, change), readings.offsets)
-        return data + np.einsum("ki,kij,kj->k", flat, prior, flat)
+        return per_slice(np.einsum("ti,ti->t", pushed, change), readings.offsets) + (flat @ prior @ flat.mT)[:, 0, 0]
 
-    def attempt(size: float, sizes: np.ndarray) -> tuple[Step, np.ndarray]:
-        splines = np.maximum(shapes.curves + size * shared[: rank * KNOTS].reshape(rank, KNOTS), 0)
-        trial_shapes = replace(shapes, curves=splines)
-        mixing = np.eye(rank) + size * shared[rank * KNOTS :].reshape(rank, rank)
+    def attempt(size: float, sizes: np.ndarray) -> Step:
+        splines, mixing = shapes.curves.copy(), np.eye(rank)
+        if shared:
+            mixing += size * shared.change[: rank * rank].reshape(rank, rank)
+            splines[shapes.is_peak] += size * shared.change[rank * rank :].reshape(-1, KNOTS)
+        moved = replace(shapes, curves=np.maximum(splines, 0))
         trial = _move(shapes, parameters, own.reshape(parameters.shape) * sizes[:, None, None])
-        moved = evaluate(trial_shapes, trial, readings.times, readings.offsets)
-        return Step(trial_shapes, trial, moved, mixing, covariances, errors), cost(trial, moved.values @ mixing.T)
+        return Step(moved, trial, evaluate(moved, trial, readings.times, readings.offsets), mixing, covariances, shared)
 
     before = cost(parameters, curves.values)
     for size in _STEP_SIZES:
-        step, after = attempt(size, np.full(count, size))
-        astray = after > before + (0.5 * np.abs(before - after).mean() + 1 if bounds else 0)
-        if astray.any():
-            step, after = attempt(size, np.where(astray, 0.25 * size, size))
-        if not bounds or after.sum() <= before.sum():
+        step = attempt(size, np.full(count, size))
+        after = cost(step.parameters, step.curves.values @ step.mixing.T)
+        if not shared:
+            return attempt(size, np.where(after > before, 0.25, size)) if (after > before).any() else step
+        if after.sum() <= before.sum() + T("SL",0)*count:
             break
     return step
 
 
-def _invert_own(system: System, prior: np.ndarray, shapes: Shapes, parameters: np.ndarray) -> np.ndarray:
-    """Add the priors to each sample's equations, and invert them."""
-    count, size, _ = prior.shape
-    system.own[:, :, -1] -= (prior @ parameters.reshape(count, size, 1))[:, :, 0]
-    matrices = system.own[:, :, :size] + prior
-    diagonal = np.einsum("kii->ki", matrices)
-    diagonal *= 1 + _DAMPING
+def _add_priors(system: System, prior: np.ndarray, shapes: Shapes, parameters: np.ndarray) -> None:
+    system.own_right[:] -= (prior @ parameters.reshape(len(prior), -1, 1))[:, :, 0]
+    system.own[:] += prior
+    diagonal = np.einsum("kii->ki", system.own)
+    diagonal *= 1 + DAMPING
     heights = diagonal[:, HEIGHT::4]
     heights += 1e-4 / shapes.typical_heights**2
-    heights[(parameters[:, :, HEIGHT] <= 0) & (system.own[:, HEIGHT:size:4, -1] < 0)] *= 1e6  # stays absent
-    return np.linalg.inv(matrices)
+    heights[(parameters[:, :, HEIGHT] <= 0) & (system.own_right[:, HEIGHT::4] < 0)] *= 1e6  # stays absent
+
+
+def _solve(
+    system: System, shapes: Shapes, bounds: SpectraBounds | None
+) -> tuple[np.ndarray, np.ndarray, SharedStep | None]:
+    """Eliminate each sample's parameters, solve for what is shared, and substitute back."""
+    covariances = np.linalg.inv(system.own)
+    own = covariances @ system.own_right[:, :, None]
+    if not bounds:
+        return own, covariances, None
+    solved, links = covariances @ system.links, system.links.reshape(own.size, -1)
+    matrix = system.shared - links.T @ solved.reshape(links.shape)
+    shared = solve_shared(matrix, system.shared_right - links.T @ own.ravel(), shapes, bounds)
+    return own - solved @ shared.change[:, None], covariances, shared
 
 
 def _move(shapes: Shapes, parameters: np.ndarray, change: np.ndarray) -> np.ndarray:
@@ -101,48 +100,3 @@ def _move(shapes: Shapes, parameters: np.ndarray, change: np.ndarray) -> np.ndar
     moved[:, shapes.is_peak, STRETCH] = np.clip(moved[:, shapes.is_peak, STRETCH], -1.2, 1.2)
     moved[:, shapes.is_peak, LEAN] = np.clip(moved[:, shapes.is_peak, LEAN], -0.7, 0.7)
     return moved
-
-
-def _solve_shared(equations: np.ndarray, shapes: Shapes, bounds: SpectraBounds) -> tuple[np.ndarray, np.ndarray]:
-    """Solve with one-sided penalties that keep the spectra nonnegative, and each curve a nonnegative hill."""
-    rank = len(shapes.is_peak)
-    matrix, right = equations[:, :-1], equations[:, -1].copy()
-    diagonal = np.einsum("ii->i", matrix)
-    np.maximum(diagonal, 0, out=diagonal)
-    firmness = diagonal[: rank * KNOTS].reshape(rank, KNOTS).max(1) + 1
-    diagonal *= 1 + _DAMPING
-    diagonal[: rank * KNOTS] += np.repeat(T("RIDGE",1e-4) * firmness + 10, KNOTS)
-    diagonal[rank * KNOTS :] += (T("ME",10) * np.minimum(shapes.typical_heights / shapes.typical_heights[:, None], 1e3) .clip(1, None) ** 2).ravel()
-
-    # Each block of unknowns has rows of the form: slack + row @ change >= 0.
-    blocks = [
-        (slice(r * KNOTS, (r + 1) * KNOTS), *_hill(shapes.curves[r], firmness[r]))
-        for r in np.flatnonzero(shapes.is_peak)
-    ]
-    for r in range(rank):
-        rows = bounds.spectra * (np.arange(rank) != r)
-        blocks.append((slice(rank * KNOTS + r, None, rank), rows, bounds.spectra[:, r], bounds.stiffness[:, r]))
-    active = [slack < 0 for _, _, slack, _ in blocks]
-    for _ in range(int(T('AS',4))):
-        bound_matrix, bound_right = matrix.copy(), right.copy()
-        for (place, rows, slack, weights), binding in zip(blocks, active, strict=True):
-            weighted = rows.T * (weights * binding)
-            bound_matrix[place, place] += weighted @ rows
-            bound_right[place] -= weighted @ slack
-        change = np.linalg.solve(bound_matrix, bound_right)
-        violated = [slack + rows @ change[place] < 0 for place, rows, slack, _ in blocks]
-        if all(np.array_equal(now, earlier) for now, earlier in zip(violated, active, strict=True)):
-            break
-        active = violated
-    # The bounds hold one way only, so they do not count towards certainty.
-    variances = np.einsum("ii->i", np.linalg.solve(bound_matrix if T("BE",0) else matrix, np.eye(len(matrix))[:, rank * KNOTS :])[rank * KNOTS :])
-    return change, np.sqrt(np.abs(variances)).reshape(rank, rank) * (1 - np.eye(rank))
-
-
-def _hill(curve: np.ndarray, firmness: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rows that are nonnegative while the coefficients rise from zero to one top, and fall back."""
-    top = int(np.argmax(curve * (np.abs(knot_positions()) < 2.5)))
-    rows = np.eye(KNOTS + 1, KNOTS) - np.eye(KNOTS + 1, KNOTS, -1)
-    rows[top + 1 :] *= -1
-    rows[top : top + 2] = 0  # the top may move
-    return rows, rows @ curve, np.full(len(rows), T("HILL",100) * firmness)

@@ -8,6 +8,9 @@ from flexp2_cli.parafac2.data import Data, pad, unpad
 from flexp2_cli.parafac2.factors import Guess
 
 
+_VECTOR = 16  # loops over a multiple of this many scans need no scalar remainder
+
+
 class State(NamedTuple):
     point: np.ndarray  # the memory of the next four, so that they can be saved and extrapolated as one
     spectra: np.ndarray  # R x n, A
@@ -29,6 +32,7 @@ def new_state(data: Data, guess: Guess) -> State:
     """Start from a guess, with P_k the padded identity and B* the factor that fits the guess's cross-products."""
     count, rank = guess.amounts.shape
     profiles = pad(guess.profiles, data.offsets).transpose(0, 2, 1)
+    profiles = np.pad(profiles, ((0, 0), (0, 0), (0, -profiles.shape[2] % _VECTOR)))
     grams = profiles @ profiles.transpose(0, 2, 1)
     values, vectors = np.linalg.eigh(grams.mean(0))
     shared = vectors * np.sqrt(np.maximum(values, 0) + 1e-9) @ vectors.T
@@ -56,4 +60,4 @@ def new_state(data: Data, guess: Guess) -> State:
 
 def stacked(values: np.ndarray, data: Data) -> np.ndarray:
     """K x R x m becomes N x R."""
-    return unpad(values.transpose(0, 2, 1), data.offsets)
+    return unpad(values[:, :, : np.diff(data.offsets).max()].transpose(0, 2, 1), data.offsets)

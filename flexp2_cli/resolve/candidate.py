@@ -13,6 +13,9 @@ from flexp2_cli.resolve.measures import Measures, measure
 from flexp2_cli.resolve.problem import Problem, Scaled
 from flexp2_cli.resolve.residual import Residual, examine_residual
 
+from flexp2_cli.parafac2.tune import T
+_ITERATIONS = int(T('IT',16))
+_TRIAL_ITERATIONS = int(T('TI',3))  # enough to judge a rank
 _FEWEST_SCANS = 8
 _TOO_LOOSE = 0.35
 
@@ -48,27 +51,34 @@ class Fitter:
     settings: FitSettings
     jobs: int
 
-    def from_scratch(self, rank: int) -> Candidate:
-        starts = fit_starts(self.scaled.data, rank, self.settings, self.jobs)
-        return self._finish(starts, self.scaled.to_counts(starts.winner))
+    def from_scratch(self, rank: int, trial: bool = False) -> Candidate:
+        settings = replace(self.settings, max_iter=min(self.settings.max_iter, 80)) if trial else self.settings
+        starts = fit_starts(self.scaled.data, rank, settings, self.jobs)
+        return self._finish(starts, self.scaled.to_counts(starts.winner), trial)
 
-    def from_guess(self, spectra: np.ndarray, elution: np.ndarray) -> Candidate:
-        """Refine a neighbouring rank's solution, with a few fresh starts beside it as a check."""
-        few = replace(self.settings, starts=self.settings.starts // 5)
+    def from_guess(self, spectra: np.ndarray, elution: np.ndarray, trial: bool = False) -> Candidate:
+        """Refine a neighbouring rank's solution, with a fresh start beside it as a check."""
+        few = replace(self.settings, starts=min(self.settings.starts - 1, 1), max_iter=min(self.settings.max_iter, 20))
         starts = fit_starts(self.scaled.data, spectra.shape[1], few, self.jobs, [self.scaled.to_guess(spectra, elution)])
-        return self._finish(starts, (spectra, elution))
+        return self._finish(starts, (spectra, elution), trial)
 
-    def _finish(self, starts: Starts, guess: tuple[np.ndarray, np.ndarray]) -> Candidate:
-        refined, note = self._refine(*guess)
+    def polished(self, trial: Candidate) -> Candidate:
+        """A trial fit, refined to the end."""
+        if not trial.refined or trial.refined.converged:
+            return trial
+        return self._finish(trial.starts, (trial.spectra, trial.elution), trial=False)
+
+    def _finish(self, starts: Starts, guess: tuple[np.ndarray, np.ndarray], trial: bool) -> Candidate:
+        refined, note = self._refine(*guess, _TRIAL_ITERATIONS if trial else _ITERATIONS)
         spectra, elution = (refined.spectra, refined.elution) if refined else self.scaled.to_counts(starts.winner)
         if refined and self.settings.unimodal:
             elution = unimodal_peaks(elution, self.problem.offsets, refined.shapes.is_peak)
         readings = self.problem.readings
-        measures = measure(readings, spectra, elution, refined.shapes if refined else None)
+        measures = measure(readings, spectra, elution, refined)
         residual = examine_residual(readings, spectra, elution, peaks_only=not measures.shapes.is_peak.all())
         return Candidate(starts, spectra, elution, refined, note, measures, residual, classify(spectra, measures))
 
-    def _refine(self, spectra: np.ndarray, elution: np.ndarray) -> tuple[Refined | None, str]:
+    def _refine(self, spectra: np.ndarray, elution: np.ndarray, iterations: int) -> tuple[Refined | None, str]:
         if not self.settings.refines:
             return None, "Not refined."
         if np.diff(self.problem.offsets).min() < _FEWEST_SCANS:
@@ -77,7 +87,7 @@ class Fitter:
             return None, "Kept the flexible fit: there is no signal to give a shape to."
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                refined = refine(self.problem.readings, spectra, elution)
+                refined = refine(self.problem.readings, spectra, elution, iterations)
         except (np.linalg.LinAlgError, FloatingPointError):
             return None, "Kept the flexible fit: the data do not determine the peak shapes."
         sizes = (refined.elution**2).sum(0)

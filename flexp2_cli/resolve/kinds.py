@@ -69,19 +69,21 @@ def _twin_of(r: int, spectra: np.ndarray, measures: Measures) -> int | None:
     for other in np.argsort(-measures.areas.sum(0), kind="stable"):
         if other == r:
             break
-        alike = is_peak[r] == is_peak[other] and spectra[:, r] @ spectra[:, other] > _TWIN_SPECTRA
-        if alike and not (is_peak[r] and _are_distinct(r, other, measures)):
+        likeness = spectra[:, r] @ spectra[:, other]
+        if is_peak[r] == is_peak[other] and (
+            _is_part_of(r, other, likeness, measures) if is_peak[r] else likeness > _TWIN_SPECTRA
+        ):
             return int(other)
     return None
 
 
-def _are_distinct(small: int, large: int, measures: Measures) -> bool:
+def _is_part_of(small: int, large: int, likeness: float, measures: Measures) -> bool:
     """Near-equal spectra alone do not make twins: isomers have them too, but each is a proper peak with its own apex."""
     shapes = measures.shapes
     apart = abs(shapes.centres[small] - shapes.centres[large]) / shapes.widths[[small, large]].mean()
-    if apart < 8 and _is_misshapen(small, large, measures, 0.18):
-        return False
     # Two parts of one peak rise and fall together from sample to sample.
     first, second = (measures.areas[:, r] for r in (small, large))
-    in_step = first @ second > 0.98 * np.linalg.norm(first) * np.linalg.norm(second)
-    return bool(apart > (2.0 if in_step else 0.7))
+    in_step = first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-300)
+    if likeness < _TWIN_SPECTRA:
+        return bool(likeness > 0.85 and in_step > 0.99 and apart < 1.5 and len(first) > 1)
+    return bool(apart < (2.0 if in_step > 0.98 else 0.7) or (apart < 8 and _is_misshapen(small, large, measures, 0.18)))

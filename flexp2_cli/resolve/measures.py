@@ -8,6 +8,7 @@ from flexp2_cli.parafac2.curves import HEIGHT, evaluate
 from flexp2_cli.parafac2.data import lengths_or_one, pad, per_scan, per_slice
 from flexp2_cli.parafac2.first_shapes import first_shapes, looks_like_peak, smoothed
 from flexp2_cli.parafac2.readings import Readings, Weights, fitted_counts
+from flexp2_cli.parafac2.refine import Refined
 from flexp2_cli.records.shapes import Shapes
 
 DETECTED = 3.0  # standard errors
@@ -32,21 +33,21 @@ class Measures:
     channel_variances: np.ndarray  # n
 
 
-def measure(readings: Readings, spectra: np.ndarray, elution: np.ndarray, refined: Shapes | None) -> Measures:
+def measure(readings: Readings, spectra: np.ndarray, elution: np.ndarray, refined: Refined | None) -> Measures:
     times, offsets = readings.times, readings.offsets
     positive = np.maximum(elution, 0)
-    is_peak = looks_like_peak(positive, offsets) if refined is None else refined.is_peak
+    is_peak = looks_like_peak(positive, offsets) if refined is None else refined.shapes.is_peak
     shapes, parameters = first_shapes(positive, times, offsets, is_peak)
     unit_profiles = evaluate(shapes, parameters, times, offsets).slopes[:, :, HEIGHT]
-    weights = Weights(readings)
-    weights.update(spectra, elution, rounds=3)
+    weights = Weights(readings, refined.channel_variances if refined else None)
+    weights.update(spectra, elution, rounds=1 if refined else 3)
     amounts, errors = amounts_and_errors(weights, spectra, elution, unit_profiles)
     departures = elution - unit_profiles * per_scan(amounts, offsets)
     shape_errors = np.linalg.norm(departures, axis=0) / lengths_or_one(elution, 0)[0]
     heights, apexes = tops(elution, times, offsets)
     smooth = smoothed(positive, offsets)
     directions = positive / lengths_or_one(positive, 0)
-    shares, distinct_shares, deviations_above, unexplained = _standing(readings, spectra, positive, is_peak)
+    shares, distinct_shares, deviations_above, unexplained = standing(readings, spectra, positive, is_peak)
     return Measures(
         shapes=shapes,
         areas=integrate(elution, times, offsets) * spectra.sum(0),
@@ -56,7 +57,7 @@ def measure(readings: Readings, spectra: np.ndarray, elution: np.ndarray, refine
         significance=np.maximum(amounts, 0) / errors,
         edges=np.maximum(smooth[:, 0], smooth[np.arange(len(smooth)), np.diff(offsets) - 1]),
         overlaps=directions.T @ directions,
-        shape_errors=shape_errors if refined is None else np.maximum(shape_errors, refined.looseness),
+        shape_errors=shape_errors if refined is None else np.maximum(shape_errors, refined.shapes.looseness),
         spikiness=1 - (directions[1:] * directions[:-1]).sum(0),
         shares=shares,
         distinct_shares=distinct_shares,
@@ -66,7 +67,7 @@ def measure(readings: Readings, spectra: np.ndarray, elution: np.ndarray, refine
     )
 
 
-def _standing(readings: Readings, spectra: np.ndarray, elution: np.ndarray, is_peak: np.ndarray) -> np.ndarray:
+def standing(readings: Readings, spectra: np.ndarray, elution: np.ndarray, is_peak: np.ndarray) -> np.ndarray:
     """4 x R: shares, distinct shares, deviations above and unexplained, as in `Measures`."""
     residuals = (readings.counts - fitted_counts(spectra, elution)) * readings.usable
     lasting = np.einsum("tc,tc->t", residuals[2:], residuals[:-2])
@@ -77,7 +78,8 @@ def _standing(readings: Readings, spectra: np.ndarray, elution: np.ndarray, is_p
         above = np.sqrt(np.abs(((elution[:, others] @ (theirs.T @ theirs)) * elution[:, others]).sum(1)))
         distinct = spectra[:, r] - theirs @ np.linalg.lstsq(theirs, spectra[:, r], rcond=1e-8)[0]
         share = own @ own / (own @ above + 1e-9 * own @ own + 1e-300)
-        left = max(own[1:-1] @ lasting, 0) / (np.array([own @ above**2, own @ own**2]) + 1e-30)
+        beyond_chance = max(own[1:-1] @ lasting - 2 * np.linalg.norm(own[1:-1] * lasting), 0)
+        left = beyond_chance / (np.array([own @ above**2, own @ own**2]) + 1e-30)
         result[:, r] = share, share * np.linalg.norm(distinct), *np.sqrt(left)
     return result
 

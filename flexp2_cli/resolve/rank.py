@@ -6,7 +6,7 @@ import numpy as np
 
 from flexp2_cli.resolve.candidate import Candidate, Fitter
 from flexp2_cli.resolve.moves import Move, split_humps, with_component, without
-from flexp2_cli.resolve.residual import examine_residual
+from flexp2_cli.resolve.measures import standing
 from flexp2_cli.parafac2.tune import T
 
 _STRUCTURED = T("ST",2.0)  # times the strongest pattern that noise alone would leave
@@ -37,41 +37,54 @@ def _backgrounds(candidate: Candidate) -> int:
 
 
 def _rank_above_noise(fitter: Fitter, most: int) -> int:
-    """Axes of the weighted data whose scores persist from scan to scan, and are no mere shadow of the largest."""
-    data = fitter.scaled.data
-    lasting = np.einsum("pt,pt->p", data.scores[:, 2:], data.scores[:, :-2])
-    noise = np.einsum("pt,pt->p", data.scores, data.scores) - lasting
-    return int(np.clip(((lasting > T("LN",1.0) * noise) & (lasting > T("LR",3e-3) * lasting.max())).sum(), 1, most))
+    """Axes of the weighted data that last from scan to scan, above the noise and the deviations of tall peaks."""
+    scores = fitter.scaled.data.scores
+    if scores.shape[1] < 5 or not scores.any():
+        return 1
+    noise = np.median(np.diff(scores, 2) ** 2, axis=1) / 2.7  # the median of such squares, in variances
+    scores = scores / np.sqrt(np.median(noise) + T("ETA",.03)**2 * (scores**2).sum(0) + 1e-30)
+    lasting = scores[:, 2:] @ scores[:, :-2].T / scores.shape[1]
+    return int(np.clip((np.linalg.eigvalsh(lasting + lasting.T) / 2 > T("LN",8)).sum(), 1, most))
 
 
 def choose_rank(fitter: Fitter, most: int) -> Choice:
     """Start from the noise floor, drop what is spare, then add components for as long as they prove real."""
-    tried = [fitter.from_scratch(_rank_above_noise(fitter, most))]
-    best = _pruned(fitter, tried)
+    tried = [fitter.from_scratch(_rank_above_noise(fitter, most), trial=True)]
+    best, reason = _grow(fitter, tried, most)
+    tried.append(fitter.polished(best))
+    return Choice(_pruned(fitter, tried, trial=False), tuple(tried), reason)
+
+
+def _grow(fitter: Fitter, tried: list[Candidate], most: int) -> tuple[Candidate, str]:
+    best = _pruned(fitter, tried, trial=True)
     while best.rank < most:
-        move = split_humps(best, fitter.problem.readings) or _with_residual(best)
+        move = split_humps(best, fitter.problem.readings)
         if move is None:
-            return Choice(best, tuple(tried), "What is left is no more structured than noise.")
-        tried.append(fitter.from_guess(*move))
+            if best.residual.structure < _STRUCTURED or not best.residual.elution.any():
+                return best, "What is left is no more structured than noise."
+            move = with_component((best.spectra, best.elution), best.residual.spectrum, best.residual.elution)
+            if _is_surely_shadow(fitter, best, move):
+                return best, "What is left lies under larger peaks, and is no more than their own deviations."
+        tried.append(fitter.from_guess(*move, trial=True))
         if not _is_advance(tried[-1], best):
-            return Choice(best, tuple(tried), f"One more component {tried[-1].fault()}.")
-        best = _pruned(fitter, tried)
+            return best, f"One more component {tried[-1].fault()}."
+        best = _pruned(fitter, tried, trial=True)
         if len(tried) > 2 * most:
-            return Choice(best, tuple(tried), "Further components only replace each other.")
-    return Choice(best, tuple(tried), "It is the highest rank allowed.")
+            return best, "Further components only replace each other."
+    return best, "It is the highest rank allowed."
 
 
-def _pruned(fitter: Fitter, tried: list[Candidate]) -> Candidate:
-    while (spare := spare_components(tried[-1])[: tried[-1].rank - 1]) != []:
-        tried.append(fitter.from_guess(*without(tried[-1], spare)))
+def _pruned(fitter: Fitter, tried: list[Candidate], trial: bool) -> Candidate:
+    while spare := spare_components(tried[-1])[: tried[-1].rank - 1]:
+        tried.append(fitter.from_guess(*without(tried[-1], spare), trial=trial))
     return tried[-1]
 
 
-def _with_residual(candidate: Candidate) -> Move | None:
-    residual = candidate.residual
-    if residual.structure < _STRUCTURED or not residual.elution.any():
-        return None
-    return with_component((candidate.spectra, candidate.elution), residual.spectrum, residual.elution)
+def _is_surely_shadow(fitter: Fitter, best: Candidate, move: Move) -> bool:
+    """Spares a fit: the residual's pattern is far too small to count, under peaks that plainly deviate."""
+    is_peak = np.append(best.measures.shapes.is_peak, True)
+    share, _, deviations, _ = standing(fitter.problem.readings, *move, is_peak)[:, -1]
+    return bool(not is_peak.all() and share < T("SS",0.015) and deviations > T("SD",0.003))
 
 
 def _is_advance(larger: Candidate, smaller: Candidate) -> bool:

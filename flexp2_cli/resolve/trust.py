@@ -89,7 +89,7 @@ def _fit_findings(candidate: Candidate, r: int) -> Iterator[tuple[str, str]]:
         yield DOUBTFUL, "too few samples to separate it from its neighbour uniquely"
     if not candidate.refined:
         yield DOUBTFUL, "overlaps another component, and no peak shape holds them apart"
-    elif not candidate.refined.converged:
+    elif not candidate.refined.settled[r]:
         yield DOUBTFUL, "the refinement did not converge"
 
 
