@@ -114,13 +114,13 @@ def _check_interval(runs: Sequence[Run], window: tuple[float, float], min_scans:
         raise Flexp2Error(f"{asked} is reversed or empty. Give the earlier time first. {available}")
     for run in runs:
         if window[0] > run.time_span[1] or window[1] < run.time_span[0]:
-            own = "" if run.time_span == common else f", which covers {_minutes(run.time_span)}"
+            own = "" if _minutes(run.time_span) == _minutes(common) else f", which covers {_minutes(run.time_span)}"
             raise Flexp2Error(f"{asked} lies outside {run.path}{own}. {available} Choose an interval within a run.")
     shortest = min(runs, key=lambda run: len(run.times))
     if len(shortest.times) < max(min_scans, 1):
         raise Flexp2Error(
-            f"{asked} holds {len(shortest.times)} scans of {shortest.path}, but the fit needs at least "
-            f"{max(min_scans, 1)}. Widen it, or lower the rank. {available}"
+            f"{asked} is too short: it holds {len(shortest.times)} of the scans of {shortest.path}, and the fit needs "
+            f"at least {max(min_scans, 1)}. Widen it, or lower the rank. {available}"
         )
 
 

@@ -37,7 +37,7 @@ def test_runs_of_different_rates_and_lengths_keep_their_own_scans(andi):
 
 @pytest.mark.parametrize(
     ("interval", "cause"),
-    [((7, 8), "lies outside .*s0.cdf"), ((5.2, 5.1), "reversed"), ((5.1, 5.11), "holds 2 scans.*at least 3")],
+    [((7, 8), "lies outside .*s0.cdf"), ((5.2, 5.1), "reversed"), ((5.1, 5.11), "holds 2 of.*at least 3")],
 )
 def test_a_bad_interval_gets_the_available_range(andi, interval, cause):
     with pytest.raises(Flexp2Error, match=f"{cause}.*5.000:5.369 min"):
@@ -113,6 +113,11 @@ def test_saturation_reaches_the_slices_even_as_one_point(andi):
         assert np.array_equal(mask, counts == 50_000)
     assert slices.warnings[0].startswith("s0, s1: The detector was saturated")
     assert cut(andi(clipped), (5.2, 5.3)).saturated is None
+
+
+def test_a_real_sim_study_keeps_its_eight_ions(real_data):
+    slices = cut([read(path) for path in (real_data / "sim-ribose").iterdir()], (5.1, 5.5))
+    assert (slices.mz.tolist(), len(slices.samples), slices.warnings) == (list(range(255, 263)), 12, ())
 
 
 @pytest.mark.parametrize(("low", "high"), [(50, 400), (40, 400), (0, 150), (0, 200), (45, 250)])
