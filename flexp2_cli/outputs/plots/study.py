@@ -1,6 +1,7 @@
 """A study's mean chromatogram, with its compounds."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from flexp2_cli.records.peak_table import PeakTable
 _HEIGHT = 3.2
 _GRADE_COLOURS = {"good": "#009e73", "doubtful": "#e69f00", "poor": ALERT}
 _LABELS = 20
+_LABEL_STYLE: dict[str, Any] = {"rotation": 90, "ha": "center", "va": "bottom", "size": 6}
 _LABEL_WIDTH = 0.016  # of the time axis
 
 
@@ -23,7 +25,7 @@ def plot_study(table: PeakTable, path: Path) -> None:
         draw_traces(axes, times[None], current[None], GREY)
         axes.locator_params(axis="x", nbins=10)
         axes.set(xlabel="Retention time (min)", ylabel="Mean total ion current (counts)")
-        axes.set_ylim(None, 1.25 * axes.get_ylim()[1])
+        axes.set_ylim(None, 1.3 * axes.get_ylim()[1])
         heights = np.interp(table.retention_times, times, current)
         for grade in (grade for grade in _GRADE_COLOURS if grade in table.grades):
             chosen = np.array(table.grades) == grade
@@ -33,7 +35,7 @@ def plot_study(table: PeakTable, path: Path) -> None:
             axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, handletextpad=0, borderaxespad=0)
         for peak in _tallest_apart(table.retention_times, heights, _LABEL_WIDTH * np.ptp(times)):
             place = (table.retention_times[peak], heights[peak])
-            axes.annotate(table.ids[peak], place, (0, 3), textcoords="offset points", rotation=90, ha="center", size=6)
+            axes.annotate(table.ids[peak], place, (0, 3), textcoords="offset points", **_LABEL_STYLE)
 
 
 def _tallest_apart(times: np.ndarray, heights: np.ndarray, gap: float) -> list[int]:
