@@ -60,22 +60,37 @@ def _typical_width(by_channel: np.ndarray) -> float:
 
 def _block_peaks(traces: np.ndarray, width: float, noise: Noise) -> np.ndarray:
     """Rows: scan, channel, height, strength, lead and tail. A broad peak counts where no narrow one does."""
-    narrow = _maxima(traces, width, noise)
+    narrow = _maxima(traces, width, noise, _LEAST_STRENGTH / 2)
     # Adding up neighbouring scans makes a broad peak as narrow as the typical one.
     whole = traces.shape[1] // _BROAD * _BROAD
     summed = sum(traces[:, offset:whole:_BROAD] for offset in range(_BROAD))
-    broad = _maxima(np.asarray(summed), width, Noise(_BROAD * noise.floor, noise.gain))
+    broad = _maxima(np.asarray(summed), width, Noise(_BROAD * noise.floor, noise.gain), _LEAST_STRENGTH)
     broad *= np.array([_BROAD, 1, 1 / _BROAD, 1, _BROAD, _BROAD])[:, None]
     broad[0] += (_BROAD - 1) / 2
-    stride = 2 * traces.shape[1] + 10 * _BROAD * width
-    taken = np.concatenate([[-np.inf], narrow[1] * stride + narrow[0], [np.inf]])
-    wanted = broad[1] * stride + broad[0]
-    after = np.searchsorted(taken, wanted)
-    alone = np.minimum(taken[after] - wanted, wanted - taken[after - 1]) > 2 * _BROAD * width
-    return np.hstack([narrow, broad[:, alone]])
+    return _combined(narrow, broad, width)
 
 
-def _maxima(traces: np.ndarray, width: float, noise: Noise) -> np.ndarray:
+def _combined(narrow: np.ndarray, broad: np.ndarray, width: float) -> np.ndarray:
+    """The broad filter is also the more sensitive to a faint narrow peak, which must keep its narrow flanks."""
+    if not narrow.size:
+        return broad
+    stride = max(narrow[0].max(), broad[0].max(initial=0)) + 10 * _BROAD * width
+    places, wanted = narrow[1] * stride + narrow[0], broad[1] * stride + broad[0]
+    nearest = _nearest(places, wanted)
+    is_narrow = (np.abs(places[nearest] - wanted) < 1.5 * width) & (narrow[3, nearest] > broad[3] / 2)
+    faint = is_narrow & (narrow[3, nearest] < _LEAST_STRENGTH)
+    narrow[3, nearest[faint]] = broad[3, faint]
+    clear = narrow[3] >= _LEAST_STRENGTH
+    taken = np.append(places[clear], np.inf)
+    alone = np.abs(taken[_nearest(taken, wanted)] - wanted) > 2 * _BROAD * width
+    return np.hstack([narrow[:, clear], broad[:, alone]])
+
+
+def _nearest(rising: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    return np.searchsorted((rising[1:] + rising[:-1]) / 2, wanted)
+
+
+def _maxima(traces: np.ndarray, width: float, noise: Noise, least: float) -> np.ndarray:
     """Maxima of the curvature at one width, which a sloping baseline does not have."""
     grid = np.arange(-int(4 * width + 1), int(4 * width + 1) + 1) / width
     bell = np.exp(-(grid**2) / 2)
@@ -83,7 +98,7 @@ def _maxima(traces: np.ndarray, width: float, noise: Noise) -> np.ndarray:
     hat -= hat.mean()
     curvature = correlate1d(traces, hat / np.linalg.norm(hat), mode="nearest")
     middle = curvature[:, 1:-1]
-    is_top = (middle > _LEAST_STRENGTH * np.sqrt(noise.floor)) & (middle > curvature[:, :-2])
+    is_top = (middle > least * np.sqrt(noise.floor)) & (middle > curvature[:, :-2])
     channels, scans = np.nonzero(is_top & (middle >= curvature[:, 2:]))
     scans += 1
     before, top, after = (curvature[channels, scans + step].astype(np.float64) for step in (-1, 0, 1))
@@ -91,7 +106,7 @@ def _maxima(traces: np.ndarray, width: float, noise: Noise) -> np.ndarray:
     strengths = top / np.sqrt(noise.floor + noise.gain * level)
     apexes = scans + (before - after) / (2 * (before - 2 * top + after))
     found = np.array([apexes, channels, top * np.linalg.norm(hat) / (hat @ bell), strengths])
-    kept = strengths >= _LEAST_STRENGTH
+    kept = strengths >= least
     smooth = uniform_filter1d(traces, 2 * int(width / 2) + 1, mode="nearest")
     flanks = [_flank(smooth, channels[kept], scans[kept], side * width) for side in (-1, 1)]
     return np.vstack([found[:, kept], *flanks])

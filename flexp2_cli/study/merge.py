@@ -20,6 +20,8 @@ _AMPLE_MARGIN = 3.0
 _FOOT = 2.3
 _TAIL_REACH = 25
 _BRIDGE_REACH = 5.5, 6.5
+_BROADEST = 4
+_QUANTIFIABLE = 10  # signal-to-noise ratio
 _GRADES = ("good", "doubtful", "poor")
 
 
@@ -51,10 +53,15 @@ def merge(candidates: Sequence[Candidate], intervals: Sequence[IntervalOutcome],
 
 
 def bridges_for(split: Sequence[Candidate], width: float, span: tuple[float, float]) -> list[Interval]:
-    """An interval around each split compound, or around several that elute together."""
+    """An interval around each split compound, or around several that elute together.
+
+    A trace below the limit of quantification is not worth another fit, and no interval would hold a broad hump.
+    """
     windows: list[list[float]] = []
     for piece in sorted(split, key=lambda piece: piece.apex):
-        own = min(max(piece.width, width), 2 * width)
+        own = max(piece.width, width)
+        if piece.signal_to_noise < _QUANTIFIABLE or own > _BROADEST * width or piece.margin > _AMPLE_MARGIN * own:
+            continue
         start, end = piece.apex - _BRIDGE_REACH[0] * own, piece.apex + _BRIDGE_REACH[1] * own
         if windows and piece.apex - windows[-1][0] < _AMPLE_MARGIN * own:
             windows[-1][2] = max(end, windows[-1][2])
