@@ -9,7 +9,7 @@ from flexp2_cli.parafac2.state import State
 from flexp2_cli.parafac2.unimodal import make_unimodal
 
 # Sweeps end once they move this share, squared, of what the first one moved.
-_SETTLED = 1e-8
+_SETTLED = 1e-10
 
 
 @step

@@ -19,7 +19,7 @@ def fit_published(data: Data, guess: Guess, settings: FitSettings) -> Factors:
     residual = data.scores.T - guess.elution(data.offsets) @ (data.basis @ guess.spectra).T
     misfit, size = (per_slice((values**2).sum(1), data.offsets) for values in (residual, guess.profiles))
     state.mu[:] = np.maximum(0.1 * misfit / np.maximum(size, _TINY), _TINY)
-    schedule = Schedule(np.full(len(state.mu), 10.0), 1.02, True, 50, False, False, False, settings.tolerance)
+    schedule = Schedule(np.full(len(state.mu), 10.0), 1.02, True, 1000, False, False, False, settings.tolerance)
     costs = np.zeros(settings.max_iter)
     iterate(state, data, schedule, costs[:1])
     # A lone sample meets the coupling exactly, so the ratio needs a floor under its divisor.

@@ -31,7 +31,7 @@ def estimate_noise(counts: Sequence[np.ndarray]) -> Noise:
     above = (level > 5 * np.sqrt(floor)) & (level > 2 * level[0])
     # The lower quartile, as the curvature of tall peaks can only add to the differences.
     gain = np.quantile(variance[above] / level[above], 0.25) if above.any() else 0.0
-    return Noise(float(max(floor - gain * max(level[0], 0), least, 0.1 * floor)), float(gain))
+    return Noise(float(max(floor - gain * max(level[0], 0), least, 0.5 * floor)), float(gain))
 
 
 def _differences(counts: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -50,6 +50,8 @@ def _differences(counts: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
 def _binned(levels: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Mean level and variance in bins a factor of two wide. The lowest bin holds a fifth of the points or more."""
     lowest = max(np.quantile(levels, 0.2), np.quantile(np.abs(levels), 0.2))
+    for _ in range(3):  # a bin narrower than the noise would pick the readings that happen to be quiet
+        lowest = max(lowest, 1.5 * np.sqrt(squares[levels <= lowest].mean()))
     bins = np.ceil(np.log2(np.maximum(levels / lowest, 1))).astype(np.intp)
     sizes = np.bincount(bins)
     kept = sizes >= min(30, sizes[0])

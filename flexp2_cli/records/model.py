@@ -71,7 +71,8 @@ class Calibration:
     """What it takes, beside the spectra, to quantify later runs in the same way."""
 
     shapes: Shapes
-    noise_floor: float  # a reading of x counts has variance noise_floor + noise_gain * x
+    unit: float  # counts per unit of the heights and variances in this record
+    noise_floor: float  # a reading of x has variance noise_floor + noise_gain * x
     noise_gain: float
     channel_variances: np.ndarray  # n, added for misfit that persists from scan to scan
     usual_surprise: float  # the strongest residual peak in the model's own samples

@@ -44,8 +44,8 @@ def assemble_model(
         scan_counts=np.diff(offsets),
         spectra=_on_all_channels(factors.spectra, slices, problem),
         profiles=pad(factors.profiles, offsets, np.nan),
-        amounts=factors.amounts,
-        areas=fit.measures.areas[:, order],
+        amounts=factors.amounts * problem.unit,
+        areas=fit.measures.areas[:, order] * problem.unit,
         retention_times=retention_times[order],
         kinds=tuple(fit.kinds[r].name for r in order),
         trust=_trust(slices, problem, fit, apexes, order),
@@ -81,7 +81,7 @@ def _trust(slices: Slices, problem: Problem, fit: Candidate, apexes: np.ndarray,
         signal_to_noise=signal_to_noise[order],
         selective_ions=slices.mz[problem.channels[channels[order]]],
         apex_times=np.where(below, np.nan, apexes)[:, order],
-        heights=(fit.measures.heights * fit.spectra.sum(0))[:, order],
+        heights=(fit.measures.heights * fit.spectra.sum(0))[:, order] * problem.unit,
         below_detection=below[:, order],
     )
 
@@ -124,7 +124,7 @@ def _diagnostics(slices: Slices, fitter: Fitter, fit: Candidate) -> Diagnostics:
         skew=fitter.problem.skew,
         refinement=fit.refinement,
         total_current=pad(np.concatenate([one.sum(1, np.float64) for one in slices.counts]), readings.offsets, np.nan),
-        residual_norms=pad(np.sqrt(left), readings.offsets, np.nan),
+        residual_norms=pad(np.sqrt(left) * fitter.problem.unit, readings.offsets, np.nan),
         sample_misfit=misfit,
         poor_fit=poorly_fitting(misfit, float(np.median(misfit))),
     )
@@ -134,6 +134,7 @@ def _calibration(slices: Slices, problem: Problem, fit: Candidate, order: np.nda
     extra = fit.measures.channel_variances
     return Calibration(
         shapes=_reordered(fit.refined.shapes if fit.refined else fit.measures.shapes, order),
+        unit=problem.unit,
         noise_floor=problem.noise.floor,
         noise_gain=problem.noise.gain,
         channel_variances=_on_all_channels(extra, slices, problem),

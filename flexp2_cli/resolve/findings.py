@@ -43,7 +43,8 @@ def _starts_disagree(candidate: Candidate) -> bool:
     starts = candidate.starts
     if len(starts.fits) == 1 or "warm" in starts.inits:
         return False
-    agrees = starts.agreement() >= SAME_SPECTRA
+    # Refinement goes on from any start that is roughly right.
+    agrees = starts.agreement() >= (0.9 if candidate.refined else SAME_SPECTRA)
     errors = np.array([fit.fit_error for fit in starts.fits])
     finished = np.array([reason != "fell behind" for reason in starts.stop_reasons])
     rivals = ~agrees & finished & (errors < _RIVAL * errors[starts.best])

@@ -84,6 +84,8 @@ def _is_part_of(small: int, large: int, likeness: float, measures: Measures) -> 
     # Two parts of one peak rise and fall together from sample to sample.
     first, second = (measures.areas[:, r] for r in (small, large))
     in_step = first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-300)
+    if in_step > 0.99 and measures.overlaps[small, large] > 0.9:
+        return True  # one profile, whose ions were dealt out to two spectra
     if likeness < _TWIN_SPECTRA:
         return bool(likeness > 0.85 and in_step > 0.99 and apart < 1.5 and len(first) > 1)
     return bool(apart < (2.0 if in_step > 0.98 else 0.7) or (apart < 8 and _is_misshapen(small, large, measures, 0.18)))

@@ -12,10 +12,13 @@ Move = tuple[np.ndarray, np.ndarray]
 
 def without(candidate: Candidate, spare: list[int]) -> Move:
     """Drop components. A twin's signal goes back to the component that it was split from."""
-    spectra, elution = candidate.spectra, candidate.elution.copy()
+    spectra, elution = candidate.spectra.copy(), candidate.elution.copy()
     for r in sorted(spare, key=lambda r: candidate.measures.areas[:, r].sum()):
         if (twin := candidate.kinds[r].twin_of) is not None:
-            elution[:, twin] += elution[:, r] * (spectra[:, r] @ spectra[:, twin])
+            pair = [r, twin]
+            spectrum, current = spectra[:, pair] @ elution[:, pair].sum(0), elution[:, pair] @ spectra[:, pair].sum(0)
+            spectra[:, twin] = spectrum / (np.linalg.norm(spectrum) + 1e-300)
+            elution[:, twin] = current / (spectra[:, twin].sum() + 1e-300)
     return np.delete(spectra, spare, axis=1), np.delete(elution, spare, axis=1)
 
 

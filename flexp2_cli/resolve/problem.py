@@ -22,6 +22,7 @@ class Problem:
     noise: Noise
     sample_noise: np.ndarray  # K, relative
     skew: float
+    unit: float  # counts per unit of the readings
 
     @property
     def offsets(self) -> np.ndarray:
@@ -32,22 +33,25 @@ def pose_problem(slices: Slices, settings: FitSettings) -> Problem:
     channels = np.flatnonzero(np.any([one.any(0) for one in slices.counts], axis=0))
     if not len(channels):
         channels = np.arange(len(slices.mz))
-    slices = keep_channels(slices, channels)
+    # Single precision has no room for the squares of counts in just any unit. A power of two changes no digit.
+    largest = max(float(np.abs(one).max()) for one in slices.counts)
+    unit = 2.0 ** (np.round(np.log2(largest)) - 20) if largest else 1.0
+    slices = keep_channels(slices, channels, unit)
     sample_noise = _sample_noise(slices.samples, dict(settings.noise_levels))
     noise = estimate_noise(slices.counts)
     if isinstance(settings.deskew, str):
         skew = estimate_skew([slices]) if settings.deskew == "auto" and settings.method == "flexible" else 0.0
     else:
         skew = float(settings.deskew)
-    return Problem(as_readings(slices, skew, noise, sample_noise), channels, noise, sample_noise, skew)
+    return Problem(as_readings(slices, skew, noise, sample_noise), channels, noise, sample_noise, skew, unit)
 
 
-def keep_channels(slices: Slices, channels: np.ndarray) -> Slices:
+def keep_channels(slices: Slices, channels: np.ndarray, unit: float) -> Slices:
     saturated = slices.saturated and tuple(one[:, channels] for one in slices.saturated)
     return replace(
         slices,
         mz=slices.mz[channels],
-        counts=tuple(one.take(channels, axis=1) for one in slices.counts),
+        counts=tuple(one.take(channels, axis=1) / unit for one in slices.counts),
         saturated=saturated if saturated and any(one.any() for one in saturated) else None,
     )
 

@@ -43,7 +43,7 @@ def quantify(model: Model, slices: Slices) -> Quantities:
         raise Flexp2Error(f"{slices.samples[0]} shares no m/z with the stored model. Use runs of the same method.")
     # Most channels are empty in the model and in the new samples alike.
     alive = model.spectra[rows].any(1) | np.any([one.any(0) for one in slices.counts], axis=0)[channels]
-    rows, readings = rows[alive], _readings(keep_channels(slices, channels[alive]), model, calibration)
+    rows, readings = rows[alive], _readings(keep_channels(slices, channels[alive], calibration.unit), model, calibration)
     spectra, extra = model.spectra[rows], calibration.channel_variances[rows]
     with blas().limit(limits=1, user_api="blas"):
         fit = fit_known_shapes(Weights(readings, extra), spectra, calibration.shapes)
@@ -53,7 +53,7 @@ def quantify(model: Model, slices: Slices) -> Quantities:
         misfit = sample_misfits(readings, standardised(readings, fitted_counts(spectra, elution))[0])[1]
         surprise = surprises(readings, spectra, elution, extra)
     heights, apexes = tops(elution, readings.times, readings.offsets)
-    below, totals = amounts < DETECTED * errors, model.spectra.sum(0)
+    below, totals = amounts < DETECTED * errors, model.spectra.sum(0) * calibration.unit
     return Quantities(
         areas=integrate(elution, readings.times, readings.offsets) * totals,
         apex_times=np.where(below, np.nan, apexes + np.array([times[0] for times in slices.times])[:, None]) / 60,

@@ -20,7 +20,7 @@ class Choice:
     reason: str
 
 
-def spare_components(candidate: Candidate, shadows: bool = True) -> list[int]:
+def spare_components(candidate: Candidate, shadows: bool) -> list[int]:
     return [
         r
         for r, kind in enumerate(candidate.kinds)
@@ -28,8 +28,9 @@ def spare_components(candidate: Candidate, shadows: bool = True) -> list[int]:
     ]
 
 
-def _compounds(candidate: Candidate) -> int:
-    return sum(kind.is_compound and kind.twin_of is None and not kind.in_shadow for kind in candidate.kinds)
+def _compounds(candidate: Candidate, shadows: bool) -> int:
+    spare = spare_components(candidate, shadows)
+    return sum(kind.is_compound and r not in spare for r, kind in enumerate(candidate.kinds))
 
 
 def _backgrounds(candidate: Candidate) -> int:
@@ -50,32 +51,32 @@ def _rank_above_noise(fitter: Fitter, most: int) -> int:
 def choose_rank(fitter: Fitter, most: int) -> Choice:
     """Start from the noise floor, drop what is spare, then add components for as long as they prove real."""
     tried = [fitter.from_scratch(_rank_above_noise(fitter, most), trial=True)]
-    best, reason = _grow(fitter, tried, most)
+    best, reason = _grow(fitter, tried, most, shadows=True)
     tried.append(fitter.polished(best))
-    return Choice(_pruned(fitter, tried, trial=False), tuple(tried), reason)
+    return Choice(_pruned(fitter, tried, shadows=True, trial=False), tuple(tried), reason)
 
 
-def _grow(fitter: Fitter, tried: list[Candidate], most: int) -> tuple[Candidate, str]:
-    best = _pruned(fitter, tried, trial=True)
+def _grow(fitter: Fitter, tried: list[Candidate], most: int, shadows: bool) -> tuple[Candidate, str]:
+    best = _pruned(fitter, tried, shadows, trial=True)
     while best.rank < most:
         move = split_humps(best, fitter.problem.readings)
         if move is None:
             if best.residual.structure < _STRUCTURED or not best.residual.elution.any():
                 return best, "What is left is no more structured than noise."
             move = with_component((best.spectra, best.elution), best.residual.spectrum, best.residual.elution)
-            if _is_surely_shadow(fitter, best, move):
+            if shadows and _is_surely_shadow(fitter, best, move):
                 return best, "What is left lies under larger peaks, and is no more than their own deviations."
         tried.append(fitter.from_guess(*move, trial=True))
-        if not _is_advance(tried[-1], best):
+        if not _is_advance(tried[-1], best, shadows):
             return best, f"One more component {tried[-1].fault()}."
-        best = _pruned(fitter, tried, trial=True)
+        best = _pruned(fitter, tried, shadows, trial=True)
         if len(tried) > 2 * most:
             return best, "Further components only replace each other."
     return best, "It is the highest rank allowed."
 
 
-def _pruned(fitter: Fitter, tried: list[Candidate], trial: bool) -> Candidate:
-    while spare := spare_components(tried[-1])[: tried[-1].rank - 1]:
+def _pruned(fitter: Fitter, tried: list[Candidate], shadows: bool, trial: bool) -> Candidate:
+    while spare := spare_components(tried[-1], shadows)[: tried[-1].rank - 1]:
         tried.append(fitter.from_guess(*without(tried[-1], spare), trial=trial))
     return tried[-1]
 
@@ -87,41 +88,23 @@ def _is_surely_shadow(fitter: Fitter, best: Candidate, move: Move) -> bool:
     return bool(not is_peak.all() and share < T("SS",0.015) and deviations > T("SD",0.003))
 
 
-def _is_advance(larger: Candidate, smaller: Candidate) -> bool:
+def _is_advance(larger: Candidate, smaller: Candidate, shadows: bool) -> bool:
     gain = 1 - larger.residual.loss / smaller.residual.loss
     if smaller.refined and not larger.refined:
         return False
-    if _compounds(larger) != _compounds(smaller):
-        return _compounds(larger) > _compounds(smaller) and gain > -_WORTH_A_BACKGROUND
-    return not spare_components(larger) and gain > (_WORTH_A_BACKGROUND if _backgrounds(smaller) else 0)
+    if _compounds(larger, shadows) != _compounds(smaller, shadows):
+        return _compounds(larger, shadows) > _compounds(smaller, shadows) and gain > -_WORTH_A_BACKGROUND
+    return not spare_components(larger, shadows) and gain > (_WORTH_A_BACKGROUND if _backgrounds(smaller) else 0)
 
 
 def fit_given_rank(fitter: Fitter, rank: int) -> Choice:
-    """A component spent on noise or on a twin gets another chance on the residual. Twins do not stay apart."""
+    """Twins are merged and noise is dropped. The components so freed go to what is left, or else stay empty."""
     best = fitter.from_scratch(rank)
-    for _ in range(2 if best.refined else 0):
-        spare = spare_components(best, shadows=False)[: rank - 1]
-        if not spare:
-            break
-        retried = fitter.from_guess(*_reseeded(fitter, best, spare[-1]))
-        if _twins(retried) >= _twins(best) and _compounds(retried) <= _compounds(best):
-            break
-        best = retried
-    if best.refined and (twins := [r for r, kind in enumerate(best.kinds) if kind.is_compound and kind.twin_of is not None]):
-        spectra, elution = without(best, twins)
-        for _ in twins:
+    if best.refined and spare_components(best, shadows=False)[: rank - 1]:
+        tried = [best]
+        lean = _grow(fitter, tried, rank, shadows=False)[0]
+        spectra, elution = lean.spectra, lean.elution
+        for _ in range(rank - lean.rank):
             spectra, elution = with_component((spectra, elution), np.zeros(len(spectra)), np.zeros(len(elution)))
         best = fitter.from_guess(spectra, elution)
     return Choice(best, (best,), "The rank was given.")
-
-
-def _twins(candidate: Candidate) -> int:
-    return sum(kind.twin_of is not None for kind in candidate.kinds)
-
-
-def _reseeded(fitter: Fitter, candidate: Candidate, spare: int) -> Move:
-    readings = fitter.problem.readings
-    if split := split_humps(candidate, readings):
-        return np.delete(split[0], spare, axis=1), np.delete(split[1], spare, axis=1)
-    residual = candidate.residual
-    return with_component(without(candidate, [spare]), residual.spectrum, residual.elution)

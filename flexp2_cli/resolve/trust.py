@@ -70,6 +70,11 @@ def _own_findings(candidate: Candidate, r: int, uncertainty: float, snr: float) 
         yield DOUBTFUL, f"cut off in {cut} of {len(detected)} samples"
     if kind.twin_of is not None or any(other.twin_of == r for other in candidate.kinds):
         yield POOR, "split in two with near-equal spectra: the rank is too high"
+    shapes = measures.shapes
+    together = np.abs(shapes.centres - shapes.centres[r]) < 0.25 * shapes.widths[r]
+    comparable = (measures.areas.sum(0) > 0.1 * measures.areas[:, r].sum()) & shapes.is_peak
+    if (together & comparable & (candidate.spectra[:, r] @ candidate.spectra > 0.5)).sum() > 1:
+        yield DOUBTFUL, "shares its apex and its main ions with another compound, so the split between them is open"
     if kind.in_shadow:
         yield DOUBTFUL, "no larger than the deviations of the peak above it"
     yield from _beyond(-snr, -8, -3, f"signal-to-noise is only {snr:.0f}")
