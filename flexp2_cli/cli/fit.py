@@ -38,7 +38,7 @@ def fit(interval: tuple[float, float], output: Path, **params: Any) -> None:
         warn(warning)
     with progress(f"Reading {len(inputs.files)} runs"):
         runs, fingerprints = read_runs(inputs.files, reading, (60 * interval[0], 60 * interval[1]))
-        slices = replace(cut_slices(runs, interval, binning, max(settings.rank or 0, 3)), inputs=fingerprints)
+        slices = replace(cut_slices(runs, interval, binning, settings.fewest_scans), inputs=fingerprints)
 
     from flexp2_cli.resolve.interval import resolve_interval
     from flexp2_cli.resolve.warmup import announcing_compilation

@@ -19,8 +19,9 @@ def _least_squares(cross: np.ndarray, first: np.ndarray, second: np.ndarray) -> 
 
 def fit_classic(data: Data, guess: Guess, settings: FitSettings) -> Factors:
     """Alternate the polar factors P_k with one PARAFAC sweep over the slices P_k' M_k."""
+    # Start from equal amounts: unequal ones often end with a slice's signs flipped.
     slices = pad(data.scores.T, data.offsets)
-    spectra, amounts = data.basis @ guess.spectra, guess.amounts
+    spectra, amounts = data.basis @ guess.spectra, np.ones(guess.amounts.shape)
     shared = np.eye(amounts.shape[1])
     costs: list[float] = []
     converged = False

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.limits import MAX_RANK
+
 METHODS = ("flexible", "published", "classic")
 INITS = ("auto", "random", "parafac", "nmf", "purest")
 
@@ -42,6 +45,27 @@ class FitSettings:
     unimodal: bool = False
     noise_levels: tuple[tuple[str, float], ...] = ()  # (sample, relative noise)
 
+    def __post_init__(self) -> None:
+        """The command line checks its options itself; this is for callers in Python."""
+        valid = {
+            "method": self.method in METHODS,
+            "init": self.init in INITS,
+            "rank": self.rank is None or self.rank in range(1, MAX_RANK + 1),
+            "max_rank": self.max_rank in range(1, MAX_RANK + 1),
+            "starts": self.starts >= 1,
+            "max_iter": self.max_iter >= 1,
+            "coupling": self.coupling >= 0,
+            "deskew": self.deskew in ("auto", "off") if isinstance(self.deskew, str) else abs(self.deskew) <= 2,
+            "noise_levels": all(level > 0 for _, level in self.noise_levels),
+        }
+        for name, is_valid in valid.items():
+            if not is_valid:
+                raise Flexp2Error(f"{name} cannot be {getattr(self, name)!r}. `flexp2 fit --help` gives its range.")
+
+    @property
+    def fewest_scans(self) -> int:
+        return max(self.rank or 0, 3)
+
     @property
     def refines(self) -> bool:
         return self.refine and self.method == "flexible"
@@ -56,7 +80,7 @@ class IdentifySettings:
     libraries: tuple[str, ...] = ()  # paths of MSP files
     alkanes: str | None = None  # path of a table of alkanes
     hits: int = 5  # kept per compound
-    min_match: float = 700.0  # below this a compound stays unknown
+    min_match: float = 800.0  # below this a compound stays unknown
     match_factor: str = "identity"  # or "similarity"
     ri_window: float | None = None  # hits whose retention index is further off are dropped
 

@@ -33,9 +33,6 @@ def assemble_model(
     retention_times = _typical_times(apexes, fit)
     order = np.argsort(retention_times, kind="stable")
     factors = split_elution(fit.spectra[:, order], fit.elution[:, order], offsets)
-    diagnostics = _diagnostics(slices, fitter, fit)
-    if poor := [sample for sample, flag in zip(slices.samples, diagnostics.poor_fit, strict=True) if flag]:
-        warnings += (f"These samples fit much worse than the rest: {', '.join(poor)}.",)
     return Model(
         samples=slices.samples,
         interval=np.array(slices.interval, float),
@@ -50,7 +47,7 @@ def assemble_model(
         kinds=tuple(fit.kinds[r].name for r in order),
         trust=_trust(slices, problem, fit, apexes, order),
         coupling=_coupling(fitter, fit, order),
-        diagnostics=diagnostics,
+        diagnostics=_diagnostics(slices, fitter, fit),
         rank_evidence=evidence,
         inputs=slices.inputs,
         settings=settings,

@@ -58,7 +58,7 @@ class Fitter:
 
     def from_guess(self, spectra: np.ndarray, elution: np.ndarray, trial: bool = False) -> Candidate:
         """Refine a neighbouring rank's solution, with a fresh start beside it as a check."""
-        few = replace(self.settings, starts=min(self.settings.starts - 1, 1), max_iter=min(self.settings.max_iter, 20))
+        few = replace(self.settings, starts=1, max_iter=min(self.settings.max_iter, 20))
         starts = fit_starts(self.scaled.data, spectra.shape[1], few, self.jobs, [self.scaled.to_guess(spectra, elution)])
         return self._finish(starts, (spectra, elution), trial)
 
