@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import suppress
 from typing import NamedTuple
@@ -20,8 +21,9 @@ class Cost(NamedTuple):
 
 def flexp2(*words: object, cores: int | None = None) -> Cost:
     """`cores` confines the command and its workers, where the system allows that."""
+    messages = tempfile.TemporaryFile()  # noqa: SIM115
     began = time.perf_counter()
-    process = psutil.Popen([sys.executable, "-m", "flexp2_cli", *map(str, words), "--quiet"], stderr=subprocess.DEVNULL)
+    process = psutil.Popen([sys.executable, "-m", "flexp2_cli", *map(str, words), "--quiet"], stderr=messages)
     if cores and hasattr(process, "cpu_affinity"):
         process.cpu_affinity(process.cpu_affinity()[:cores])
     peak, cpu = 0, {}
@@ -32,5 +34,6 @@ def flexp2(*words: object, cores: int | None = None) -> Cost:
                 cpu[member.pid] = sum(member.cpu_times()[:2])
         time.sleep(0.1)
     if process.returncode:
-        sys.exit(f"flexp2 {' '.join(map(str, words))} exited with {process.returncode}")
+        messages.seek(0)
+        sys.exit(f"flexp2 {words[0]} exited with {process.returncode}:\n{messages.read().decode(errors='replace')}")
     return Cost(time.perf_counter() - began, sum(cpu.values()), peak / 1e6)

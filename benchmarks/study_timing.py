@@ -8,13 +8,13 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from flexp2_cli.resolve.warmup import compile_kernels
 from study_common import Cost, flexp2
 
 from flexp2_cli.outputs.hdf5 import read_peak_table
 from flexp2_cli.outputs.interval_table import write_intervals
 from flexp2_cli.readers.discover import find_inputs
 from flexp2_cli.records.survey import Interval
+from flexp2_cli.resolve.warmup import compile_kernels
 
 COPIES = 10
 

@@ -6,10 +6,18 @@ from typing import Any
 
 import click
 
-from flexp2_cli.cli.console import progress, warn
+from flexp2_cli.cli.console import warn
 from flexp2_cli.cli.input_options import read_options, read_settings
 from flexp2_cli.cli.output_options import force_option, quiet_option, samples_as_rows_option
-from flexp2_cli.cli.study_options import find_runs, finish, folder_option, jobs_option, show_flags, worker_count
+from flexp2_cli.cli.study_options import (
+    console_of,
+    find_runs,
+    finish,
+    folder_option,
+    jobs_option,
+    show_flags,
+    worker_count,
+)
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.records.settings import OutputSettings, ReadSettings
 
@@ -40,7 +48,7 @@ def apply(result: Path, output: Path, **params: Any) -> None:
     writing = OutputSettings(plots=False, samples_as_rows=params["samples_as_rows"])
     with working_in(output, "apply", params["force"]) as folder:
         task = Application(stored, find_runs(params), read, writing, worker_count(params), params["force"])
-        table, added = apply_result(task, folder, progress)
+        table, added = apply_result(task, folder, console_of(params))
     for warning in table.warnings:
         warn(warning)
     show_flags(table, added)

@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from flexp2_cli.cli.console import progress, warn
+from flexp2_cli.cli.console import warn
 from flexp2_cli.cli.input_options import input_options
 from flexp2_cli.cli.output_options import force_option, plot_format_option, quiet_option
-from flexp2_cli.cli.study_options import finish, jobs_option, reading_of, survey_options
+from flexp2_cli.cli.study_options import console_of, finish, jobs_option, reading_of, survey_options
 from flexp2_cli.errors import Flexp2Error
 
 
@@ -41,7 +41,7 @@ def intervals(output: Path, **params: Any) -> None:
     check_destination(output.parent, force=True)
     for warning in reading.inputs.warnings:
         warn(warning)
-    surveyed = survey_only(reading, progress)
+    surveyed = survey_only(reading, console_of(params))
     survey, proposed = surveyed.survey, surveyed.survey.proposed()
     write_intervals(proposed, output)
     if plot:

@@ -6,11 +6,11 @@ from typing import Any
 import click
 
 from flexp2_cli.cli.config import Configurable, config_option, settings_as_toml
-from flexp2_cli.cli.console import progress, warn
+from flexp2_cli.cli.console import warn
 from flexp2_cli.cli.fit_options import fit_options, fit_settings
 from flexp2_cli.cli.input_options import input_options
 from flexp2_cli.cli.output_options import identify_settings, library_options, output_options, output_settings
-from flexp2_cli.cli.study_options import finish, folder_option, reading_of, show_flags, survey_options
+from flexp2_cli.cli.study_options import console_of, finish, folder_option, reading_of, show_flags, survey_options
 
 
 @click.command(cls=Configurable)
@@ -51,7 +51,7 @@ def run(ctx: click.Context, /, output: Path, **params: Any) -> None:
             warn(warning)
         choices = params["intervals"], params["scheduler"], params["force"]
         study = Study(reading, fit, output_settings(params), references, *choices)
-        table = run_study(study, folder, progress, save_settings)
+        table = run_study(study, folder, console_of(params), save_settings)
     for warning in table.warnings:
         warn(warning)
     show_flags(table, table.samples)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from flexp2_cli.cli.console import note, say, warn
+from flexp2_cli.cli.console import note, progress, say, warn
 from flexp2_cli.cli.input_options import bin_settings, read_settings
 from flexp2_cli.cli.output_options import together
 from flexp2_cli.records.settings import SurveySettings
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from flexp2_cli.readers.discover import Inputs
     from flexp2_cli.records.peak_table import PeakTable
     from flexp2_cli.study.pipeline import Reading
+    from flexp2_cli.study.samples import Console
 
 _LISTED_SAMPLES = 10
 
@@ -68,6 +69,12 @@ def reading_of(params: Mapping[str, Any]) -> "Reading":
     survey = SurveySettings(params["max_drift"], params["min_signal"])
     stages = read_settings(params), bin_settings(params), survey
     return Reading(find_runs(params), *stages, params["skip_bad"], worker_count(params))
+
+
+def console_of(params: Mapping[str, Any]) -> "Console":
+    from flexp2_cli.study.samples import Console
+
+    return Console(progress, None if params["quiet"] else note)
 
 
 def show_flags(table: "PeakTable", samples: Sequence[str]) -> None:

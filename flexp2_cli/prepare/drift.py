@@ -14,7 +14,7 @@ _LEAST_STRENGTH = 8.0
 _BEND_COST = 0.08  # times the squared change of drift between knots, in widths; a knot's votes add up to about 1
 _SHIFT_COST = 0.004  # of a drift of one width, so that a run without evidence stays where it is
 _HEIGHT_SPREAD = 1.5  # natural logarithm
-_REFERENCE_RUNS = 40
+_REFERENCE_RUNS = 24
 
 
 def find_landmarks(runs: Sequence[IonPeaks], max_drift: float) -> Landmarks:

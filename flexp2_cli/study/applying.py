@@ -21,7 +21,7 @@ from flexp2_cli.study.cache import Fingerprints, absolute, stamp
 from flexp2_cli.study.folder import Folder
 from flexp2_cli.study.keys import digest, step_key
 from flexp2_cli.study.quantifying import EMPTY_ROW, Measured, measure
-from flexp2_cli.study.samples import Progress, Reader, Sample
+from flexp2_cli.study.samples import Console, Reader, Sample
 from flexp2_cli.study.stored import Stored
 from flexp2_cli.study.workers import LocalWorkers
 
@@ -48,7 +48,7 @@ class _Row:
     measured: Measured
 
 
-def apply_result(task: Application, folder: Folder, progress: Progress) -> tuple[PeakTable, list[str]]:
+def apply_result(task: Application, folder: Folder, console: Console) -> tuple[PeakTable, list[str]]:
     """The table, and the samples that were quantified just now."""
     rows = {} if task.force else _earlier_rows(task.stored, folder)
     due, problems = _due_files(task, rows, folder.cache)
@@ -61,10 +61,10 @@ def apply_result(task: Application, folder: Folder, progress: Progress) -> tuple
                 due,
                 Reader(folder.cache, task.read, task.stored.settings("bin", BinSettings)),
                 workers,
-                progress,
+                console,
                 problems,
             )
-            measured = measure(task.stored, samples, workers, progress) if samples else {}
+            measured = measure(task.stored, samples, workers, console) if samples else {}
         added = _new_rows(task, samples, measured, problems)
         warnings += group_warnings([(s.file.sample, note) for s in samples for note in s.run.header.warnings])
     # A file that has changed and cannot be read must not keep its old numbers.
@@ -139,12 +139,12 @@ def _read(
     due: Sequence[SampleFile],
     reader: Reader,
     workers: LocalWorkers,
-    progress: Progress,
+    console: Console,
     problems: list[str],
 ) -> list[Sample]:
     """The runs that are whole; `problems` gains the others."""
     began = time.monotonic()
-    samples, failures = reader.load(due, workers, progress)
+    samples, failures = reader.load(due, workers, console)
     problems += [f"{failure.message} It is left for next time." for failure in failures.values()]
     if any(_age(sample) < _SETTLE_SECONDS for sample in samples):
         time.sleep(max(_SETTLE_SECONDS - (time.monotonic() - began), 0))
@@ -177,7 +177,9 @@ def _new_rows(
     rows = {}
     for sample in samples:
         name, source = sample.file.sample, sample.run.source
-        if np.isnan(measured[name].values["areas"]).all():
+        if measured[name].failure:
+            problems.append(f"{sample.file.path}: {measured[name].failure}")
+        elif np.isnan(measured[name].values["areas"]).all():
             problems.append(
                 f"{sample.file.path} does not cover the times or the m/z range of {task.stored.folder}. "
                 "Check that it was recorded with the same method."

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -22,7 +22,7 @@ from flexp2_cli.records.survey import Drift, Interval
 from flexp2_cli.study.candidates import Candidate, candidates_of
 from flexp2_cli.study.cluster import Cluster
 from flexp2_cli.study.keys import step_key
-from flexp2_cli.study.samples import Progress
+from flexp2_cli.study.samples import Console
 from flexp2_cli.study.windows import MIN_SCANS, Alignment, Window
 from flexp2_cli.study.workers import Failure, LocalWorkers
 
@@ -83,7 +83,7 @@ class Fitter:
     settings: dict[str, Any]  # stored in each model
     workers: LocalWorkers
     scheduler: str | None
-    progress: Progress
+    console: Console
     fitted_now: list[str] = field(default_factory=list)
 
     def fit(self, jobs: Sequence[Job], noun: str) -> list[Fitted]:
@@ -97,7 +97,9 @@ class Fitter:
         if due:
             with ExitStack() as stack:
                 results = self._results(due, stack)
-                advance = stack.enter_context(self.progress(f"Fitting {len(due)} of {len(jobs)} {noun}", len(due)))
+                advance = stack.enter_context(
+                    self.console.progress(f"Fitting {len(due)} of {len(jobs)} {noun}", len(due))
+                )
                 for job, result in results:
                     done[job.outcome.id] = self._store(job, result)
                     advance()
@@ -106,7 +108,7 @@ class Fitter:
     def _results(self, jobs: Sequence[Job], stack: ExitStack) -> Iterator[tuple[Job, Model | Failure]]:
         if self.scheduler:
             return stack.enter_context(Cluster(self.scheduler)).map(_load, _resolve, jobs)
-        prepare_kernels(self.progress)
+        prepare_kernels(self.workers, self.console)
         return self.workers.map(_load_and_resolve, jobs)
 
     def _store(self, job: Job, result: Model | Failure) -> Fitted:
@@ -124,16 +126,15 @@ class Fitter:
         return Fitted(outcome, candidates_of(model, outcome, self.drifts), model.warnings, model.samples)
 
 
-def prepare_kernels(progress: Progress) -> None:
-    """Compile once here, not once in every worker."""
+def prepare_kernels(workers: LocalWorkers, console: Console) -> None:
+    """One worker loads the kernels first, so that they are not compiled by every worker at once."""
+    workers.prepare(_compile_kernels, console.announce)
+
+
+def _compile_kernels(announce: Callable[[str], None] | None) -> None:
     from flexp2_cli.resolve.warmup import compile_kernels
 
-    with ExitStack() as stack:
-
-        def announce(message: str) -> None:
-            stack.enter_context(progress(message, None))
-
-        compile_kernels(announce)
+    compile_kernels(announce or log.info)
 
 
 def _load(job: Job) -> tuple[Slices, FitSettings]:

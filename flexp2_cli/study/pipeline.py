@@ -19,12 +19,12 @@ from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.settings import BinSettings, FitSettings, OutputSettings, ReadSettings, SurveySettings
 from flexp2_cli.study.cache import absolute
 from flexp2_cli.study.candidates import Candidate
-from flexp2_cli.study.fitting import Fitted, Fitter, Job, plan_job, remove_other_models
+from flexp2_cli.study.fitting import Fitted, Fitter, Job, plan_job, prepare_kernels, remove_other_models
 from flexp2_cli.study.folder import Folder
 from flexp2_cli.study.interval_plan import IntervalPlan
 from flexp2_cli.study.keys import file_digests, step_key
 from flexp2_cli.study.merge import bridges_for, mend, merge
-from flexp2_cli.study.samples import Progress, Reader, Sample, refuse_bad_files
+from flexp2_cli.study.samples import Console, Reader, Sample, refuse_bad_files
 from flexp2_cli.study.survey import Survey, align, survey_file, survey_study
 from flexp2_cli.study.table import alignment_flag, compound_columns, joined, listing
 from flexp2_cli.study.windows import Alignment
@@ -74,16 +74,19 @@ class Surveyed:
     alignment: Alignment
 
 
-def survey_only(reading: Reading, progress: Progress) -> Surveyed:
+def survey_only(reading: Reading, console: Console) -> Surveyed:
     with tempfile.TemporaryDirectory(prefix="flexp2-") as cache, LocalWorkers(reading.jobs) as workers:
-        return _read_and_survey(reading, Path(cache), workers, progress)
+        return _survey(reading, Path(cache), *_read(reading, Path(cache), workers, console))
 
 
-def run_study(study: Study, folder: Folder, progress: Progress, on_start: Callable[[], None]) -> PeakTable:
+def run_study(study: Study, folder: Folder, console: Console, on_start: Callable[[], None]) -> PeakTable:
     """`on_start` is called once the inputs are known to be usable."""
     plan = IntervalPlan(folder.path, study.intervals)
     with LocalWorkers(study.reading.jobs) as workers:
-        surveyed = _read_and_survey(study.reading, folder.cache, workers, progress)
+        samples, skipped = _read(study.reading, folder.cache, workers, console)
+        if not study.scheduler and not survey_file(samples, study.reading.survey, folder.cache).exists():
+            prepare_kernels(workers, console)  # on a core that the survey leaves idle
+        surveyed = _survey(study.reading, folder.cache, samples, skipped)
         intervals = plan.settle(surveyed.survey.proposed)
         folder.holds_work = True
         on_start()
@@ -92,7 +95,7 @@ def run_study(study: Study, folder: Folder, progress: Progress, on_start: Callab
         notes = [f"The edits in {plan.path} are used instead of {study.intervals}."] * plan.overrides_given
         key = _result_key(study, surveyed, jobs, notes)
         drifts = dict(zip((sample.file.sample for sample in surveyed.samples), surveyed.survey.drifts, strict=True))
-        fitter = Fitter(folder.path, drifts, study.settings(), workers, study.scheduler, progress)
+        fitter = Fitter(folder.path, drifts, study.settings(), workers, study.scheduler, console)
         table = None if study.force else folder.finished_table(key)
         if table is None:
             folder.reopen()
@@ -101,17 +104,22 @@ def run_study(study: Study, folder: Folder, progress: Progress, on_start: Callab
             fits, compounds, outside = _fit_and_merge(fitter, jobs, surveyed.alignment, settings)
     if table is None:
         table = _peak_table(study, surveyed, fits, compounds, [*notes, *_data_warnings(surveyed, fits, outside)])
-        table = _publish(table, study, folder, progress, key)
+        table = _publish(table, study, folder, console, key)
     _finish(folder, table, surveyed, study, len(fitter.fitted_now))
     return table
 
 
-def _read_and_survey(reading: Reading, cache: Path, workers: LocalWorkers, progress: Progress) -> Surveyed:
-    samples, failures = Reader(cache, reading.read, reading.bins).load(reading.inputs.files, workers, progress)
+def _read(
+    reading: Reading, cache: Path, workers: LocalWorkers, console: Console
+) -> tuple[list[Sample], tuple[str, ...]]:
+    samples, failures = Reader(cache, reading.read, reading.bins).load(reading.inputs.files, workers, console)
     refuse_bad_files(failures, reading.skip_bad, len(samples))
+    return samples, tuple(failure.message for failure in failures.values())
+
+
+def _survey(reading: Reading, cache: Path, samples: list[Sample], skipped: tuple[str, ...]) -> Surveyed:
     with threadpool_limits(1):
         survey = survey_study(samples, reading.survey, reading.bins, cache)
-    skipped = tuple(failure.message for failure in failures.values())
     return Surveyed(samples, skipped, survey, align(samples, survey.drifts, survey.landmarks.width, reading.bins))
 
 
@@ -182,14 +190,14 @@ def _peak_table(
     )
 
 
-def _publish(table: PeakTable, study: Study, folder: Folder, progress: Progress, key: str) -> PeakTable:
+def _publish(table: PeakTable, study: Study, folder: Folder, console: Console, key: str) -> PeakTable:
     earlier = folder.stored_table()
     table = name_compounds(table, study.references)
     if earlier and earlier.matches and not table.matches:
         lost = "The earlier names no longer apply. Run `flexp2 identify` again, or add --library to this command."
         table = replace(table, warnings=(*table.warnings, lost))
     remove_other_models(folder.path, {outcome.id for outcome in table.intervals if not outcome.failure})
-    with progress("Writing the tables and the report", None):
+    with console.progress("Writing the tables and the report", None):
         write_study_result(table, folder.path, study.output)
     if not any(outcome.failure for outcome in table.intervals):
         folder.close(key)

@@ -1,12 +1,12 @@
 """Measure new samples in the intervals of a stored result. No sample's numbers depend on the others."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.prepare.drift import estimate_drift
 from flexp2_cli.prepare.intervals import run_elutions
 from flexp2_cli.records.peak_table import PeakTable
@@ -14,7 +14,7 @@ from flexp2_cli.records.settings import BinSettings, SurveySettings
 from flexp2_cli.records.survey import Drift, IonPeaks
 from flexp2_cli.study.candidates import margin
 from flexp2_cli.study.fitting import prepare_kernels
-from flexp2_cli.study.samples import Progress, Sample
+from flexp2_cli.study.samples import Console, Sample
 from flexp2_cli.study.stored import Stored, StoredModel
 from flexp2_cli.study.table import UNMEASURED, alignment_flag, joined, listing
 from flexp2_cli.study.windows import Alignment, Window
@@ -25,6 +25,7 @@ _SAMPLES_PER_TASK = 100
 _DRIFT_SLACK = 3  # peak widths beyond the drifts of the stored samples
 _NEW_PEAK = 2  # times the strength at which a peak would have got an interval
 _NO_DRIFT = Drift(np.zeros(1), np.zeros(1), 0.0)
+log = logging.getLogger("flexp2")
 
 
 @dataclass
@@ -35,6 +36,7 @@ class Measured:
     values: dict[str, np.ndarray]  # per compound, by the name of the peak table's field
     unknown_in: list[str] = field(default_factory=list)  # ids of intervals, or times outside them
     flag: str = ""
+    failure: str = ""
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,7 @@ class _Task:
     window: Window
 
 
-def measure(
-    stored: Stored, samples: Sequence[Sample], workers: LocalWorkers, progress: Progress
-) -> dict[str, Measured]:
+def measure(stored: Stored, samples: Sequence[Sample], workers: LocalWorkers, console: Console) -> dict[str, Measured]:
     table, bins = stored.table, stored.settings("bin", BinSettings)
     rows = {sample.file.sample: _placed(stored, sample.overview().peaks) for sample in samples}
     span = 60 * table.chromatogram_times[0], 60 * table.chromatogram_times[-1]
@@ -54,16 +54,34 @@ def measure(
         runs = [sample.run for sample in samples[first : first + _SAMPLES_PER_TASK]]
         alignment = Alignment(runs, [rows[run.header.sample].drift for run in runs], stored.width, span, bins)
         tasks += [_Task(model, alignment.window((model.outcome.start, model.outcome.end))) for model in stored.models]
-    prepare_kernels(progress)
-    with progress(f"Quantifying {len(samples)} runs", len(tasks)) as advance:
-        for task, result in workers.map(_quantify, tasks):
-            if isinstance(result, Failure):
-                raise Flexp2Error(f"Interval {task.model.outcome.id} cannot be quantified: {result.message}")
-            _enter(rows, table, task.model.outcome.id, *result)
-            advance()
+    prepare_kernels(workers, console)
+    with console.progress(f"Quantifying {len(samples)} runs", len(tasks)) as advance:
+        while tasks:
+            tasks = _work_through(tasks, rows, table, workers, advance)
     for row in rows.values():
         row.flag = _flag(row, stored)
     return rows
+
+
+def _work_through(
+    tasks: list[_Task], rows: dict[str, Measured], table: PeakTable, workers: LocalWorkers, advance: Callable[[], None]
+) -> list[_Task]:
+    """Returns the samples of failed tasks one by one, so that a run which breaks the fit costs only its own row."""
+    singles = []
+    for task, result in workers.map(_quantify, tasks):
+        window = task.window
+        if not isinstance(result, Failure):
+            _enter(rows, table, task.model.outcome.id, *result)
+            advance()
+            continue
+        task.model.read()  # stops the command if the stored result is at fault
+        log.error("Interval %s: %s %s", task.model.outcome.id, result.message, result.details)
+        if len(window.runs) == 1:
+            rows[window.runs[0].header.sample].failure = f"interval {task.model.outcome.id} failed. {result.message}"
+        else:
+            pairs = zip(window.runs, window.shifts, strict=True)
+            singles += [_Task(task.model, replace(window, runs=(run,), shifts=(shift,))) for run, shift in pairs]
+    return singles
 
 
 def _placed(stored: Stored, peaks: IonPeaks) -> Measured:

@@ -21,10 +21,15 @@ from flexp2_cli.study.cache import CachedRun, Fingerprints, Stamp, cache_run, fi
 from flexp2_cli.study.keys import digest
 from flexp2_cli.study.workers import Failure, LocalWorkers
 
-Progress = Callable[[str, int | None], AbstractContextManager[Callable[..., None]]]
 _SCANS_AT_ONCE = 2048
 _LISTED_FILES = 10
 log = logging.getLogger("flexp2")
+
+
+@dataclass(frozen=True)
+class Console:
+    progress: Callable[[str, int | None], AbstractContextManager[Callable[..., None]]]
+    announce: Callable[[str], None] | None  # called in a worker, so it must be importable
 
 
 @dataclass(frozen=True)
@@ -55,14 +60,14 @@ class Reader:
     bins: BinSettings
 
     def load(
-        self, files: Sequence[SampleFile], workers: LocalWorkers, progress: Progress
+        self, files: Sequence[SampleFile], workers: LocalWorkers, console: Console
     ) -> tuple[list[Sample], dict[SampleFile, Failure]]:
         """The samples that could be read and why the others could not, both in the order of `files`."""
         fingerprints = Fingerprints(self.cache)
         samples = {file: sample for file in files if (sample := self._recall(file, fingerprints))}
         failures, stamped = {}, []
         if unknown := [file for file in files if file not in samples]:
-            with progress(f"Reading {len(unknown)} of {len(files)} runs", len(unknown)) as advance:
+            with console.progress(f"Reading {len(unknown)} of {len(files)} runs", len(unknown)) as advance:
                 for file, outcome in workers.map(partial(_load_one, self), unknown):
                     if isinstance(outcome, Failure):
                         failures[file] = _naming(file, outcome)

@@ -56,6 +56,7 @@ class LocalWorkers:
         self._watched, self._lifeline = self._context.Pipe(duplex=False)
         self._idle: list[ProcessPoolExecutor] = []
         self._pools: list[ProcessPoolExecutor] = []
+        self._preparations: dict[Callable[[Any], Any], Future[Any]] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -66,8 +67,17 @@ class LocalWorkers:
             pool.shutdown(cancel_futures=True)
         self._watched.close()
 
+    def prepare(self, function: Callable[[Task], Any], task: Task) -> None:
+        """Have one worker do this once, while the caller goes on. The next `map` waits for it."""
+        if function not in self._preparations:
+            pool, self._preparations[function] = self._submit(function, task)
+            self._idle.append(pool)
+
     def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[tuple[Task, Result | Failure]]:
         """Each task with its outcome, as they finish. A task whose worker dies gets a second one."""
+        # On Windows, Ctrl-C cannot interrupt a wait that has no timeout.
+        while wait(self._preparations.values(), timeout=0.5).not_done:
+            pass
         waiting = deque((task, 1) for task in tasks)
         running: dict[Future[Any], tuple[ProcessPoolExecutor, Task, int]] = {}
         finished: list[tuple[Task, Result | Failure]] = []
@@ -78,7 +88,6 @@ class LocalWorkers:
                 running[future] = pool, task, tries
             yield from finished
             finished = []
-            # On Windows, Ctrl-C cannot interrupt a wait that has no timeout.
             for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
                 pool, task, tries = running.pop(future)
                 try:

@@ -42,6 +42,7 @@ def command():
     def command(*words, code=0):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(LocalWorkers, "map", lambda _, function, tasks: ((t, attempt(function, t)) for t in tasks))
+            patch.setattr(LocalWorkers, "prepare", lambda *_: None)
             result = CliRunner().invoke(flexp2, list(map(str, words)), catch_exceptions=False)
         assert result.exit_code == code, result.output
         return result

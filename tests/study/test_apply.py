@@ -7,6 +7,7 @@ import pytest
 from filelock import FileLock
 
 from flexp2_cli.outputs.hdf5 import read_model, read_peak_table
+from flexp2_cli.resolve import quantify
 from flexp2_cli.study import applying
 
 
@@ -146,3 +147,15 @@ def test_the_report_of_an_applied_table_can_be_drawn_again(apply, command, runs,
     (tmp_path / "out" / "report.html").unlink()
     command("report", tmp_path / "out")
     assert "sim_01" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_run_that_breaks_the_fit_costs_only_its_own_row(apply, runs, tonight, monkeypatch):
+    working = quantify.quantify
+    monkeypatch.setattr(
+        quantify, "quantify", lambda model, slices: working(model, None if "b" in slices.samples else slices)
+    )
+    for name in ("a.cdf", "b.cdf"):
+        shutil.copy(runs / "sim_01.cdf", tonight / name)
+    table, _ = apply(code=3)
+    assert table.samples == ("a",)
+    assert "b.cdf" in table.skipped[0]
