@@ -21,7 +21,7 @@ AFTER_THE_NEXT_PAINT = "new Promise(done => requestAnimationFrame(() => setTimeo
 
 def open_report(browser: Browser, path: Path, errors: list[str]) -> tuple[Page, float]:
     """The page, and the seconds from the start of navigation until it is painted with its first compound."""
-    page = browser.new_page(viewport={"width": 1500, "height": 1000})
+    page = browser.new_page(viewport={"width": 1500, "height": 1130})
     page.on("pageerror", lambda error: errors.append(str(error)))
     page.on("console", lambda message: errors.append(message.text))
     page.goto(path.resolve().as_uri())

@@ -70,7 +70,7 @@ def _best_hits(
 
 def _as_matches(unknowns: Unknowns, best: list[list[_Hit]], settings: IdentifySettings) -> Matches:
     hits = [hit for of_peak in best for hit in of_peak]
-    # The tables show whole numbers, and a match shown as 700 must pass a threshold of 700.
+    # The tables show whole numbers, and a match shown as 800 must pass a threshold of 800.
     accepted = [found[0] if found and round(found[0].match) >= settings.min_match else None for found in best]
     return Matches(
         names=tuple(hit.library.names[hit.entry] if hit else "" for hit in accepted),

@@ -72,4 +72,6 @@ def _sample_rows(compounds: Compounds) -> list[dict[str, Any]]:
         {"position": position, "name": name, "flag": compounds.sample_flags[position], "poor_fits": poor_fits[position]}
         for position, name in enumerate(compounds.samples)
     ]
+    for row in rows:
+        row["suspect"] = bool(row["flag"] or row["poor_fits"])
     return sorted(rows, key=lambda row: (not row["flag"], -row["poor_fits"]))

@@ -109,7 +109,8 @@ def _model(model: Model, samples: tuple[str, ...]) -> dict[str, Any]:
         "evidence": list(zip(evidence.ranks.tolist(), *measures, evidence.verdicts, strict=True)),
         "rankReason": evidence.reason,
         "explainedVariance": _number(model.diagnostics.explained_variance, 6),
-        "notes": list(filter(None, (model.diagnostics.refinement, *model.warnings))),
+        "refinement": model.diagnostics.refinement,
+        "warnings": model.warnings,
     }
 
 

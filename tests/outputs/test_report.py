@@ -163,3 +163,10 @@ def test_a_model_that_is_newer_than_the_table_is_not_drawn(visit, tmp_path):
     outdated = tuple(replace(outcome, key="of an earlier fit") for outcome in table.intervals)
     write_study_result(replace(table, intervals=outdated), tmp_path, NO_PLOTS)
     assert "no elution profiles" in visit(tmp_path).inner_text("#detail")
+
+
+def test_the_charts_follow_the_window_down_to_any_width(visit, study):
+    page = visit(study)
+    page.set_viewport_size({"width": 20, "height": 500})
+    page.wait_for_function("() => document.querySelector('#chromatogram svg').getAttribute('width') < 400")
+    assert page.locator("#areas .area").count() == 5

@@ -95,7 +95,7 @@ function spectrumChart(spectrum, mirrored, colour, width) {
 function areaChart(compound, width, chooseSample) {
   const { areas, poorFit, belowDetection } = compound;
   const names = width / areas.length >= 11 ? study.samples.map(shorten) : [];
-  const footer = 22 + 5.8 * Math.max(0, ...names.map((name) => name.length));
+  const footer = 26 + 5.8 * Math.max(0, ...names.map((name) => name.length));
   const chart = frame({
     width, height: 110 + footer, footer, xRange: [0, areas.length], yRange: extent(areas, 0, 0), xTicks: false,
     xLabel: "Point at a bar for its sample and area; click to highlight that sample.", label: "Areas by sample",

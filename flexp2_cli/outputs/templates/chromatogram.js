@@ -7,11 +7,13 @@ function drawChromatogram() {
   const xRange = view.zoom ?? extent([...times, ...study.intervals.flatMap(({ start, end }) => [start, end])]);
   const inRange = (time) => time !== null && time >= xRange[0] && time <= xRange[1];
   const inside = (_, at) => inRange(times[at]);
-  const shown = current.filter(inside);
+  const power = byId("magnify").checked ? 2 : 1;
+  const raised = (value, exponent) => Math.sign(value) * Math.abs(value) ** exponent;
+  const shown = current.filter(inside).map((value) => raised(value, 1 / power));
   const [low, high] = extent(shown, 0, 0);
   const chart = frame({
-    width: byId("chromatogram").clientWidth, height: 170, xRange, yRange: [low, 1.15 * high],
-    xLabel: "Retention time (min)", label: "Chromatogram",
+    width: chartWidth(byId("chromatogram")), height: 170, xRange, yRange: [low, 1.15 * high],
+    xLabel: "Retention time (min)", label: "Chromatogram", yText: (tick) => shortCount(raised(tick, power)),
   });
   const d = linePath(chart, times.filter(inside), shown);
   fill(chart.root, {}, [

@@ -4,7 +4,7 @@ const intervalTitle = ({ start, end, name }) => `${start.toFixed(3)}–${end.toF
 
 function drawDetail() {
   const panel = byId("detail");
-  const width = panel.clientWidth - 26;
+  const width = chartWidth(panel) - 26;
   const compound = study.compounds[view.compound], interval = study.intervals[view.interval];
   const model = interval?.model;
   const colour = (compound && model?.components[compound.component]?.colour) || BLUE;
@@ -54,7 +54,7 @@ function profilePart(model, compound, width) {
   const partial = model.samples.length < model.sampleCount;
   return [
     html("div", { id: "profiles", class: "plots", style: `grid-template-columns:repeat(${own ? 3 : 2},minmax(0,1fr))` },
-      own ? panel(`Elution profiles of ${compound.id}`, [own], share) : null,
+      own ? panel("Its elution profiles", [own], share) : null,
       panel("All components", model.components, share),
       panel("Raw total ion current", [{ colour: "#4a5560", traces: model.raw }], share)),
     legend(model.components.map((component, position) => [component.colour, componentLabel(component, position)])),
@@ -95,7 +95,7 @@ function areaPart(compound, width) {
 }
 
 function rankPart(interval) {
-  const { evidence, rankReason, explainedVariance, notes } = interval.model;
+  const { evidence, rankReason, explainedVariance, refinement, warnings } = interval.model;
   const chosen = (row) => ({ class: evidence[row][0] === interval.rank ? "chosen" : "" });
   return [
     html("h3", {}, `Evidence for rank ${interval.rank} in ${intervalTitle(interval)}`),
@@ -104,7 +104,8 @@ function rankPart(interval) {
     html("p", { id: "advice" }, "If you disagree with the rank, which counts the baseline too, ", rankAdvice(interval)),
     html("ul", { class: "hint" },
       explainedVariance !== null && html("li", {}, `Explained variance ${(100 * explainedVariance).toFixed(3)}%`),
-      notes.map((note) => html("li", {}, note))),
+      refinement !== "" && html("li", {}, refinement),
+      warnings.map((warning) => html("li", { class: "flag" }, warning))),
   ];
 }
 

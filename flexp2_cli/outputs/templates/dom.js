@@ -4,6 +4,9 @@ const byId = (id) => document.getElementById(id);
 const study = JSON.parse(byId("data").textContent);
 const view = { compound: null, interval: null, hit: 0, sample: null, zoom: null };
 
+// A window can be narrower than any chart for a moment, while it is resized or printed.
+const chartWidth = (node) => Math.max(node.clientWidth, 320);
+
 function fill(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) node.addEventListener(name.slice(2), value);

@@ -60,7 +60,8 @@ function openCompound(position) {
   draw();
   const list = byId("compounds").parentNode;
   const [row, box] = [compoundRows[position], list].map((node) => node.getBoundingClientRect());
-  if (row.height && (row.top < box.top + row.height || row.bottom > box.bottom)) list.scrollTop += row.top - box.top - 100;
+  const outOfSight = row.top < box.top + row.height || row.bottom > Math.min(box.bottom, window.innerHeight);
+  if (row.height && outOfSight) list.scrollTop += row.top - box.top - 100;
 }
 
 function openInterval(position) {
@@ -107,6 +108,7 @@ onRow("samples", (sample) => {
 byId("search").addEventListener("input", filterCompounds);
 byId("show").addEventListener("change", filterCompounds);
 byId("sample").addEventListener("change", ({ target }) => highlightSample(target.value === "" ? null : Number(target.value)));
+byId("magnify").addEventListener("change", drawChromatogram);
 byId("zoom-out").addEventListener("click", () => zoomTo(null));
 document.addEventListener("keydown", onRowKey);
 window.addEventListener("resize", draw);
