@@ -1,6 +1,5 @@
 """Running flexp2 as a user does, while watching its time and memory."""
 
-import subprocess
 import sys
 import tempfile
 import time

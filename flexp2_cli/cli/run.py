@@ -52,7 +52,7 @@ def run(ctx: click.Context, /, output: Path, **params: Any) -> None:
         choices = params["intervals"], params["scheduler"], params["force"]
         study = Study(reading, fit, output_settings(params), references, *choices)
         table = run_study(study, folder, console_of(params), save_settings)
-    for warning in table.warnings:
+    for warning in (*table.warnings, *(table.matches.warnings if table.matches else ())):
         warn(warning)
     show_flags(table, table.samples)
     summary = folder.summary

@@ -10,7 +10,7 @@ _LEAST_STRENGTH = 5.0
 _BROAD = 3  # the second filter, in widths of the typical peak
 _CHANNELS_AT_ONCE = 64
 _REACH = 12  # widths; the farthest that a tail is followed
-_FLAT = 0.005  # a flank that falls by less than this share of the height per width has ended
+_FLAT = 0.002  # a flank that falls by less than this share of the height per width has ended
 _WIDTH_PEAKS = 60
 _DEFAULT_WIDTH = 3.0  # scans
 

@@ -22,7 +22,7 @@ from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.study.keys import read_json, write_json
 
 _LOCK_FILE, _SUMMARY_FILE, _FINISHED_FILE = ".flexp2.lock", "summary.json", "finished.json"
-_RESULT_PATTERNS = ("*.csv", "peaks.h5", "peaks.xlsx", "spectra.msp", "report.html", "intervals/*/model.h5")
+_RESULT_PATTERNS = ("*.csv", "peaks.*", "compounds.*", "spectra.msp", "report.html", "intervals/*/model.h5")
 _TEMPORARY = ".*.????????.tmp.*"
 log = logging.getLogger("flexp2")
 

@@ -45,7 +45,7 @@ def merge(candidates: Sequence[Candidate], intervals: Sequence[IntervalOutcome],
     whole = [peak for peak in whole if peak not in split]
     flanks = []
     for piece in pieces:
-        if piece.margin < width / 2 and not any(merger.same(piece, other) for other in pieces):
+        if piece.margin < max(piece.width, width) / 2 and not any(merger.same(piece, other) for other in pieces):
             flanks.append(piece)
         elif not merger.repeats(piece, split):
             split.append(piece)

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from flexp2_cli.identify.naming import name_compounds
@@ -16,7 +17,14 @@ from flexp2_cli.outputs.results import write_study_result
 from flexp2_cli.prepare.windows import group_warnings
 from flexp2_cli.readers.discover import Inputs
 from flexp2_cli.records.peak_table import PeakTable
-from flexp2_cli.records.settings import BinSettings, FitSettings, OutputSettings, ReadSettings, SurveySettings
+from flexp2_cli.records.settings import (
+    BinSettings,
+    FitSettings,
+    IdentifySettings,
+    OutputSettings,
+    ReadSettings,
+    SurveySettings,
+)
 from flexp2_cli.study.cache import absolute
 from flexp2_cli.study.candidates import Candidate
 from flexp2_cli.study.fitting import Fitted, Fitter, Job, plan_job, prepare_kernels, remove_other_models
@@ -181,7 +189,11 @@ def _peak_table(
         chromatogram=survey.chromatogram,
         skipped=surveyed.skipped,
         inputs=tuple(sample.run.source for sample in surveyed.samples),
-        settings={**study.settings(), "skew": study.skew(survey)},
+        settings={
+            **study.settings(),
+            "skew": study.skew(survey),
+            "named_by_run": study.references.settings != IdentifySettings(),
+        },
         warnings=(*study.reading.inputs.warnings, *warnings),
         landmarks=survey.landmarks,
         drifts=survey.drifts,
@@ -190,12 +202,18 @@ def _peak_table(
     )
 
 
+def _with_earlier_names(table: PeakTable, earlier: PeakTable | None) -> PeakTable:
+    """Names that `flexp2 identify` added stay for as long as the compounds do."""
+    if table.matches or not earlier or not earlier.matches or earlier.settings.get("named_by_run"):
+        return table
+    if earlier.ids == table.ids and np.array_equal(earlier.spectra, table.spectra):
+        return replace(table, matches=earlier.matches)
+    lost = "The compounds have changed and lost their names. Run `flexp2 identify` again, or add --library here."
+    return replace(table, warnings=(*table.warnings, lost))
+
+
 def _publish(table: PeakTable, study: Study, folder: Folder, console: Console, key: str) -> PeakTable:
-    earlier = folder.stored_table()
-    table = name_compounds(table, study.references)
-    if earlier and earlier.matches and not table.matches:
-        lost = "The earlier names no longer apply. Run `flexp2 identify` again, or add --library to this command."
-        table = replace(table, warnings=(*table.warnings, lost))
+    table = _with_earlier_names(name_compounds(table, study.references), folder.stored_table())
     remove_other_models(folder.path, {outcome.id for outcome in table.intervals if not outcome.failure})
     with console.progress("Writing the tables and the report", None):
         write_study_result(table, folder.path, study.output)

@@ -11,7 +11,7 @@ from flexp2_cli.study.candidates import Candidate
 from flexp2_cli.study.merge import spectrum_on
 
 UNMEASURED = {"areas": np.nan, "apex_times": np.nan, "heights": np.nan, "below_detection": False, "poor_fit": False}
-_FEW_LANDMARKS = 0.5  # of the share that the study's typical run has
+_FEW_LANDMARKS = 0.4  # of the share that the study's typical run has
 _LISTED = 4
 
 
@@ -55,7 +55,7 @@ def alignment_flag(drift: Drift, study: Sequence[Drift], landmarks: Landmarks) -
         return ""
     if drift.matched < _FEW_LANDMARKS * np.median([other.matched for other in study]):
         return (
-            f"few peaks line up with the study: a blank, another kind of sample, "
+            f"few peaks line up with the study: a weak or different sample, "
             f"or a drift out of range (over {landmarks.max_drift:g} s)"
         )
     if np.abs(drift.offsets).max() > landmarks.max_drift - landmarks.width:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -74,3 +76,8 @@ def test_ids_are_unique_and_do_not_depend_on_other_compounds():
     three = [seen(LEFT, 6, B), seen(RIGHT, 18, A), seen(RIGHT, 18.1, A)]
     assert compound_ids(three) == ("rt0.10_mz41", "rt0.30_mz40", "rt0.30_mz40_2")
     assert compound_ids(three[1:]) == compound_ids(three)[1:]
+
+
+def test_the_long_tail_of_a_peak_is_no_second_compound():
+    peak = seen(LEFT, 16, A)
+    assert compounds([peak, replace(seen(ABUTTING, 21.2, A + 0.3 * B, "cut-off"), width=3.6)]) == [peak]

@@ -177,3 +177,12 @@ def test_intervals_proposes_what_run_uses_and_replaces_no_list(command, runs, fi
     assert (tmp_path / "list.csv").read_bytes() == (finished / "intervals.csv").read_bytes()
     assert (tmp_path / "list.png").read_bytes().startswith(b"\x89PNG")
     assert "--force" in command("intervals", runs, "-o", tmp_path / "list.csv", code=1).stderr
+
+
+def test_names_from_identify_stay_until_the_compounds_change(command, runs, study, finished):
+    command("identify", study, "--library", finished / "spectra.msp")
+    command("run", runs, "-o", study, "--samples-as-rows", "--no-plots")
+    assert all(table(study).matches.names)
+    write_intervals(read_intervals(study / "intervals.csv")[1:], study / "intervals.csv")
+    assert "lost their names" in command("run", runs, "-o", study, "--no-plots").stderr
+    assert table(study).matches is None
