@@ -37,8 +37,9 @@ def first_hits(spectra: np.ndarray, library: Library, **options: int) -> np.ndar
 
 def name_one_mixture(library: Library, pair: np.ndarray, settings: SimulationSettings) -> np.ndarray:
     """2 x 2: whether each compound is named rightly from its resolved spectrum, and from its raw apex."""
-    from flexp2_cli.resolve.interval import resolve_interval
     from scipy.optimize import linear_sum_assignment
+
+    from flexp2_cli.resolve.interval import resolve_interval
 
     study = simulate_study(settings, library.spectra(pair, CHANNELS).T.astype(float))
     model = resolve_interval(study.slices(), FitSettings())
@@ -116,7 +117,9 @@ def main() -> None:
     parser.add_argument("--mixtures", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
+    began = time.process_time()
     library = read_msp(arguments.library)
+    print(f"Read {len(library.names) / (time.process_time() - began):,.0f} entries per second of processor time")
     with threadpool_limits(1):
         if arguments.only != "mixtures":
             speed(library, arguments.seed)
