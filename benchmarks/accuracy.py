@@ -57,7 +57,9 @@ class Score(NamedTuple):
 def score(task: tuple[str, str, int]) -> Score:
     stage, case, seed = task
     truth = simulate_study(replace(BASE, seed=seed, **CASES[case]))
-    model = resolve_interval(truth.slices(), replace(STAGES[stage], rank=None if stage == "auto-rank" else truth.rank()))
+    model = resolve_interval(
+        truth.slices(), replace(STAGES[stage], rank=None if stage == "auto-rank" else truth.rank())
+    )
     peaks = np.flatnonzero(np.array(model.kinds) == "peak")
     likeness = truth.spectra.T @ model.spectra[:, peaks]
     true, found = linear_sum_assignment(likeness, maximize=True)

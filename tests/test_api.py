@@ -20,7 +20,9 @@ def test_runs_are_read_fitted_saved_and_loaded(tmp_path):
         flexp2.save_result(model, tmp_path)
 
 
-@pytest.mark.parametrize("setting", [{"method": "fast"}, {"rank": 0}, {"rank": "auto"}, {"starts": 0}, {"deskew": "on"}])
+@pytest.mark.parametrize(
+    "setting", [{"method": "fast"}, {"rank": 0}, {"rank": "auto"}, {"starts": 0}, {"deskew": "on"}]
+)
 def test_a_wrong_setting_is_named(setting):
     with pytest.raises(flexp2.Flexp2Error, match=next(iter(setting))):
         flexp2.FitSettings(**setting)

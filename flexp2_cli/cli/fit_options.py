@@ -57,9 +57,7 @@ fit_options = together(
         click.option(
             "--refine/--no-refine", default=FitSettings.refine, help="Give each compound one shape in all samples."
         ),
-        _setting(
-            "deskew", _SKEW, "Scans by which the highest m/z is read after the lowest.", metavar="auto|off|SCANS"
-        ),
+        _setting("deskew", _SKEW, "Scans by which the highest m/z is read after the lowest.", metavar="auto|off|SCANS"),
         click.option("--unimodal", is_flag=True, help="Allow each profile only one maximum."),
         click.option(
             "--noise-levels",
@@ -74,7 +72,9 @@ fit_options = together(
 
 def fit_settings(params: Mapping[str, Any]) -> FitSettings:
     if params["unimodal"] and params["method"] != "flexible":
-        raise click.UsageError(f"--unimodal needs --method flexible; {params['method']} stays as its authors define it.")
+        raise click.UsageError(
+            f"--unimodal needs --method flexible; {params['method']} stays as its authors define it."
+        )
     levels: tuple[tuple[str, float], ...] = ()
     if params["noise_levels"]:
         from flexp2_cli.readers.noise_levels import read_noise_levels

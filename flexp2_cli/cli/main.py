@@ -40,7 +40,9 @@ class Commands(click.Group):
         except Flexp2Error as error:
             raise click.ClickException(str(error)) from None
         except MemoryError:
-            raise click.ClickException("Out of memory. Use a shorter interval, fewer samples or fewer --jobs.") from None
+            raise click.ClickException(
+                "Out of memory. Use a shorter interval, fewer samples or fewer --jobs."
+            ) from None
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})

@@ -22,7 +22,7 @@ def fit_classic(data: Data, guess: Guess, settings: FitSettings) -> Factors:
     # Start from equal amounts: unequal ones often end with a slice's signs flipped.
     slices = pad(data.scores.T, data.offsets)
     spectra, amounts = data.basis @ guess.spectra, np.ones(guess.amounts.shape)
-    shared = np.eye(amounts.shape[1])
+    shared = np.eye(guess.amounts.shape[1])
     costs: list[float] = []
     converged = False
     while len(costs) < settings.max_iter and not converged:

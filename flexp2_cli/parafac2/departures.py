@@ -13,12 +13,11 @@ from flexp2_cli.parafac2.compiled import kernel
 from flexp2_cli.parafac2.curves import HEIGHT, Curves
 from flexp2_cli.parafac2.data import per_slice
 from flexp2_cli.parafac2.linalg import invert
-from flexp2_cli.parafac2.tune import T
 from flexp2_cli.records.shapes import Shapes
 
-_FAR_FROM_APEX = T("FAR",0.03)  # the departure there, against that at the apex
-_CONVICTION = T("DCONV",8.0)  # scans that a compound's usual looseness counts as, in each sample
-_TIGHTEST = T("TIGHT",0.002)
+_FAR_FROM_APEX = 0.02  # the departure there, against that at the apex
+_CONVICTION = 8.0  # scans that a compound's usual looseness counts as, in each sample
+_TIGHTEST = 0.002
 
 
 class Evidence(NamedTuple):

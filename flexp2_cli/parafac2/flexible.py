@@ -8,7 +8,6 @@ from flexp2_cli.parafac2.loop import Schedule, iterate
 from flexp2_cli.parafac2.state import State, new_state, stacked
 from flexp2_cli.records.settings import FitSettings
 
-from flexp2_cli.parafac2.tune import T
 _TINY = 1e-30  # keeps mu_k positive for a blank sample
 _FIRST_COUPLING = 0.05  # of the final one
 
@@ -51,7 +50,7 @@ def resume_flexible(data: Data, factors: Factors, settings: FitSettings, iterati
 
 def _flexible_schedule(data: Data, settings: FitSettings) -> Schedule:
     ceiling = np.maximum(settings.coupling * data.energies, _TINY)
-    return Schedule(ceiling, T('GR',1.3), False, int(T('SW',2)), True, bool(settings.unimodal), True, settings.tolerance)
+    return Schedule(ceiling, 1.3, False, 2, True, bool(settings.unimodal), True, settings.tolerance)
 
 
 def _factors(state: State, data: Data, costs: np.ndarray, converged: bool) -> Factors:

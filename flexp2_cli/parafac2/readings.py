@@ -11,7 +11,7 @@ from flexp2_cli.parafac2.compiled import kernel
 RELATIVE_ERROR = 0.02
 _OUTLIER = 3.0  # standard deviations
 # Misfit that persists from scan to scan does not average out as noise does, so it counts this many times.
-_PERSISTENCE = 30.0
+_PERSISTENCE = 45.0
 
 
 class Readings(NamedTuple):
@@ -46,7 +46,7 @@ class Weights:
     def __post_init__(self) -> None:
         self.values = np.empty(self.readings.counts.shape, np.float32)
         self.residuals = np.empty_like(self.values)  # times their weights
-        self.channel_variances = np.zeros(self.values.shape[1], np.float32)
+        self.channel_variances = np.zeros(self.readings.counts.shape[1], np.float32)
         if self.known_channel_variances is not None:
             self.channel_variances[:] = self.known_channel_variances
 

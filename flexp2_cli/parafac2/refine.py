@@ -13,12 +13,10 @@ from flexp2_cli.parafac2.shape_priors import learn_variances
 from flexp2_cli.parafac2.shape_step import take_step
 from flexp2_cli.parafac2.shared_step import SharedStep, SpectraBounds
 from flexp2_cli.records.shapes import Shapes
-from flexp2_cli.parafac2.tune import T
 
-_CHANNELS = int(T("CH",64))  # the shapes are learnt from this many; the others follow at the end
-_SETTLING = int(T("I1",3))  # iterations after which the first guess of the shapes is checked
-_MOST = int(T("I2",20))
-_TOLERANCE = T("TOL",4e-3)  # change of a component's areas in one iteration
+_CHANNELS = 64  # the shapes are learnt from this many; the others follow at the end
+_SETTLING = 3  # iterations after which the first guess of the shapes is checked
+_TOLERANCE = 4e-3  # change of a component's areas in one iteration
 
 
 @dataclass(frozen=True)
@@ -96,7 +94,7 @@ def best_spectra(weights: Weights, spectra: np.ndarray, elution: np.ndarray) -> 
     return improved, grams
 
 
-def refine(readings: Readings, spectra: np.ndarray, elution: np.ndarray, iterations: int = _MOST) -> Refined:
+def refine(readings: Readings, spectra: np.ndarray, elution: np.ndarray, iterations: int) -> Refined:
     """Refine any nonnegative `elution @ spectra.T` of the readings."""
     chosen = _informative_channels(readings, spectra, elution)
     weights = Weights(readings.channels(chosen))
@@ -117,18 +115,21 @@ def refine(readings: Readings, spectra: np.ndarray, elution: np.ndarray, iterati
 
 def _begin(weights: Weights, spectra: np.ndarray, elution: np.ndarray) -> ShapeFit:
     times, offsets = weights.readings.times, weights.readings.offsets
-    return ShapeFit(weights, spectra, elution, *first_shapes(elution, times, offsets, looks_like_peak(elution, offsets)))
+    return ShapeFit(
+        weights, spectra, elution, *first_shapes(elution, times, offsets, looks_like_peak(elution, offsets))
+    )
 
 
 def _has_outgrown_its_guess(fit: ShapeFit) -> bool:
     old, new = fit.shapes, _begin(fit.weights, fit.spectra, fit.elution).shapes
     moved = (np.abs(new.centres - old.centres) > 0.7 * old.widths) | (np.abs(np.log(new.widths / old.widths)) > 0.3)
-    return bool(T("RE",0) or np.any((new.is_peak != old.is_peak) | (moved & new.is_peak)))
+    return bool(np.any((new.is_peak != old.is_peak) | (moved & new.is_peak)))
 
 
 def _settled(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Small components get more slack: their areas are less certain anyway."""
     sizes = np.abs(after).sum(0)
-    return np.abs(after - before).sum(0) <= _TOLERANCE * np.maximum(sizes, np.sqrt(sizes * sizes.max()) * T("SM",0.3))
+    return np.abs(after - before).sum(0) <= _TOLERANCE * np.maximum(sizes, np.sqrt(sizes * sizes.max()) * 0.3)
 
 
 def _informative_channels(readings: Readings, spectra: np.ndarray, elution: np.ndarray) -> np.ndarray:
@@ -144,7 +145,7 @@ def _finish(readings: Readings, chosen: np.ndarray, spectra: np.ndarray, fit: Sh
     elution = np.maximum(fit.elution, 0)
     weights = Weights(readings)
     weights.channel_variances[chosen] = fit.weights.channel_variances
-    for _ in range(int(T('FR',2))):
+    for _ in range(2):
         weights.update(spectra, elution)
         spectra, _ = best_spectra(weights, spectra, elution)
     lengths = lengths_or_one(spectra, 0)[0]

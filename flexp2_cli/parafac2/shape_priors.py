@@ -6,12 +6,11 @@ import numpy as np
 
 from flexp2_cli.parafac2.curves import HEIGHT
 from flexp2_cli.records.shapes import Shapes
-from flexp2_cli.parafac2.tune import T
 
 # Standard deviations of shift (in widths), log stretch and lean, and how many samples they count as.
-_OWN = np.array([0.3, T("OW",0.04), T("OL",0.04)])
+_OWN = np.array([0.3, 0.03, 0.03])
 _COMMON = np.array([1.0, 0.08, 0.02])
-_CONVICTION = T("CONV",1.0)
+_CONVICTION = 1.0
 _BACKGROUND = np.array([0.5, 0.05, 0.02])  # slope, bend and wave, as shares of the level
 
 

@@ -12,7 +12,6 @@ from flexp2_cli.parafac2.shape_priors import precision
 from flexp2_cli.parafac2.shape_system import System, build_system
 from flexp2_cli.parafac2.shared_step import DAMPING, SharedStep, SpectraBounds, solve_shared
 from flexp2_cli.records.shapes import Shapes
-from flexp2_cli.parafac2.tune import T
 
 _STEP_SIZES = (1.0, 0.4, 0.1)
 
@@ -63,7 +62,7 @@ def take_step(
         after = cost(step.parameters, step.curves.values @ step.mixing.T)
         if not shared:
             return attempt(size, np.where(after > before, 0.25, size)) if (after > before).any() else step
-        if after.sum() <= before.sum() + T("SL",0)*count:
+        if after.sum() <= before.sum():
             break
     return step
 

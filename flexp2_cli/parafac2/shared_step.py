@@ -7,11 +7,10 @@ from scipy.linalg.lapack import dposv
 
 from flexp2_cli.parafac2.curves import KNOTS, knot_positions
 from flexp2_cli.records.shapes import Shapes
-from flexp2_cli.parafac2.tune import T
 
 DAMPING = 1e-6
 _LARGE_MIXING = 0.3  # the size of step that costs as much as one standard deviation of noise
-_ROUNDS = 3
+_ROUNDS = 2
 
 Rows = tuple[slice, np.ndarray, np.ndarray, np.ndarray]  # unknowns, rows, slack, weights: slack + rows @ change >= 0
 
@@ -53,9 +52,11 @@ def solve_shared(matrix: np.ndarray, right: np.ndarray, shapes: Shapes, bounds: 
     diagonal[own_scales] = 1
 
     blocks = [_nonnegative(bounds, r) for r in range(rank)]
-    blocks += [_hill(curve, rank * rank + p * KNOTS, firmness[p]) for p, curve in enumerate(shapes.curves[shapes.is_peak])]
-    active = [slack <= 0 for _, _, slack, _ in blocks] if T("ACT",0) else [slack < 0 for _, _, slack, _ in blocks]
-    for _ in range(int(T("AS",4))):
+    blocks += [
+        _hill(curve, rank * rank + p * KNOTS, firmness[p]) for p, curve in enumerate(shapes.curves[shapes.is_peak])
+    ]
+    active = [slack <= 0 for _, _, slack, _ in blocks]
+    for _ in range(_ROUNDS):
         bound_matrix, bound_right = matrix.copy(), right.copy()
         for (unknowns, rows, slack, weights), binding in zip(blocks, active, strict=True):
             weighted = rows.T * (weights * binding)

@@ -7,7 +7,6 @@ import numpy as np
 from flexp2_cli.parafac2.data import Data, pad, unpad
 from flexp2_cli.parafac2.factors import Guess
 
-
 _VECTOR = 16  # loops over a multiple of this many scans need no scalar remainder
 
 

@@ -22,8 +22,9 @@ def estimate_noise(counts: Sequence[np.ndarray]) -> Noise:
     if not len(positive):
         return Noise(float(squares.mean()) if squares.any() else 1.0, 0.0)
     # A zero may stand for anything up to the threshold, and no reading is better than single precision.
-    has_zeros = any((one == 0).any() for one in counts)
-    least = max((np.quantile(positive, 0.01) / 2) ** 2 * has_zeros, (1e-6 * positive.max()) ** 2)
+    # The more zeros there are, the more of the readings lie just above that threshold.
+    zeros = 1 - sum(np.count_nonzero(one) for one in counts) / sum(one.size for one in counts)
+    least = max((np.quantile(positive, 0.3 * zeros) / 2) ** 2 * (zeros > 0), (1e-6 * positive.max()) ** 2)
     if len(levels) < 20:
         return Noise(float(max(least, (1e-3 * positive.max()) ** 2)), 0.0)
     level, variance = _binned(levels, squares)

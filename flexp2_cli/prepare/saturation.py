@@ -23,4 +23,6 @@ def fill_saturated(slices: Slices) -> Slices:
         hidden = clipped[:, channel]
         slopes = np.linalg.lstsq(scores[~hidden], counts[~hidden, channel], rcond=1e-6)[0]
         counts[hidden, channel] = np.maximum(scores[hidden] @ slopes, counts[hidden, channel])
-    return replace(slices, counts=tuple(np.split(counts, np.cumsum([len(one) for one in slices.counts[:-1]], dtype=int))))
+    return replace(
+        slices, counts=tuple(np.split(counts, np.cumsum([len(one) for one in slices.counts[:-1]], dtype=int)))
+    )

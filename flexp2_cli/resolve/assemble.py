@@ -102,7 +102,9 @@ def _coupling(fitter: Fitter, fit: Candidate, order: np.ndarray) -> Coupling:
 def _diagnostics(slices: Slices, fitter: Fitter, fit: Candidate) -> Diagnostics:
     readings, starts = fitter.problem.readings, fit.starts
     residuals = (readings.counts - fitted_counts(fit.spectra, fit.elution)) * readings.usable
-    left, whole = (np.einsum("tc,tc->t", x, x, dtype=np.float64) for x in (residuals, readings.counts * readings.usable))
+    left, whole = (
+        np.einsum("tc,tc->t", x, x, dtype=np.float64) for x in (residuals, readings.counts * readings.usable)
+    )
     sample_left, sample_whole = per_slice(left, readings.offsets), per_slice(whole, readings.offsets)
     misfit = fit.residual.sample_misfit
     return Diagnostics(

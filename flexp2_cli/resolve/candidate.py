@@ -13,9 +13,8 @@ from flexp2_cli.resolve.measures import Measures, measure
 from flexp2_cli.resolve.problem import Problem, Scaled
 from flexp2_cli.resolve.residual import Residual, examine_residual
 
-from flexp2_cli.parafac2.tune import T
-_ITERATIONS = int(T('IT',16))
-_TRIAL_ITERATIONS = int(T('TI',3))  # enough to judge a rank
+_ITERATIONS = 16
+_TRIAL_ITERATIONS = 3  # enough to judge a rank
 _FEWEST_SCANS = 8
 _TOO_LOOSE = 0.35
 
@@ -59,7 +58,9 @@ class Fitter:
     def from_guess(self, spectra: np.ndarray, elution: np.ndarray, trial: bool = False) -> Candidate:
         """Refine a neighbouring rank's solution, with a fresh start beside it as a check."""
         few = replace(self.settings, starts=1, max_iter=min(self.settings.max_iter, 20))
-        starts = fit_starts(self.scaled.data, spectra.shape[1], few, self.jobs, [self.scaled.to_guess(spectra, elution)])
+        starts = fit_starts(
+            self.scaled.data, spectra.shape[1], few, self.jobs, [self.scaled.to_guess(spectra, elution)]
+        )
         return self._finish(starts, (spectra, elution), trial)
 
     def polished(self, trial: Candidate) -> Candidate:

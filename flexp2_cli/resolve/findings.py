@@ -28,7 +28,7 @@ def fit_warnings(candidate: Candidate, settings: FitSettings) -> Iterator[str]:
         yield "The starts disagree on the spectra. Check the profiles; more --starts or a lower rank may settle it."
     count = len(candidate.measures.areas)
     if count < FEWEST_SAMPLES and candidate.rank > 1:
-        yield f"Too few samples ({count}) for a unique answer where peaks overlap. Fit {FEWEST_SAMPLES} or more together."
+        yield f"Too few samples ({count}) for a unique answer where peaks overlap. Fit {FEWEST_SAMPLES} or more."
     if settings.refines and not candidate.refined:
         yield candidate.refinement
     spare = sum(kind.name == "noise" or kind.twin_of is not None for kind in candidate.kinds)

@@ -78,7 +78,7 @@ def _twin_of(r: int, spectra: np.ndarray, measures: Measures) -> int | None:
 
 
 def _is_part_of(small: int, large: int, likeness: float, measures: Measures) -> bool:
-    """Near-equal spectra alone do not make twins: isomers have them too, but each is a proper peak with its own apex."""
+    """Near-equal spectra alone do not make twins: isomers have them too, but each is a peak with its own apex."""
     shapes = measures.shapes
     apart = abs(shapes.centres[small] - shapes.centres[large]) / shapes.widths[[small, large]].mean()
     # Two parts of one peak rise and fall together from sample to sample.

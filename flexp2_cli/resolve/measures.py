@@ -47,7 +47,7 @@ def measure(readings: Readings, spectra: np.ndarray, elution: np.ndarray, refine
     heights, apexes = tops(elution, times, offsets)
     smooth = smoothed(positive, offsets)
     directions = positive / lengths_or_one(positive, 0)
-    shares, distinct_shares, deviations_above, unexplained = standing(readings, spectra, positive, is_peak)
+    shares, distinct_shares, deviations_above, unexplained = _standing(readings, spectra, positive, is_peak)
     return Measures(
         shapes=shapes,
         areas=integrate(elution, times, offsets) * spectra.sum(0),
@@ -67,7 +67,7 @@ def measure(readings: Readings, spectra: np.ndarray, elution: np.ndarray, refine
     )
 
 
-def standing(readings: Readings, spectra: np.ndarray, elution: np.ndarray, is_peak: np.ndarray) -> np.ndarray:
+def _standing(readings: Readings, spectra: np.ndarray, elution: np.ndarray, is_peak: np.ndarray) -> np.ndarray:
     """4 x R: shares, distinct shares, deviations above and unexplained, as in `Measures`."""
     residuals = (readings.counts - fitted_counts(spectra, elution)) * readings.usable
     lasting = np.einsum("tc,tc->t", residuals[2:], residuals[:-2])

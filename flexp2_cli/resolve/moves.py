@@ -1,5 +1,7 @@
 """Guesses for a neighbouring rank, made from a fit. Each gives spectra (n x R) and elution (N x R)."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from flexp2_cli.parafac2.data import pad, per_scan
@@ -8,6 +10,7 @@ from flexp2_cli.parafac2.readings import Readings
 from flexp2_cli.resolve.candidate import Candidate
 
 Move = tuple[np.ndarray, np.ndarray]
+_STRUCTURED = 2.0  # times the strongest pattern that noise alone would leave
 
 
 def without(candidate: Candidate, spare: list[int]) -> Move:
@@ -26,7 +29,32 @@ def with_component(move: Move, spectrum: np.ndarray, profile: np.ndarray) -> Mov
     return np.column_stack([move[0], spectrum]), np.column_stack([move[1], profile])
 
 
-def split_humps(candidate: Candidate, readings: Readings) -> Move | None:
+def larger_guesses(candidate: Candidate, readings: Readings) -> Iterator[Move]:
+    """The places where a further compound may hide: in a peak, in a background, or in the residual."""
+    for split in (_split_humps, _split_background):
+        if move := split(candidate, readings):
+            yield move
+    residual = candidate.residual
+    if residual.structure > _STRUCTURED and residual.elution.any():
+        yield with_component((candidate.spectra, candidate.elution), residual.spectrum, residual.elution)
+
+
+def _split_background(candidate: Candidate, readings: Readings) -> Move | None:
+    """Lift a bump off a background, if it stands at one place in most samples."""
+    offsets = readings.offsets
+    for r in np.flatnonzero(~candidate.measures.shapes.is_peak):
+        profile = candidate.elution[:, r]
+        levels = np.array([np.quantile(one, 0.3) for one in np.split(profile, offsets[1:-1])])
+        bump = np.maximum(profile - per_scan(levels, offsets), 0)
+        mean = pad(bump, offsets).mean(0)
+        if mean.max() > 0.5 * levels.mean() + 2 * max(mean[0], mean[np.diff(offsets).min() - 1]):
+            elution = candidate.elution.copy()
+            elution[:, r] -= bump
+            return with_component((candidate.spectra, elution), candidate.spectra[:, r], bump)
+    return None
+
+
+def _split_humps(candidate: Candidate, readings: Readings) -> Move | None:
     """Cut a component with two apexes at the valley between them: isomers can have one and the same spectrum."""
     offsets, measures = readings.offsets, candidate.measures
     smooth, clock = smoothed(candidate.elution, offsets), pad(readings.times, offsets)

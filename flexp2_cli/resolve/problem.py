@@ -1,5 +1,6 @@
 """Slices made ready for fitting: empty channels dropped, skew undone, noise measured."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,7 +36,7 @@ def pose_problem(slices: Slices, settings: FitSettings) -> Problem:
         channels = np.arange(len(slices.mz))
     # Single precision has no room for the squares of counts in just any unit. A power of two changes no digit.
     largest = max(float(np.abs(one).max()) for one in slices.counts)
-    unit = 2.0 ** (np.round(np.log2(largest)) - 20) if largest else 1.0
+    unit = 2.0 ** (math.frexp(largest)[1] - 20) if largest else 1.0
     slices = keep_channels(slices, channels, unit)
     sample_noise = _sample_noise(slices.samples, dict(settings.noise_levels))
     noise = estimate_noise(slices.counts)

@@ -7,7 +7,7 @@ import numpy as np
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.parafac2.curves import HEIGHT
 from flexp2_cli.parafac2.known_shapes import fit_known_shapes
-from flexp2_cli.parafac2.readings import Readings, Weights
+from flexp2_cli.parafac2.readings import Readings, Weights, fitted_counts
 from flexp2_cli.prepare.noise import Noise
 from flexp2_cli.records.model import Calibration, Model
 from flexp2_cli.records.slices import Slices
@@ -16,7 +16,6 @@ from flexp2_cli.resolve.measures import DETECTED, amounts_and_errors, integrate,
 from flexp2_cli.resolve.problem import as_readings, keep_channels
 from flexp2_cli.resolve.residual import sample_misfits, standardised, surprises
 from flexp2_cli.resolve.trust import poorly_fitting
-from flexp2_cli.parafac2.readings import fitted_counts
 
 _SURPRISING = 3.0  # times the model's own samples
 _LEAST_SURPRISE = 15.0  # standard deviations
@@ -43,7 +42,10 @@ def quantify(model: Model, slices: Slices) -> Quantities:
         raise Flexp2Error(f"{slices.samples[0]} shares no m/z with the stored model. Use runs of the same method.")
     # Most channels are empty in the model and in the new samples alike.
     alive = model.spectra[rows].any(1) | np.any([one.any(0) for one in slices.counts], axis=0)[channels]
-    rows, readings = rows[alive], _readings(keep_channels(slices, channels[alive], calibration.unit), model, calibration)
+    rows, readings = (
+        rows[alive],
+        _readings(keep_channels(slices, channels[alive], calibration.unit), model, calibration),
+    )
     spectra, extra = model.spectra[rows], calibration.channel_variances[rows]
     with blas().limit(limits=1, user_api="blas"):
         fit = fit_known_shapes(Weights(readings, extra), spectra, calibration.shapes)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexp2_cli.resolve.candidate import Candidate, Fitter
-from flexp2_cli.resolve.moves import Move, split_humps, with_component, without
-from flexp2_cli.resolve.measures import standing
-from flexp2_cli.parafac2.tune import T
+from flexp2_cli.resolve.moves import larger_guesses, with_component, without
 
-_STRUCTURED = T("ST",2.0)  # times the strongest pattern that noise alone would leave
-_WORTH_A_BACKGROUND = 0.03  # of the loss
+_DEVIATION = 0.03  # of a scan's size: what a real peak's spectrum may vary by
+_PLAINLY_THERE = 8.0  # times that variance; weaker components are left to the search
+_WORTH_A_BACKGROUND = 0.2  # of the loss: what a further background must remove
+_SLIGHTLY_WORSE = 0.03
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,9 @@ def _rank_above_noise(fitter: Fitter, most: int) -> int:
     if scores.shape[1] < 5 or not scores.any():
         return 1
     noise = np.median(np.diff(scores, 2) ** 2, axis=1) / 2.7  # the median of such squares, in variances
-    scores = scores / np.sqrt(np.median(noise) + T("ETA",.03)**2 * (scores**2).sum(0) + 1e-30)
+    scores = scores / np.sqrt(np.median(noise) + _DEVIATION**2 * (scores**2).sum(0) + 1e-30)
     lasting = scores[:, 2:] @ scores[:, :-2].T / scores.shape[1]
-    return int(np.clip((np.linalg.eigvalsh(lasting + lasting.T) / 2 > T("LN",8)).sum(), 1, most))
+    return int(np.clip((np.linalg.eigvalsh(lasting + lasting.T) / 2 > _PLAINLY_THERE).sum(), 1, most))
 
 
 def choose_rank(fitter: Fitter, most: int) -> Choice:
@@ -59,16 +59,14 @@ def choose_rank(fitter: Fitter, most: int) -> Choice:
 def _grow(fitter: Fitter, tried: list[Candidate], most: int, shadows: bool) -> tuple[Candidate, str]:
     best = _pruned(fitter, tried, shadows, trial=True)
     while best.rank < most:
-        move = split_humps(best, fitter.problem.readings)
-        if move is None:
-            if best.residual.structure < _STRUCTURED or not best.residual.elution.any():
-                return best, "What is left is no more structured than noise."
-            move = with_component((best.spectra, best.elution), best.residual.spectrum, best.residual.elution)
-            if shadows and _is_surely_shadow(fitter, best, move):
-                return best, "What is left lies under larger peaks, and is no more than their own deviations."
-        tried.append(fitter.from_guess(*move, trial=True))
-        if not _is_advance(tried[-1], best, shadows):
-            return best, f"One more component {tried[-1].fault()}."
+        reason = "What is left is no more structured than noise."
+        for move in larger_guesses(best, fitter.problem.readings):
+            tried.append(fitter.from_guess(*move, trial=True))
+            if _is_advance(tried[-1], best, shadows):
+                break
+            reason = f"One more component {tried[-1].fault()}."
+        else:
+            return best, reason
         best = _pruned(fitter, tried, shadows, trial=True)
         if len(tried) > 2 * most:
             return best, "Further components only replace each other."
@@ -81,19 +79,12 @@ def _pruned(fitter: Fitter, tried: list[Candidate], shadows: bool, trial: bool) 
     return tried[-1]
 
 
-def _is_surely_shadow(fitter: Fitter, best: Candidate, move: Move) -> bool:
-    """Spares a fit: the residual's pattern is far too small to count, under peaks that plainly deviate."""
-    is_peak = np.append(best.measures.shapes.is_peak, True)
-    share, _, deviations, _ = standing(fitter.problem.readings, *move, is_peak)[:, -1]
-    return bool(not is_peak.all() and share < T("SS",0.015) and deviations > T("SD",0.003))
-
-
 def _is_advance(larger: Candidate, smaller: Candidate, shadows: bool) -> bool:
     gain = 1 - larger.residual.loss / smaller.residual.loss
     if smaller.refined and not larger.refined:
         return False
     if _compounds(larger, shadows) != _compounds(smaller, shadows):
-        return _compounds(larger, shadows) > _compounds(smaller, shadows) and gain > -_WORTH_A_BACKGROUND
+        return _compounds(larger, shadows) > _compounds(smaller, shadows) and gain > -_SLIGHTLY_WORSE
     return not spare_components(larger, shadows) and gain > (_WORTH_A_BACKGROUND if _backgrounds(smaller) else 0)
 
 

@@ -78,7 +78,9 @@ def _own_findings(candidate: Candidate, r: int, uncertainty: float, snr: float) 
     if kind.in_shadow:
         yield DOUBTFUL, "no larger than the deviations of the peak above it"
     yield from _beyond(-snr, -8, -3, f"signal-to-noise is only {snr:.0f}")
-    yield from _beyond(uncertainty, 0.04, 0.15, f"noise and overlap leave its areas uncertain by {min(uncertainty, 1):.0%}")
+    yield from _beyond(
+        uncertainty, 0.04, 0.15, f"noise and overlap leave its areas uncertain by {min(uncertainty, 1):.0%}"
+    )
     # Refinement's own figure allows for stretch and lean, so less of it is needed to raise a doubt.
     shape_error = max(measures.shape_errors[r], 1.6 * candidate.refined.shapes.looseness[r] if candidate.refined else 0)
     yield from _beyond(shape_error, 0.2, 0.5, "its shape is irregular: it may be more than one compound")

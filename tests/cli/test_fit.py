@@ -33,8 +33,8 @@ def test_the_demo_finds_the_true_areas_and_writes_every_file(demo):
     assert names <= {path.name for path in out.iterdir()}
     model = load_result(out)
     with (SAMPLE_DATA / "truth" / "areas.csv").open(encoding="utf-8-sig") as stream:
-        truth = np.array([[float(row[sample]) for row in csv.DictReader(stream)] for sample in model.samples[:1]])
-    np.testing.assert_allclose(model.areas[:1, np.array(model.kinds) == "peak"], truth[:, :3], rtol=0.03)
+        truth = np.array([[float(row[sample]) for sample in model.samples] for row in csv.DictReader(stream)])
+    np.testing.assert_allclose(model.areas[:, np.array(model.kinds) == "peak"], truth[:3].T, rtol=0.03)
 
 
 def test_the_model_file_has_the_promised_datasets(demo):

@@ -24,7 +24,9 @@ def spectra(slices, profiles, amounts):
 
 def profile(one, spectra, amounts, target, mu):
     design = np.vstack([spectra * amounts, np.sqrt(mu) * np.eye(len(amounts))])
-    return np.array([nnls(design, np.append(scan, np.sqrt(mu) * near))[0] for scan, near in zip(one, target, strict=True)])
+    return np.array(
+        [nnls(design, np.append(scan, np.sqrt(mu) * near))[0] for scan, near in zip(one, target, strict=True)]
+    )
 
 
 def amount(one, spectra, profiles):

@@ -50,7 +50,9 @@ def test_the_equations_are_those_of_the_dense_jacobian(seed):
     rng = np.random.default_rng(seed)
     shapes, parameters = random_shapes(rng)
     curves = evaluate(shapes, parameters, TIMES, OFFSETS)
-    evidence = weigh_evidence(random_grams(rng, 45), rng.normal(size=(45, 3)), curves.values, rng.uniform(0.1, 1, (45, 3)))
+    evidence = weigh_evidence(
+        random_grams(rng, 45), rng.normal(size=(45, 3)), curves.values, rng.uniform(0.1, 1, (45, 3))
+    )
     system = build_system(curves, evidence, shapes.is_peak, OFFSETS, learn=True)
     slopes = jacobian(shapes, parameters)
     matrix = np.einsum("tia,tij,tjb->ab", slopes, evidence.stiffness, slopes, optimize=True)

@@ -64,7 +64,9 @@ def test_random_small_data_gives_finite_factors(seed, method, rank):
     rng = np.random.default_rng(seed)
     count, channels = rng.integers(1, 5), rng.integers(1, 8)
     times = tuple(np.cumsum(rng.uniform(0.1, 1, rng.integers(3, 30))) for _ in range(count))
-    counts = tuple(rng.lognormal(0, 3, (len(t), channels)) * (rng.random((len(t), channels)) < rng.random()) for t in times)
+    counts = tuple(
+        rng.lognormal(0, 3, (len(t), channels)) * (rng.random((len(t), channels)) < rng.random()) for t in times
+    )
     slices = Slices(tuple("abcd"[:count]), (0, 1), np.arange(channels) + 40.0, (40, 50), times, counts)
     assert_sound(fit(slices, rank=rank, starts=2, max_iter=30, **METHODS[method]), slices)
 

@@ -29,7 +29,9 @@ def test_new_samples_get_their_true_areas(study):
 def test_a_sample_gets_the_same_areas_alone(study):
     _, model, new = study
     together = quantify(model, new).areas
-    np.testing.assert_allclose(quantify(model, samples(new, slice(3, 4))).areas[0], together[3], atol=1e-4 * together.max())
+    np.testing.assert_allclose(
+        quantify(model, samples(new, slice(3, 4))).areas[0], together[3], atol=1e-4 * together.max()
+    )
 
 
 def test_a_compound_that_the_model_lacks_is_flagged(study):
