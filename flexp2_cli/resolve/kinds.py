@@ -30,7 +30,7 @@ def classify(spectra: np.ndarray, measures: Measures) -> tuple[Kind, ...]:
     for r in range(spectra.shape[1]):
         kind = _kind(r, len(spectra), measures)
         shadow = min(0.035, 6 * measures.deviations_above[r])
-        in_shadow = kind.is_compound and bool(measures.distinct_shares[r] < shadow)
+        in_shadow = bool(measures.shapes.is_peak[r] and measures.distinct_shares[r] < shadow)
         kinds.append(kind._replace(twin_of=_twin_of(r, spectra, measures), in_shadow=in_shadow))
     return tuple(kinds)
 
