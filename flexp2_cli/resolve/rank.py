@@ -80,7 +80,7 @@ def _pruned(fitter: Fitter, tried: list[Candidate], shadows: bool, trial: bool) 
 
 
 def _is_advance(larger: Candidate, smaller: Candidate, shadows: bool) -> bool:
-    gain = 1 - larger.residual.loss / smaller.residual.loss
+    gain = 1 - (larger.residual.loss + 1) / (smaller.residual.loss + 1)
     if smaller.refined and not larger.refined:
         return False
     if _compounds(larger, shadows) != _compounds(smaller, shadows):
