@@ -143,11 +143,9 @@ def _read(
     problems: list[str],
 ) -> list[Sample]:
     """The runs that are whole; `problems` gains the others."""
-    began = time.monotonic()
     samples, failures = reader.load(due, workers, console)
     problems += [f"{failure.message} It is left for next time." for failure in failures.values()]
-    if any(_age(sample) < _SETTLE_SECONDS for sample in samples):
-        time.sleep(max(_SETTLE_SECONDS - (time.monotonic() - began), 0))
+    time.sleep(max([0, *(_SETTLE_SECONDS - _age(sample) for sample in samples)]))
     end = 60 * min(max(model.outcome.end for model in task.stored.models), task.stored.table.chromatogram_times[-1])
     fingerprints, whole = Fingerprints(reader.cache), []
     for sample in samples:

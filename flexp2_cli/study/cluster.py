@@ -1,5 +1,6 @@
 """Workers on a Dask cluster. Each task carries its data and returns its result, so no file system is shared."""
 
+import logging
 import pickle
 import time
 import zlib
@@ -25,6 +26,8 @@ class Cluster:
             from distributed import Client
         except ImportError:
             raise Flexp2Error('--scheduler needs an extra package. Install it: pip install "flexp2[cluster]"') from None
+        # Its tracebacks would bury our one message about a lost connection.
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
         self._address = address
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

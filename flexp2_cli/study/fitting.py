@@ -144,8 +144,9 @@ def _load(job: Job) -> tuple[Slices, FitSettings]:
 def _resolve(task: tuple[Slices, FitSettings]) -> Model:
     from flexp2_cli.resolve.interval import resolve_interval
 
-    with threadpool_limits(1):
-        return resolve_interval(*task)
+    # Never restored: on a Dask worker, another thread may be in the middle of a fit.
+    threadpool_limits(1)
+    return resolve_interval(*task)
 
 
 def _load_and_resolve(job: Job) -> Model:

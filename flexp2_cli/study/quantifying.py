@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from flexp2_cli.prepare.drift import estimate_drift
 from flexp2_cli.prepare.intervals import run_elutions
@@ -110,8 +109,7 @@ def _quantify(task: _Task) -> tuple[tuple[str, ...], dict[str, np.ndarray], np.n
     slices = task.window.cut_on(model.mz, model.spectra)
     if slices is None:
         return (), {}, np.zeros(0, bool)
-    with threadpool_limits(1):
-        found = quantify(model, slices)
+    found = quantify(model, slices)
     values = {name: getattr(found, name) for name in ("areas", "apex_times", "heights", "below_detection")}
     for name, flags in {
         "poor_fit": found.poor_fit | found.unknown_compound,

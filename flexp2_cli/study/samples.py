@@ -70,6 +70,8 @@ class Reader:
             with console.progress(f"Reading {len(unknown)} of {len(files)} runs", len(unknown)) as advance:
                 for file, outcome in workers.map(partial(_load_one, self), unknown):
                     if isinstance(outcome, Failure):
+                        if outcome.fatal:
+                            raise Flexp2Error(outcome.message)
                         failures[file] = _naming(file, outcome)
                         log.error("%s %s", failures[file].message, outcome.details)
                     else:

@@ -8,8 +8,10 @@ from typing import Any, TypeVar
 
 import h5py
 
+from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.atomic import atomic_path
 from flexp2_cli.outputs.hdf5_fields import read_fields, write_fields
+from flexp2_cli.study.workers import FatalError
 
 Record = TypeVar("Record")
 DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
@@ -21,8 +23,11 @@ def new_file(path: Path) -> Iterator[h5py.File]:
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v108", "v108")) as file:
         yield file
-    with atomic_path(path) as temporary:
-        temporary.write_bytes(image.getbuffer())
+    try:
+        with atomic_path(path) as temporary:
+            temporary.write_bytes(image.getbuffer())
+    except Flexp2Error as error:
+        raise FatalError(str(error)) from None
 
 
 def open_file(path: Path) -> h5py.File:

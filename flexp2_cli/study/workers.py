@@ -9,12 +9,12 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Any, Self, TypeVar
 
-from flexp2_cli.errors import Flexp2Error, TruncatedFileError
+from flexp2_cli.errors import Flexp2Error
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -24,11 +24,15 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", 
 WORKER_DIED = "Its worker process died each time, perhaps for lack of memory. Use fewer --jobs, or a shorter interval."
 
 
+class FatalError(Flexp2Error):
+    """Such as a full disk, which must not pass for a bad input file."""
+
+
 @dataclass(frozen=True)
 class Failure:
     message: str
     details: str = ""  # a traceback, for the log
-    unfinished: bool = False  # the file may still be on its way
+    fatal: bool = False  # no fault of this task, so the others would fail too
 
 
 def attempt(function: Callable[[Task], Result], task: Task) -> Result | Failure:
@@ -36,7 +40,7 @@ def attempt(function: Callable[[Task], Result], task: Task) -> Result | Failure:
     try:
         return function(task)
     except Flexp2Error as error:
-        return Failure(str(error), unfinished=isinstance(error, TruncatedFileError))
+        return Failure(str(error), fatal=isinstance(error, FatalError))
     except MemoryError:
         return Failure("Out of memory. Use fewer --jobs, or a shorter interval.")
     except Exception as error:
@@ -106,7 +110,21 @@ class LocalWorkers:
                 return pool, pool.submit(attempt, function, task)
         pool = ProcessPoolExecutor(1, self._context, _start_worker, (self._watched,))
         self._pools.append(pool)
-        return pool, pool.submit(attempt, function, task)
+        with _holding_ctrl_c():
+            return pool, pool.submit(attempt, function, task)
+
+
+@contextmanager
+def _holding_ctrl_c() -> Iterator[None]:
+    """Where a new process inherits this, Ctrl-C cannot catch it with a traceback while it starts."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _start_worker(watched: Connection) -> None:

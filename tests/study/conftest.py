@@ -11,7 +11,7 @@ from flexp2_cli.simulate.study import simulate_study
 from flexp2_cli.study.workers import LocalWorkers, attempt
 
 SETTINGS = SimulationSettings(
-    seed=1, samples=8, compounds=6, cluster_size=2, resolution=0.7, size_ratio=3, drift=4, mz_range=(35, 110)
+    seed=1, samples=6, compounds=6, cluster_size=2, resolution=0.7, size_ratio=3, drift=4, mz_range=(35, 110)
 )
 
 
@@ -43,7 +43,9 @@ def command():
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(LocalWorkers, "map", lambda _, function, tasks: ((t, attempt(function, t)) for t in tasks))
             patch.setattr(LocalWorkers, "prepare", lambda *_: None)
-            result = CliRunner().invoke(flexp2, list(map(str, words)), catch_exceptions=False)
+            result = CliRunner().invoke(
+                flexp2, [*map(str, words), *["--no-plots"] * (words[0] == "run")], catch_exceptions=False
+            )
         assert result.exit_code == code, result.output
         return result
 

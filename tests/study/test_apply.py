@@ -50,10 +50,10 @@ def test_a_single_run_gets_the_stored_ids_and_its_true_areas(apply, runs, tonigh
 def test_a_growing_folder_ends_with_the_table_of_one_go(apply, runs, tonight):
     shutil.copy(runs / "sim_05.cdf", tonight)
     apply()
-    for name in ("sim_01.cdf", "sim_07.cdf"):
+    for name in ("sim_01.cdf", "sim_06.cdf"):
         shutil.copy(runs / name, tonight)
     grown, added = apply()
-    assert (added, apply()[1]) == (["sim_01", "sim_07"], [])
+    assert (added, apply()[1]) == (["sim_01", "sim_06"], [])
     np.testing.assert_allclose(grown.areas, apply("--force")[0].areas, rtol=1e-6)
 
 

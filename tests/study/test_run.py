@@ -1,6 +1,8 @@
+import errno
 import json
 import shutil
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -86,9 +88,9 @@ def test_a_changed_file_is_the_only_one_read_again(command, runs, truth, write_r
     own = shutil.copytree(runs, tmp_path / "runs")
     command("run", own, *first_cluster, "-o", tmp_path / "out")
     shutil.copy(write_runs(truth, tmp_path / "double", counts=2 * truth.counts) / "sim_03.cdf", own)
-    assert "Reading 1 of 8" in command("run", own, *first_cluster, "-o", tmp_path / "out").output
+    assert "Reading 1 of 6" in command("run", own, *first_cluster, "-o", tmp_path / "out").output
     assert table(tmp_path / "out").areas[2] == pytest.approx(2 * truth.areas[2, :2], rel=0.05)
-    assert len(list(tmp_path.glob("out/cache/run-*"))) == 8
+    assert len(list(tmp_path.glob("out/cache/run-*"))) == 6
 
 
 def test_another_option_another_version_or_force_refits(command, runs, tmp_path, first_cluster, monkeypatch):
@@ -114,7 +116,7 @@ def test_a_bad_file_stops_the_run_unless_it_may_be_skipped(command, runs, tmp_pa
     assert "--skip-bad" in command(*words, code=1).stderr
     assert not (tmp_path / "out").exists()
     assert "cut.cdf" in command(*words, "--skip-bad", code=3).stderr
-    assert len(table(tmp_path / "out").samples) == 8
+    assert len(table(tmp_path / "out").samples) == 6
 
 
 def test_what_an_aborted_run_never_recorded_is_empty_and_not_zero(command, runs, truth, write_runs, tmp_path):
@@ -181,8 +183,16 @@ def test_intervals_proposes_what_run_uses_and_replaces_no_list(command, runs, fi
 
 def test_names_from_identify_stay_until_the_compounds_change(command, runs, study, finished):
     command("identify", study, "--library", finished / "spectra.msp")
-    command("run", runs, "-o", study, "--samples-as-rows", "--no-plots")
+    command("run", runs, "-o", study, "--samples-as-rows")
     assert all(table(study).matches.names)
     write_intervals(read_intervals(study / "intervals.csv")[1:], study / "intervals.csv")
-    assert "lost their names" in command("run", runs, "-o", study, "--no-plots").stderr
+    assert "lost their names" in command("run", runs, "-o", study).stderr
     assert table(study).matches is None
+
+
+def test_a_full_disk_does_not_pass_for_bad_files(command, runs, tmp_path, monkeypatch):
+    def no_room(path, content):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", no_room)
+    assert command("run", runs, "-o", tmp_path, "--skip-bad", code=1).stderr.count("the disk is full") == 1

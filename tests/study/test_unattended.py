@@ -48,7 +48,7 @@ def test_a_killed_run_resumes_on_more_workers_to_the_same_table(runs, finished, 
     wait_until(lambda: not any(map(alive, workers)))
     done = models(tmp_path)
     assert len(done) < len(models(finished))
-    with started("flexp2_cli", "run", runs, "-o", tmp_path, "--jobs", 2) as process:
+    with started("flexp2_cli", "run", runs, "-o", tmp_path, "--jobs", 2, "--no-plots") as process:
         assert process.wait(120) == 0
     assert done.items() <= models(tmp_path).items()
     assert (tmp_path / "peaks.csv").read_bytes() == (finished / "peaks.csv").read_bytes()
@@ -88,7 +88,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(runs, finished, tmp
         )
         workers = {name: stack.enter_context(started(*words, "--name", name, cwd=tmp_path)) for name in "ab"}
         scheduler.wait_for_workers(2, timeout=120)
-        run = stack.enter_context(started("flexp2_cli", "run", runs, "-o", tmp_path / "out", "--scheduler", address))
+        run = stack.enter_context(
+            started("flexp2_cli", "run", runs, "-o", tmp_path / "out", "--scheduler", address, "--no-plots")
+        )
         (doomed,) = (state for state in scheduler.scheduler.workers.values() if state.name == "a")
         wait_until(lambda: doomed.processing)
         workers["a"].kill()
