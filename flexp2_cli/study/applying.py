@@ -52,24 +52,17 @@ def apply_result(task: Application, folder: Folder, console: Console) -> tuple[P
     """The table, and the samples that were quantified just now."""
     rows = {} if task.force else _earlier_rows(task.stored, folder)
     due, problems = _due_files(task, rows, folder.cache)
-    added: dict[str, _Row] = {}
-    warnings = list(task.inputs.warnings)
-    if due:
-        with LocalWorkers(task.jobs) as workers:
-            samples = _read(
-                task,
-                due,
-                Reader(folder.cache, task.read, task.stored.settings("bin", BinSettings)),
-                workers,
-                console,
-                problems,
-            )
-            measured = measure(task.stored, samples, workers, console) if samples else {}
-        added = _new_rows(task, samples, measured, problems)
-        warnings += group_warnings([(s.file.sample, note) for s in samples for note in s.run.header.warnings])
+    reader = Reader(folder.cache, task.read, task.stored.settings("bin", BinSettings))
+    with LocalWorkers(task.jobs) as workers:
+        samples, failures = reader.load(due, workers, console)
+        problems += [f"{failure.message} It is left for next time." for failure in failures.values()]
+        samples = _whole_runs(samples, task.stored, folder.cache, problems)
+        measured = measure(task.stored, samples, workers, console) if samples else {}
+    added = _new_rows(task, samples, measured, problems)
+    notes = group_warnings([(sample.file.sample, note) for sample in samples for note in sample.run.header.warnings])
     # A file that has changed and cannot be read must not keep its old numbers.
     rows = {name: row for name, row in rows.items() if name not in {file.sample for file in due}} | added
-    table = _table(task, rows, tuple(problems), tuple(warnings))
+    table = _table(task, rows, tuple(problems), (*task.inputs.warnings, *notes))
     _publish(table, task, folder)
     folder.prune_cache(kept=set())
     folder.record(table, problems, samples_added=sorted(added), model=str(task.stored.folder.absolute()))
@@ -118,9 +111,9 @@ def _due_files(task: Application, rows: dict[str, _Row], cache: Path) -> tuple[l
 
 
 def _name_if_moved(file: SampleFile, source: InputFile, rows: dict[str, _Row]) -> str | None:
-    return next((name for name, row in rows.items() if row.source == source and not Path(row.path).exists()), None) or (
-        file.sample if file.sample in rows and rows[file.sample].source == source else None
-    )
+    """The row of the same file from another place: a copy under the same name, or one that is gone."""
+    same = (name for name, row in rows.items() if row.source == source)
+    return next((name for name in same if name == file.sample or not Path(rows[name].path).exists()), None)
 
 
 def _free_name(file: SampleFile, taken: set[str]) -> str:
@@ -134,25 +127,16 @@ def _row_key(source: InputFile, read: ReadSettings) -> str:
     return step_key(source.sha256, read)
 
 
-def _read(
-    task: Application,
-    due: Sequence[SampleFile],
-    reader: Reader,
-    workers: LocalWorkers,
-    console: Console,
-    problems: list[str],
-) -> list[Sample]:
-    """The runs that are whole; `problems` gains the others."""
-    samples, failures = reader.load(due, workers, console)
-    problems += [f"{failure.message} It is left for next time." for failure in failures.values()]
+def _whole_runs(samples: Sequence[Sample], stored: Stored, cache: Path, problems: list[str]) -> list[Sample]:
+    """Those that are no longer being copied; `problems` gains the others."""
     time.sleep(max([0, *(_SETTLE_SECONDS - _age(sample) for sample in samples)]))
-    end = 60 * min(max(model.outcome.end for model in task.stored.models), task.stored.table.chromatogram_times[-1])
-    fingerprints, whole = Fingerprints(reader.cache), []
+    end = 60 * min(max(model.outcome.end for model in stored.models), stored.table.chromatogram_times[-1])
+    fingerprints, whole = Fingerprints(cache), []
     for sample in samples:
         last = sample.run.header.time_span[1]
         if fingerprints.recall(sample.file) != sample.run.source:
             problems.append(f"{sample.file.path} is still being copied. It is left for next time.")
-        elif last < end - task.stored.width and _age(sample) < _FRESH_SECONDS:
+        elif last < end - stored.width and _age(sample) < _FRESH_SECONDS:
             problems.append(
                 f"{sample.file.path} ends at {last / 60:.2f} min, before the last interval does, and may still be "
                 "being copied. It is left for next time; once it is an hour old it is taken as it is."
