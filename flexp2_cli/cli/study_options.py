@@ -36,7 +36,7 @@ survey_options = together(
         ),
         click.option(
             "--min-signal",
-            type=click.FloatRange(1, 1e9),
+            type=click.FloatRange(1),
             default=SurveySettings.min_signal,
             metavar="S/N",
             help="The signal-to-noise ratio, over all its ions, at which a compound gets an interval.",

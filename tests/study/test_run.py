@@ -196,3 +196,20 @@ def test_a_full_disk_does_not_pass_for_bad_files(command, runs, tmp_path, monkey
 
     monkeypatch.setattr(Path, "write_bytes", no_room)
     assert command("run", runs, "-o", tmp_path, "--skip-bad", code=1).stderr.count("the disk is full") == 1
+
+
+def test_no_interval_spans_a_change_of_sim_ions(command, tmp_path):
+    rng, scans = np.random.default_rng(0), np.arange(160)
+    for k, drift in enumerate([-3, -1, 0, 2, 4]):
+        lines = ["time_s,mz,intensity"]
+        for part, apex, ions in [(scans[:80], 64, (50, 57, 71)), (scans[80:], 96, (91, 105, 122))]:
+            peak = 1e4 * (k + 1) * np.exp(-(((part - apex - drift) / 3) ** 2) / 2)
+            counts = rng.poisson(50 + np.outer(peak, [1, 0.5, 0.2]))
+            lines += [f"{600 + part[i] / 4},{ions[j]},{count}" for (i, j), count in np.ndenumerate(counts)]
+        (tmp_path / f"s{k}.csv").write_text("\n".join(lines) + "\n")
+    command("run", tmp_path / "s*.csv", "-o", tmp_path / "out")
+    found = table(tmp_path / "out")
+    assert [id_.split("_")[1] for id_ in found.ids] == ["mz50", "mz91"]
+    true_areas = 1e4 * 1.7 * 0.75 * np.sqrt(2 * np.pi) * np.arange(1, 6)
+    assert found.areas == pytest.approx(np.transpose([true_areas] * 2), rel=0.03)
+    assert found.intervals[0].end <= 620 / 60 <= found.intervals[1].start
