@@ -1,5 +1,7 @@
 """The `flexp2` command: loads the one subcommand asked for, and turns errors into exit codes."""
 
+import atexit
+import gc
 import importlib
 import sys
 from typing import Any
@@ -56,4 +58,7 @@ def main() -> None:
         # A Windows code page cannot print every sample name.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # Importing Numba makes a great many objects that live to the end; searching them for garbage is slow.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     flexp2(prog_name="flexp2")
