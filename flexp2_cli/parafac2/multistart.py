@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -26,6 +27,7 @@ class Starts:
     fits: tuple[Factors, ...]
     inits: tuple[str, ...]
     stop_reasons: tuple[str, ...]
+    ends: tuple[int, ...]  # the start that went on for each: itself, or the one that it joined
     best: int
 
     @property
@@ -33,9 +35,13 @@ class Starts:
         return self.fits[self.best]
 
     def agreement(self) -> np.ndarray:
-        """Per start: the worst cosine of its spectra with the winner's, matched either way."""
-        likeness = np.abs([fit.spectra.T @ self.winner.spectra for fit in self.fits])
-        return np.minimum(likeness.max(1).min(1), likeness.max(2).min(1))
+        """Per start: how well the spectra that it led to agree with the winner's."""
+        return np.array([_worst_cosine(self.fits[end], self.winner) for end in self.ends])
+
+
+def _worst_cosine(fit: Factors, other: Factors) -> float:
+    likeness = np.abs(fit.spectra.T @ other.spectra)
+    return float(min(likeness.max(0).min(), likeness.max(1).min()))
 
 
 def _in_parallel(work: Callable[[Item], Factors], items: Iterable[Item], jobs: int) -> list[Factors]:
@@ -68,36 +74,53 @@ def fit_starts(data: Data, rank: int, settings: FitSettings, jobs: int = 1, warm
         return method(working, STARTS[inits[index]](working, rank, rng), first_lap)
 
     fits = _in_parallel(begin, range(len(inits)), jobs)
-    dropped = _race(working, fits, settings, jobs) if flexible else {}
+    stopped = _race(working, fits, settings, jobs) if flexible else {}
     # Only the flexible starts end at one mu_k, so only their penalised costs compare.
     best = int(np.argmin([fit.costs[-1] if flexible else fit.fit_error for fit in fits]))
     if flexible and not settings.refines and len(fits[best].costs) < settings.max_iter:
         fits[best] = resume_flexible(data, fits[best], settings, settings.max_iter - len(fits[best].costs))
-    reasons = [dropped.get(i, "converged" if fit.converged else "iteration limit") for i, fit in enumerate(fits)]
-    return Starts(tuple(fits), tuple(inits), tuple(reasons), best)
+    reasons = tuple(_stop_reason(index, fit, stopped) for index, fit in enumerate(fits))
+    return Starts(tuple(fits), tuple(inits), reasons, tuple(_end(i, stopped) for i in range(len(fits))), best)
 
 
-def _race(data: Data, fits: list[Factors], settings: FitSettings, jobs: int) -> dict[int, str]:
-    """Go on in laps of doubling length, in place. Returns the starts that were stopped early, and why."""
-    dropped: dict[int, str] = {}
+def _stop_reason(index: int, fit: Factors, stopped: dict[int, int]) -> str:
+    if index in stopped:
+        return "fell behind" if _end(index, stopped) in stopped else "joined a better start"
+    return "converged" if fit.converged else "iteration limit"
+
+
+def _end(index: int, stopped: dict[int, int]) -> int:
+    while stopped.get(index, index) != index:
+        index = stopped[index]
+    return index
+
+
+def _race(data: Data, fits: list[Factors], settings: FitSettings, jobs: int) -> dict[int, int]:
+    """Go on in laps of doubling length, in place. Maps each start that was stopped to the one it joined, or itself."""
+    stopped: dict[int, int] = {}
     done = _FIRST_LAP
     while done < settings.max_iter:
-        leader = min(fits, key=lambda fit: fit.costs[-1])
-        for index, fit in enumerate(fits):
-            if not fit.converged and fit is not leader and (reason := _reason_to_drop(fit, leader)):
-                dropped.setdefault(index, reason)
-        running = [index for index, fit in enumerate(fits) if not fit.converged and index not in dropped]
-        lap = min(done, settings.max_iter - done)
-        resumed = _in_parallel(lambda index, lap=lap: resume_flexible(data, fits[index], settings, lap), running, jobs)  # type: ignore[misc]
-        for index, fit in zip(running, resumed, strict=True):
+        ranking = sorted(set(range(len(fits))) - set(stopped), key=lambda index: (fits[index].costs[-1], index))
+        for place, index in enumerate(ranking):
+            if place and not fits[index].converged:
+                ahead = (other for other in ranking[:place] if other not in stopped)
+                if (joined := next((i for i in ahead if _are_alike(fits[index], fits[i])), None)) is not None:
+                    stopped[index] = joined
+                elif _is_hopeless(fits[index], fits[ranking[0]]):
+                    stopped[index] = index
+        running = [index for index in ranking if not fits[index].converged and index not in stopped]
+        lap = partial(resume_flexible, data, settings=settings, iterations=min(done, settings.max_iter - done))
+        for index, fit in zip(running, _in_parallel(lap, [fits[i] for i in running], jobs), strict=True):
             fits[index] = fit
-        done += lap
-    return dropped
+        done *= 2
+    return stopped
 
 
-def _reason_to_drop(fit: Factors, leader: Factors) -> str:
-    if (fit.spectra.T @ leader.spectra).max(0).min() > 0.9995:
-        return "joined a better start"
+def _are_alike(fit: Factors, other: Factors) -> bool:
+    return _worst_cosine(fit, other) > 0.9995
+
+
+def _is_hopeless(fit: Factors, leader: Factors) -> bool:
     recent = len(fit.costs) // 4
     hope = 12 * (fit.costs[-recent] - fit.costs[-1])  # three times as long again, at the present pace
-    return "fell behind" if fit.costs[-1] - hope > leader.costs[-1] else ""
+    return bool(fit.costs[-1] - hope > leader.costs[-1])

@@ -22,22 +22,23 @@ def _positions(slices: Slices) -> np.ndarray:
     return (slices.mz - (low + high) / 2) / (high - low) if high > low else np.zeros(len(slices.mz))
 
 
-def _resample(counts: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """Each channel at its own offset in scans, from the polynomial through five scans."""
+def _taps(offsets: np.ndarray) -> np.ndarray:
+    """5 x n: the weights that give each channel at its offset, from the polynomial through five scans."""
+    nodes = range(-2, 3)
+    return np.array([np.prod([(offsets - b) / (a - b) for b in nodes if b != a], axis=0) for a in nodes])
+
+
+def _resample(counts: np.ndarray, taps: np.ndarray) -> np.ndarray:
     padded = np.pad(counts, ((2, 2), (0, 0)), "reflect", reflect_type="odd")
-    result = np.zeros(counts.shape)
-    for node in range(-2, 3):
-        weight = np.prod([(offsets - other) / (node - other) for other in range(-2, 3) if other != node], axis=0)
-        result += weight * padded[2 + node : 2 + node + len(counts)]
-    return result
+    return np.einsum("tcj,jc->tc", np.lib.stride_tricks.sliding_window_view(padded, 5, axis=0), taps)
 
 
 def deskew(slices: Slices, skew: float) -> Slices:
     """Move every channel to the moment at which the middle of the sweep was read."""
     if not skew:
         return slices
-    offsets = -skew * _positions(slices)
-    counts = tuple(_resample(one, offsets) for one in slices.counts)
+    taps = _taps(-skew * _positions(slices))
+    counts = tuple(_resample(one, taps) for one in slices.counts)
     return replace(slices, counts=counts, saturated=slices.saturated and tuple(map(_widen, slices.saturated)))
 
 

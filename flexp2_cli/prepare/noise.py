@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_MOST_POINTS = 150_000
+_MOST_POINTS = 30_000
 
 
 class Noise(NamedTuple):
@@ -17,13 +17,15 @@ class Noise(NamedTuple):
 
 def estimate_noise(counts: Sequence[np.ndarray]) -> Noise:
     """From fourth differences along time, which a smooth peak hardly has, against the level around them."""
-    levels, squares = _differences(counts)
-    positive = np.concatenate([one[one > 0] for one in counts])
+    filled = sum(np.count_nonzero(one != 0) for one in counts)
+    stride = 1 + filled // _MOST_POINTS
+    levels, squares = _differences(counts, stride)
+    positive = np.concatenate([some[some > 0] for some in (one[k % stride :: stride] for k, one in enumerate(counts))])
     if not len(positive):
         return Noise(float(squares.mean()) if squares.any() else 1.0, 0.0)
     # A zero may stand for anything up to the threshold, and no reading is better than single precision.
     # The more zeros there are, the more of the readings lie just above that threshold.
-    zeros = 1 - sum(np.count_nonzero(one) for one in counts) / sum(one.size for one in counts)
+    zeros = 1 - filled / sum(one.size for one in counts)
     least = max((np.quantile(positive, 0.3 * zeros) / 2) ** 2 * (zeros > 0), (1e-6 * positive.max()) ** 2)
     if len(levels) < 20:
         return Noise(float(max(least, (1e-3 * positive.max()) ** 2)), 0.0)
@@ -35,12 +37,11 @@ def estimate_noise(counts: Sequence[np.ndarray]) -> Noise:
     return Noise(float(max(floor - gain * max(level[0], 0), least, 0.5 * floor)), float(gain))
 
 
-def _differences(counts: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def _differences(counts: Sequence[np.ndarray], stride: int) -> tuple[np.ndarray, np.ndarray]:
     levels, squares = [np.zeros(0)], [np.zeros(0)]
-    stride = 1 + sum(np.count_nonzero(one) for one in counts) // _MOST_POINTS
-    for one in counts:
+    for k, one in enumerate(counts):
         if len(one) >= 5:
-            a, b, c, d, e = (one[i : len(one) - 4 + i : stride] for i in range(5))
+            a, b, c, d, e = (one[i + k % stride : len(one) - 4 + i : stride] for i in range(5))
             level = (a + e + 2 * (b + c + d)) / 8
             seen = level != 0
             levels.append(level[seen])

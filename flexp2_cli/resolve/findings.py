@@ -45,7 +45,7 @@ def _starts_disagree(candidate: Candidate) -> bool:
         return False
     # Refinement goes on from any start that is roughly right.
     agrees = starts.agreement() >= (0.9 if candidate.refined else SAME_SPECTRA)
-    errors = np.array([fit.fit_error for fit in starts.fits])
+    errors = np.array([starts.fits[end].fit_error for end in starts.ends])
     finished = np.array([reason != "fell behind" for reason in starts.stop_reasons])
     rivals = ~agrees & finished & (errors < _RIVAL * errors[starts.best])
     return bool(agrees.sum() == 1 or rivals.sum() >= agrees.sum())
