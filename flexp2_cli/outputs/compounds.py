@@ -25,6 +25,7 @@ class Compound:
     grade: str
     reason: str
     interval: str
+    interval_name: str  # from the user's list
 
 
 @dataclass(frozen=True)
@@ -79,10 +80,11 @@ def _compound(result: Model | PeakTable, position: int) -> Compound:
     reason = trust.grade_reasons[position]
     if isinstance(result, Model):
         peak, kind = component_id(position), result.kinds[position]
-        interval = "{:g}:{:g}".format(*result.interval)
+        interval, interval_name = "{:g}:{:g}".format(*result.interval), ""
         reason = reason or result.trust.kind_reasons[position]
     else:
-        peak, kind, interval = result.ids[position], "peak", result.interval_ids[position]
+        peak, kind = result.ids[position], result.kinds[position] if result.kinds else "peak"
+        interval, interval_name = result.interval_ids[position], _interval_name(result, position)
     name, retention_index, match = _identity(result.matches, position)
     ions = result.mz[strongest_ions(result.spectra[:, position], _MAIN_IONS)]
     return Compound(
@@ -98,7 +100,15 @@ def _compound(result: Model | PeakTable, position: int) -> Compound:
         grade=trust.grades[position],
         reason=reason,
         interval=interval,
+        interval_name=interval_name,
     )
+
+
+def _interval_name(table: PeakTable, position: int) -> str:
+    """A bridge is not in the user's list, so its compounds take the name of the row that holds their apex."""
+    time, listed = table.retention_times[position], [one for one in table.intervals if not one.bridge]
+    own = [one for one in listed if one.id == table.interval_ids[position]]
+    return next((one.name for one in own or [one for one in listed if one.start <= time <= one.end]), "")
 
 
 def _identity(matches: Matches | None, position: int) -> tuple[str, float, float]:

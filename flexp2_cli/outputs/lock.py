@@ -13,15 +13,17 @@ LOCK_FILE = ".flexp2.lock"
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path) -> Iterator[FileLock]:
     """The lock is the system's, which releases it when its process ends in any way."""
     lock = FileLock(folder / LOCK_FILE, timeout=0)
     with write_errors(folder):
         try:
             lock.acquire()
         except Timeout:
-            raise Flexp2Error(f"Another flexp2 is running in {folder}. Wait until it has finished.") from None
+            raise Flexp2Error(
+                f"Another flexp2 is already running in {folder} and has locked it. Wait until it has finished."
+            ) from None
     try:
-        yield
+        yield lock
     finally:
         lock.release()

@@ -13,7 +13,7 @@ Row = Sequence[Cell]
 
 PEAK_COLUMNS = (
     "peak", "name", "retention_time", "retention_index", "match", "main_ions", "selective_ion",
-    "signal_to_noise", "kind", "grade", "reason", "interval",
+    "signal_to_noise", "kind", "grade", "reason", "interval", "interval_name",
 )  # fmt: skip
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -23,7 +23,7 @@ def peak_rows(compounds: Compounds) -> Iterator[Row]:
     for row, areas in zip(compounds.rows, compounds.areas.T.tolist(), strict=True):
         identity = (row.id, row.name, round(row.retention_time, 4), round(row.retention_index, 1), round(row.match, 0))
         evidence = (row.main_ions, row.selective_ion, round(row.signal_to_noise, 1), row.kind, row.grade, row.reason)
-        yield [*identity, *evidence, row.interval, *areas]
+        yield [*identity, *evidence, row.interval, row.interval_name, *areas]
 
 
 def sample_rows(compounds: Compounds) -> Iterator[Row]:

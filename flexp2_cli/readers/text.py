@@ -49,3 +49,10 @@ def open_text(path: Path) -> TextIO:
 def read_text(path: Path) -> str:
     with reading(path), open_text(path) as stream:
         return stream.read()
+
+
+def needs_code_page(path: Path) -> bool:
+    """The file is no Unicode, so its letters beyond ASCII are a guess."""
+    with reading(path):
+        content = path.read_bytes()
+    return detect_encoding(content[:4096]) == "utf-8-sig" and content.decode(errors="ignore").encode() != content

@@ -55,3 +55,4 @@ class PeakTable:
     elutions: np.ndarray | None = None  # minutes: where single ions showed a compound, inside an interval or not
     sample_keys: tuple[str, ...] = ()  # K, from `apply`: a digest of everything that the sample's row depends on
     unknown_compound: np.ndarray | None = None  # K x P, bool, from `apply`: its interval holds a peak the model lacks
+    kinds: tuple[str, ...] = ()  # P: "peak" or "cut-off"; all are peaks where this is empty

@@ -10,18 +10,19 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+from filelock import FileLock
 from threadpoolctl import threadpool_limits
 
 from flexp2_cli import version
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.atomic import write_errors
 from flexp2_cli.outputs.hdf5 import read_peak_table
+from flexp2_cli.outputs.lock import LOCK_FILE, locked
 from flexp2_cli.outputs.results import PEAKS_FILE, check_destination
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.study.keys import read_json, write_json
 
-_LOCK_FILE, _SUMMARY_FILE, _FINISHED_FILE = ".flexp2.lock", "summary.json", "finished.json"
+_SUMMARY_FILE, _FINISHED_FILE = "summary.json", "finished.json"
 _RESULT_PATTERNS = ("*.csv", "peaks.*", "compounds.*", "spectra.msp", "report.html", "intervals/*/model.h5")
 _TEMPORARY = ".*.????????.tmp.*"
 log = logging.getLogger("flexp2")
@@ -84,36 +85,21 @@ class Folder:
 
 @contextmanager
 def working_in(path: Path, command: str, force: bool) -> Iterator[Folder]:
-    """The lock is the system's, which releases it when its process ends in any way."""
     folder = Folder(path, command)
     own = read_json(path / _SUMMARY_FILE).get("command") == command or folder.stored_table() is not None
     check_destination(path, force or own)
     is_new = not path.exists()
-    lock = _lock(path)
-    try:
-        with _logged(folder), _summarised(folder), threadpool_limits(1):
-            _remove_leftovers(path)
-            yield folder
-    except Flexp2Error:
-        if is_new and not folder.holds_work:
-            _remove_new_folder(folder, lock)
-        raise
-    finally:
-        lock.release()
-
-
-def _lock(path: Path) -> FileLock:
-    lock = FileLock(path / _LOCK_FILE, timeout=0)
     with write_errors(path):
         path.mkdir(parents=True, exist_ok=True)
+    with locked(path) as lock:
         try:
-            lock.acquire()
-        except Timeout:
-            raise Flexp2Error(
-                f"Another flexp2 is already running in {path} and has locked it. "
-                "Wait until it has finished, or choose another folder with -o."
-            ) from None
-    return lock
+            with _logged(folder), _summarised(folder), threadpool_limits(1):
+                _remove_leftovers(path)
+                yield folder
+        except Flexp2Error:
+            if is_new and not folder.holds_work:
+                _remove_new_folder(folder, lock)
+            raise
 
 
 def _remove_leftovers(path: Path) -> None:
@@ -129,7 +115,7 @@ def _remove_new_folder(folder: Folder, lock: FileLock) -> None:
         for name in (_SUMMARY_FILE, f"{folder.command}.log"):
             (folder.path / name).unlink(missing_ok=True)
         lock.release()
-        (folder.path / _LOCK_FILE).unlink(missing_ok=True)
+        (folder.path / LOCK_FILE).unlink(missing_ok=True)
         folder.path.rmdir()
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.interval_table import write_intervals
-from flexp2_cli.readers.interval_list import read_intervals
+from flexp2_cli.readers.interval_list import encoding_warnings, read_intervals
 from flexp2_cli.records.survey import Interval
 from flexp2_cli.study.keys import digest, read_json, write_json
 
@@ -22,6 +22,8 @@ class IntervalPlan:
         self._edited = self._present is not None and digest(self._present) not in self._origin.get("written", [])
         self._given_is_new = self._given is not None and digest(self._given) not in self._origin.get("written", [])
         self._given_is_own = given is not None and self.path.exists() and self.path.samefile(given)
+        lists = {self.path: self._present, given: self._given}
+        self.warnings = [one for path, rows in lists.items() if path and rows for one in encoding_warnings(path, rows)]
         if self._edited and self._given_is_new and self._given != self._present:
             raise Flexp2Error(
                 f"{self.path} has your edits, and {given} differs from it. "

@@ -101,6 +101,7 @@ def run_study(study: Study, folder: Folder, console: Console, on_start: Callable
         settings = replace(study.fit, deskew=study.skew(surveyed.survey))
         jobs = [plan_job(interval, surveyed.alignment, settings) for interval in intervals]
         notes = [f"The edits in {plan.path} are used instead of {study.intervals}."] * plan.overrides_given
+        notes += plan.warnings
         key = _result_key(study, surveyed, jobs, notes)
         drifts = dict(zip((sample.file.sample for sample in surveyed.samples), surveyed.survey.drifts, strict=True))
         fitter = Fitter(folder.path, drifts, study.settings(), workers, study.scheduler, console)

@@ -29,6 +29,7 @@ def compound_columns(compounds: Sequence[Candidate], samples: Sequence[str]) -> 
         "spectra": np.reshape([spectrum_on(one, mz) for one in compounds], (len(compounds), len(mz))).T,
         "retention_times": np.array([one.retention_time for one in compounds]),
         "ids": compound_ids(compounds),
+        "kinds": tuple(one.kind for one in compounds),
         "grades": tuple(one.grade for one in compounds),
         "grade_reasons": tuple(one.reason for one in compounds),
         "signal_to_noise": np.array([one.signal_to_noise for one in compounds]),

@@ -120,3 +120,15 @@ def test_matchms_loads_the_spectra(tmp_path):
     assert names == ("P1 β-pinene: (1S)", "P2", "P3", "P4")
     np.testing.assert_allclose(times, table.retention_times, atol=1e-4)
     np.testing.assert_array_equal(base_peaks, table.mz[table.spectra.argmax(axis=0)])
+
+
+def test_a_study_says_what_is_cut_off_and_names_a_bridge_after_the_listed_interval(tmp_path):
+    table = made_up_study(tmp_path)
+    first, bridge, failed = table.intervals
+    intervals = (replace(first, name="esters"), replace(bridge, bridge=True), replace(failed, start=bridge.start))
+    kinds = ("peak", "cut-off", "peak", "peak")
+    write_study_result(replace(table, kinds=kinds, intervals=intervals), tmp_path, SETTINGS)
+    peaks = rows(tmp_path / "peaks.csv")
+    assert tuple(row["kind"] for row in peaks) == kinds
+    assert [row["interval_name"] for row in peaks] == ["esters", "esters", "late", "late"]
+    assert "P2 (cut-off)" in rows(tmp_path / "areas_by_sample.csv")[0]

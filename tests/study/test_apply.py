@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -159,3 +160,12 @@ def test_a_run_that_breaks_the_fit_costs_only_its_own_row(apply, runs, tonight, 
     table, _ = apply(code=3)
     assert table.samples == ("a",)
     assert "b.cdf" in table.skipped[0]
+
+
+def test_a_bad_fit_is_marked_also_without_an_unknown_compound(apply, runs, tonight, monkeypatch):
+    working = quantify.quantify
+    monkeypatch.setattr(quantify, "quantify", lambda *given: replace(working(*given), poor_fit=np.array([True])))
+    shutil.copy(runs / "sim_01.cdf", tonight)
+    table, _ = apply()
+    assert table.poor_fit.all()
+    assert not table.unknown_compound.any()

@@ -1,3 +1,4 @@
+import csv
 import errno
 import json
 import shutil
@@ -213,3 +214,15 @@ def test_no_interval_spans_a_change_of_sim_ions(command, tmp_path):
     true_areas = 1e4 * 1.7 * 0.75 * np.sqrt(2 * np.pi) * np.arange(1, 6)
     assert found.areas == pytest.approx(np.transpose([true_areas] * 2), rel=0.03)
     assert found.intervals[0].end <= 620 / 60 <= found.intervals[1].start
+
+
+def peak_rows(folder):
+    return list(csv.DictReader((folder / "peaks.csv").read_text("utf-8").splitlines()))
+
+
+@pytest.mark.parametrize(("encoding", "warns"), [("utf-8-sig", False), ("utf-16", False), ("cp1251", True)])
+def test_an_interval_name_reaches_the_table_or_its_code_page_is_warned_of(command, runs, study, encoding, warns):
+    first = read_intervals(study / "intervals.csv")[0]
+    (study / "intervals.csv").write_text(f"start,end,name\n{first.start},{first.end},эфиры\n", encoding)
+    assert ("CSV UTF-8" in command("run", runs, "-o", study).stderr) == warns
+    assert warns or {row["interval_name"] for row in peak_rows(study)} == {"эфиры"}
