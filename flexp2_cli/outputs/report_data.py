@@ -23,7 +23,7 @@ def fit_data(model: Model, compounds: Compounds) -> dict[str, Any]:
     start, end = model.interval.tolist()
     outcome = IntervalOutcome(f"{start:g}:{end:g}", start, end, "", len(model.kinds), "")
     places = [(0, component) for component in range(len(model.kinds))]
-    return _page_data(compounds, places, [_interval(outcome, model, model.samples)], *_mean_chromatogram(model))
+    return _page_data(compounds, places, [_interval(outcome, model, model.samples)], *mean_chromatogram(model))
 
 
 def study_data(table: PeakTable, compounds: Compounds, model_of: ModelSource) -> dict[str, Any]:
@@ -47,7 +47,7 @@ def _page_data(
     }
 
 
-def _mean_chromatogram(model: Model) -> tuple[np.ndarray, np.ndarray]:
+def mean_chromatogram(model: Model) -> tuple[np.ndarray, np.ndarray]:
     longest = int(model.scan_counts.argmax())
     grid = model.times[longest, : model.scan_counts[longest]]
     slices = zip(model.times, model.diagnostics.total_current, model.scan_counts, strict=True)

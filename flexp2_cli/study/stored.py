@@ -9,6 +9,7 @@ import numpy as np
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.compounds import component_id
 from flexp2_cli.outputs.hdf5 import read_model
+from flexp2_cli.outputs.report_data import mean_chromatogram
 from flexp2_cli.outputs.results import MODEL_FILE, read_result, result_folder
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.model import Model
@@ -80,12 +81,13 @@ def _from_model(model: Model, folder: Path) -> Stored:
     outcome = IntervalOutcome(f"{start:g}:{end:g}", start, end, "", len(model.kinds), "", model.settings.get("key", ""))
     compounds = [one for one in candidates_of(model, outcome, {}) if one.kind != "baseline"]
     positions = [one.component for one in compounds]
+    times = np.linspace(start, end, model.times.shape[1])
     table = PeakTable(
         **{**compound_columns(compounds, model.samples), "ids": tuple(map(component_id, positions))},
         sample_flags=("",) * len(model.samples),
         intervals=(outcome,),
-        chromatogram_times=np.linspace(start, end, model.times.shape[1]),
-        chromatogram=np.zeros(model.times.shape[1]),
+        chromatogram_times=times,
+        chromatogram=np.interp(times, *mean_chromatogram(model)),
         skipped=(),
         inputs=model.inputs,
         settings=model.settings,

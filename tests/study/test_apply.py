@@ -126,6 +126,7 @@ def test_a_fit_is_applied_with_its_own_channels_ids_and_names(apply, command, ru
     assert table.ids == tuple(f"C{r + 1}" for r in peaks)
     assert table.matches.names == tuple(model.matches.names[r] for r in peaks)
     assert table.areas == pytest.approx(model.areas[:, peaks], rel=0.03)
+    assert table.chromatogram.mean() == pytest.approx(np.nanmean(model.diagnostics.total_current), rel=0.1)
 
 
 def test_a_table_is_not_extended_with_other_models_nor_while_it_is_locked(
