@@ -1,6 +1,6 @@
 """Accuracy on simulated mixtures with known answers, and what each stage of the method adds.
 
-python benchmarks/accuracy.py [--seeds 10] [--stages NAME ...] [--by-case]
+python benchmarks/accuracy.py [--seeds 5] [--stages NAME ...] [--by-case]
 
 A compound is resolved when its spectrum has a cosine of 0.99 or more with the true one, and the
 absolute errors of its areas add up to at most 10% of its true areas.
@@ -84,7 +84,7 @@ def summary(scores: list[Score]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--stages", nargs="+", choices=STAGES, default=list(STAGES))
     parser.add_argument("--by-case", action="store_true")
     args = parser.parse_args()

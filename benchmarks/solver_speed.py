@@ -16,10 +16,10 @@ from typing import Any
 
 import numpy as np
 from matcouply.decomposition import parafac2_aoadmm
-from study_common import flexp2
 from tensorly.decomposition import parafac2
 from tensorly.parafac2_tensor import parafac2_to_slices
 from threadpoolctl import threadpool_limits
+from timed_command import flexp2
 
 from flexp2_cli.parafac2.data import leading_axes
 from flexp2_cli.parafac2.flexible import fit_flexible

@@ -9,7 +9,7 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from study_common import flexp2
+from timed_command import flexp2
 
 RUNS = Path(__file__).parent.parent / "sample_data"
 

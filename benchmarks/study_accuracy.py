@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from study_common import flexp2
+from timed_command import flexp2
 
 from flexp2_cli.outputs.hdf5 import read_peak_table
 from flexp2_cli.outputs.simulated_study import write_simulation

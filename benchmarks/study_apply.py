@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from study_common import flexp2
+from timed_command import flexp2
 
 from flexp2_cli.outputs.hdf5 import read_peak_table
 from flexp2_cli.prepare.binning import bin_run

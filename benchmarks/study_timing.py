@@ -8,7 +8,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from study_common import Cost, flexp2
+from timed_command import Cost, flexp2
 
 from flexp2_cli.outputs.hdf5 import read_peak_table
 from flexp2_cli.outputs.interval_table import write_intervals

@@ -17,7 +17,7 @@ class Noise(NamedTuple):
 
 def estimate_noise(counts: Sequence[np.ndarray]) -> Noise:
     """From fourth differences along time, which a smooth peak hardly has, against the level around them."""
-    filled = sum(np.count_nonzero(one != 0) for one in counts)
+    filled = sum(int(np.count_nonzero(one != 0)) for one in counts)
     stride = 1 + filled // _MOST_POINTS
     levels, squares = _differences(counts, stride)
     positive = np.concatenate([some[some > 0] for some in (one[k % stride :: stride] for k, one in enumerate(counts))])

@@ -30,7 +30,8 @@ def classify(spectra: np.ndarray, measures: Measures) -> tuple[Kind, ...]:
     for r in range(spectra.shape[1]):
         kind = _kind(r, len(spectra), measures)
         shadow = min(0.035, 6 * measures.deviations_above[r])
-        in_shadow = bool(measures.shapes.is_peak[r] and measures.distinct_shares[r] < shadow)
+        is_background = kind.name == "baseline" and _edge(r, measures) > CUT_OFF
+        in_shadow = bool(measures.shapes.is_peak[r] and not is_background and measures.distinct_shares[r] < shadow)
         kinds.append(kind._replace(twin_of=_twin_of(r, spectra, measures), in_shadow=in_shadow))
     return tuple(kinds)
 
@@ -46,10 +47,14 @@ def _kind(r: int, channels: int, measures: Measures) -> Kind:
         return Kind("noise", "spikes, one scan wide")
     if _is_hump(r, measures):
         return Kind("baseline", "a low hump, broad or irregular, by a much larger peak")
-    edge = measures.edges[:, r].sum() / measures.heights[:, r].sum()
+    edge = _edge(r, measures)
     if edge > CUT_OFF:
         return Kind("cut-off", f"still at {edge:.0%} of its height where the interval ends")
     return Kind("peak", "rises and falls inside the interval")
+
+
+def _edge(r: int, measures: Measures) -> float:
+    return float(measures.edges[:, r].sum() / measures.heights[:, r].sum())
 
 
 def _is_hump(r: int, measures: Measures) -> bool:
@@ -79,8 +84,7 @@ def _twin_of(r: int, spectra: np.ndarray, measures: Measures) -> int | None:
 
 def _is_part_of(small: int, large: int, likeness: float, measures: Measures) -> bool:
     """Near-equal spectra alone do not make twins: isomers have them too, but each is a peak with its own apex."""
-    shapes = measures.shapes
-    apart = abs(shapes.centres[small] - shapes.centres[large]) / shapes.widths[[small, large]].mean()
+    apart = measures.separations[small, large]
     # Two parts of one peak rise and fall together from sample to sample.
     first, second = (measures.areas[:, r] for r in (small, large))
     in_step = first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-300)

@@ -6,7 +6,7 @@ import numpy as np
 
 from flexp2_cli.parafac2.curves import HEIGHT, evaluate
 from flexp2_cli.parafac2.data import lengths_or_one, pad, per_scan, per_slice
-from flexp2_cli.parafac2.first_shapes import first_shapes, looks_like_peak, smoothed
+from flexp2_cli.parafac2.first_shapes import first_shapes, looks_like_peak, smoothed, weighted_median
 from flexp2_cli.parafac2.readings import Readings, Weights, fitted_counts
 from flexp2_cli.parafac2.refine import Refined
 from flexp2_cli.records.shapes import Shapes
@@ -24,12 +24,14 @@ class Measures:
     significance: np.ndarray  # K x R, heights in standard errors
     edges: np.ndarray  # K x R, the higher end of each profile
     overlaps: np.ndarray  # R x R, cosines between the profiles
+    separations: np.ndarray  # R x R, between the apexes in the samples that have both, in peak widths
     shape_errors: np.ndarray  # R, relative departure from one shifted shape
     spikiness: np.ndarray  # R: 1 for a profile whose neighbouring scans have nothing in common
     shares: np.ndarray  # R, a component's size against that of the other peaks at its place
     distinct_shares: np.ndarray  # R, the same for the part of its spectrum that they cannot mimic
     deviations_above: np.ndarray  # R, the lasting residual at its place, against those peaks
     unexplained: np.ndarray  # R, the same residual against the component itself
+    imbalances: np.ndarray  # R, by how much its fitted counts miss the measured ones, summed over the samples
     channel_variances: np.ndarray  # n
 
 
@@ -47,7 +49,9 @@ def measure(readings: Readings, spectra: np.ndarray, elution: np.ndarray, refine
     heights, apexes = tops(elution, times, offsets)
     smooth = smoothed(positive, offsets)
     directions = positive / lengths_or_one(positive, 0)
-    shares, distinct_shares, deviations_above, unexplained = _standing(readings, spectra, positive, is_peak)
+    fitted = fitted_counts(spectra, positive)
+    residuals = (readings.counts - fitted) * readings.usable
+    shares, distinct_shares, deviations_above, unexplained = _standing(residuals, spectra, positive, is_peak)
     return Measures(
         shapes=shapes,
         areas=integrate(elution, times, offsets) * spectra.sum(0),
@@ -57,19 +61,35 @@ def measure(readings: Readings, spectra: np.ndarray, elution: np.ndarray, refine
         significance=np.maximum(amounts, 0) / errors,
         edges=np.maximum(smooth[:, 0], smooth[np.arange(len(smooth)), np.diff(offsets) - 1]),
         overlaps=directions.T @ directions,
+        separations=_separations(heights, apexes, shapes.widths),
         shape_errors=shape_errors if refined is None else np.maximum(shape_errors, refined.shapes.looseness),
         spikiness=1 - (directions[1:] * directions[:-1]).sum(0),
         shares=shares,
         distinct_shares=distinct_shares,
         deviations_above=deviations_above,
         unexplained=unexplained,
+        imbalances=_imbalances(readings, fitted, residuals, spectra, positive),
         channel_variances=weights.channel_variances.astype(np.float64),
     )
 
 
-def _standing(readings: Readings, spectra: np.ndarray, elution: np.ndarray, is_peak: np.ndarray) -> np.ndarray:
+def _separations(heights: np.ndarray, apexes: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    present = np.sqrt(np.maximum(heights, 0))
+    apart = weighted_median(apexes[:, :, None] - apexes[:, None], present[:, :, None] * present[:, None])
+    return np.abs(apart) / ((widths[:, None] + widths) / 2)
+
+
+def _imbalances(
+    readings: Readings, fitted: np.ndarray, residuals: np.ndarray, spectra: np.ndarray, elution: np.ndarray
+) -> np.ndarray:
+    """A robust fit passes over ions that do not follow the spectrum, as when labelling varies between samples."""
+    relative = residuals / (np.abs(fitted) + 3 * np.sqrt(readings.floors[:, None]).astype(np.float32))
+    missed = per_slice(elution * (relative @ np.abs(spectra).astype(np.float32)), readings.offsets)
+    return np.abs(missed).sum(0) / (elution.sum(0) * np.abs(spectra).sum(0) + 1e-30)
+
+
+def _standing(residuals: np.ndarray, spectra: np.ndarray, elution: np.ndarray, is_peak: np.ndarray) -> np.ndarray:
     """4 x R: shares, distinct shares, deviations above and unexplained, as in `Measures`."""
-    residuals = (readings.counts - fitted_counts(spectra, elution)) * readings.usable
     lasting = np.einsum("tc,tc->t", residuals[2:], residuals[:-2])
     result = np.zeros((4, len(is_peak)))
     for r, own in enumerate(elution.T):

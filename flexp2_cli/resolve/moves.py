@@ -10,7 +10,6 @@ from flexp2_cli.parafac2.readings import Readings
 from flexp2_cli.resolve.candidate import Candidate
 
 Move = tuple[np.ndarray, np.ndarray]
-_STRUCTURED = 2.0  # times the strongest pattern that noise alone would leave
 
 
 def without(candidate: Candidate, spare: list[int]) -> Move:
@@ -35,7 +34,7 @@ def larger_guesses(candidate: Candidate, readings: Readings) -> Iterator[Move]:
         if move := split(candidate, readings):
             yield move
     residual = candidate.residual
-    if residual.structure > _STRUCTURED and residual.elution.any():
+    if residual.is_structured and residual.elution.any():
         yield with_component((candidate.spectra, candidate.elution), residual.spectrum, residual.elution)
 
 

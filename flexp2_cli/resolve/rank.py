@@ -1,6 +1,7 @@
 """Choosing the rank, and making every component of a given rank count."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ _DEVIATION = 0.03  # of a scan's size: what a real peak's spectrum may vary by
 _PLAINLY_THERE = 8.0  # times that variance; weaker components are left to the search
 _WORTH_A_BACKGROUND = 0.2  # of the loss: what a further background must remove
 _SLIGHTLY_WORSE = 0.03
+_SECOND_OPINIONS = 3  # fresh starts, before a further component is turned down
 
 
 @dataclass(frozen=True)
@@ -60,8 +62,8 @@ def _grow(fitter: Fitter, tried: list[Candidate], most: int, shadows: bool) -> t
     best = _pruned(fitter, tried, shadows, trial=True)
     while best.rank < most:
         reason = "What is left is no more structured than noise."
-        for move in larger_guesses(best, fitter.problem.readings):
-            tried.append(fitter.from_guess(*move, trial=True))
+        for larger in _larger_fits(fitter, best):
+            tried.append(larger)
             if _is_advance(tried[-1], best, shadows):
                 break
             reason = f"One more component {tried[-1].fault()}."
@@ -71,6 +73,15 @@ def _grow(fitter: Fitter, tried: list[Candidate], most: int, shadows: bool) -> t
         if len(tried) > 2 * most:
             return best, "Further components only replace each other."
     return best, "It is the highest rank allowed."
+
+
+def _larger_fits(fitter: Fitter, best: Candidate) -> Iterator[Candidate]:
+    for move in larger_guesses(best, fitter.problem.readings):
+        yield fitter.from_guess(*move, trial=True)
+    # A compound much like its neighbour is mostly absorbed by it, and what is left is a poor guess of it.
+    if best.residual.is_structured:
+        few = replace(fitter.settings, starts=min(fitter.settings.starts, _SECOND_OPINIONS))
+        yield replace(fitter, settings=few).from_scratch(best.rank + 1, trial=True)
 
 
 def _pruned(fitter: Fitter, tried: list[Candidate], shadows: bool, trial: bool) -> Candidate:

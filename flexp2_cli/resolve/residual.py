@@ -20,6 +20,10 @@ class Residual:
     spectrum: np.ndarray  # n: that pattern as a further component, in counts
     elution: np.ndarray  # N
 
+    @property
+    def is_structured(self) -> bool:
+        return self.structure > 2
+
 
 def standardised(readings: Readings, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Residuals in standard deviations, and those. Beyond a few, a reading's own counting noise comes in."""

@@ -70,9 +70,8 @@ def _own_findings(candidate: Candidate, r: int, uncertainty: float, snr: float) 
         yield DOUBTFUL, f"cut off in {cut} of {len(detected)} samples"
     if kind.twin_of is not None or any(other.twin_of == r for other in candidate.kinds):
         yield POOR, "split in two with near-equal spectra: the rank is too high"
-    shapes = measures.shapes
-    together = np.abs(shapes.centres - shapes.centres[r]) < 0.25 * shapes.widths[r]
-    comparable = (measures.areas.sum(0) > 0.1 * measures.areas[:, r].sum()) & shapes.is_peak
+    together = measures.separations[r] < 0.25
+    comparable = (measures.areas.sum(0) > 0.1 * measures.areas[:, r].sum()) & measures.shapes.is_peak
     if (together & comparable & (candidate.spectra[:, r] @ candidate.spectra > 0.5)).sum() > 1:
         yield DOUBTFUL, "shares its apex and its main ions with another compound, so the split between them is open"
     if kind.in_shadow:
@@ -84,6 +83,10 @@ def _own_findings(candidate: Candidate, r: int, uncertainty: float, snr: float) 
     # Refinement's own figure allows for stretch and lean, so less of it is needed to raise a doubt.
     shape_error = max(measures.shape_errors[r], 1.6 * candidate.refined.shapes.looseness[r] if candidate.refined else 0)
     yield from _beyond(shape_error, 0.2, 0.5, "its shape is irregular: it may be more than one compound")
+    missed = measures.imbalances[r]
+    yield from _beyond(
+        missed, 0.05, 0.15, f"its spectrum varies between samples: areas miss the counts by {missed:.0%}"
+    )
     left = measures.unexplained[r]
     yield from _beyond(left, 0.12, 0.35, f"signal of {min(left, 1):.0%} of its size is left unexplained under it")
 

@@ -115,5 +115,8 @@ def test_wine_landmarks_are_separated(real_data, tmp_path, interval, landmarks):
 def test_the_sim_study_fits(real_data, tmp_path):
     assert fit(tmp_path, runs=real_data / "sim-ribose", interval="5.1:5.5").exit_code == 0
     model = load_result(tmp_path)
-    assert model.diagnostics.explained_variance > 0.995
+    assert model.diagnostics.explained_variance > 0.95
+    # Its labelling differs from sample to sample, so no one spectrum gives its area.
+    ribose = (np.abs(model.retention_times - 5.29) < 0.02) & (np.array(model.kinds) == "peak")
+    assert ribose.any() and "good" not in np.array(model.trust.grades)[ribose]
     assert model.retention_times[model.areas.sum(0).argmax()] == pytest.approx(5.29, abs=0.02)

@@ -68,6 +68,12 @@ def test_isomers_with_one_spectrum_stay_apart(resolution):
     assert area_errors(fit(truth.slices()), truth).max() < 0.06
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_minor_compound_much_like_its_neighbour_is_not_absorbed(seed):
+    truth = mixture(seed=seed, compounds=2, likeness=0.92, resolution=0.4, size_ratio=12.0, samples=20)
+    assert area_errors(fit(truth.slices()), truth).min() < 0.03
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_too_high_a_rank_makes_no_twins(seed):
     truth = mixture(seed=seed, compounds=2, overload=2.0)

@@ -31,7 +31,7 @@ def flexp2(*words: object, cores: int | None = None) -> Cost:
             for member in (process, *process.children()):
                 peak = max(peak, member.memory_info().rss)
                 cpu[member.pid] = sum(member.cpu_times()[:2])
-        time.sleep(0.1)
+        time.sleep(0.005 if time.perf_counter() - began < 5 else 0.1)
     if process.returncode:
         messages.seek(0)
         sys.exit(f"flexp2 {words[0]} exited with {process.returncode}:\n{messages.read().decode(errors='replace')}")
