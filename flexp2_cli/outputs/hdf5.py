@@ -68,10 +68,17 @@ def _read(path: Path, record_type: Any) -> Any:
     return record
 
 
+def _open_for_reading(path: Path) -> h5py.File:
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError:  # as when a notebook has it open already: HDF5 then insists on the same locking
+        return h5py.File(path, "r")
+
+
 @contextmanager
 def _opened(path: Path) -> Iterator[h5py.File]:
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with _open_for_reading(path) as file:
             yield file
     except FileNotFoundError:
         raise Flexp2Error(f"{path} does not exist. Give a result of `flexp2 fit` or `flexp2 run`.") from None
