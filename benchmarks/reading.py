@@ -133,7 +133,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         met = [measure(case) for case in cases(Path(folder))]
     if arguments.runs:
-        met.append(measure(Case("one interval of the real runs", arguments.runs, arguments.interval, 0.6)))
+        met.append(measure(Case("one interval of the real runs", arguments.runs, arguments.interval)))
         print(f"One whole real run, read and binned: {whole_run_milliseconds(arguments.runs):.0f} ms (median)")
     return 0 if all(met) else 1
 

@@ -5,12 +5,16 @@ python benchmarks/startup.py
 
 import os
 import statistics
+import subprocess
+import sys
 import tempfile
+import timeit
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from timed_command import flexp2
 
+HELP = (sys.executable, "-m", "flexp2_cli", "--help")
 RUNS = Path(__file__).parent.parent / "sample_data"
 
 
@@ -19,7 +23,8 @@ def fit(out: Path) -> float:
 
 
 def main() -> None:
-    print(f"--help: {statistics.median(flexp2('--help').seconds for _ in range(11)):.3f} s")
+    times = timeit.repeat(lambda: subprocess.run(HELP, capture_output=True, check=True), number=1, repeat=11)
+    print(f"--help: {statistics.median(times):.3f} s")
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         os.environ["NUMBA_CACHE_DIR"] = str(scratch / "alone")
