@@ -8,13 +8,13 @@ import click
 
 from flexp2_cli.cli.console import warn
 from flexp2_cli.cli.input_options import read_options, read_settings
+from flexp2_cli.cli.option_parts import jobs_option
 from flexp2_cli.cli.output_options import force_option, quiet_option, samples_as_rows_option
 from flexp2_cli.cli.study_options import (
     console_of,
     find_runs,
     finish,
     folder_option,
-    jobs_option,
     show_flags,
     worker_count,
 )

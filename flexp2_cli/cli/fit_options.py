@@ -1,22 +1,14 @@
 """The fitting options, the same in `fit` and `run`."""
 
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import click
 
-from flexp2_cli.cli.output_options import together
+from flexp2_cli.cli.option_parts import NumberRange, jobs_option, together
 from flexp2_cli.limits import MAX_RANK
 from flexp2_cli.records.settings import INITS, METHODS, FitSettings
-
-
-class _Finite(click.FloatRange):
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        if not math.isfinite(number := super().convert(value, param, ctx)):
-            self.fail(f"{value!r} is not a number.", param, ctx)
-        return number
 
 
 class _NumberOrWord(click.ParamType):
@@ -35,7 +27,7 @@ class _NumberOrWord(click.ParamType):
 
 
 _RANK = _NumberOrWord(click.IntRange(1, MAX_RANK), ("auto",), f"a whole number from 1 to {MAX_RANK}")
-_SKEW = _NumberOrWord(_Finite(-2, 2), ("auto", "off"), "a number of scans from -2 to 2")
+_SKEW = _NumberOrWord(NumberRange(-2, 2), ("auto", "off"), "a number of scans from -2 to 2")
 
 
 def _setting(name: str, kind: click.ParamType, help: str, **more: Any) -> Any:
@@ -50,10 +42,12 @@ fit_options = together(
         _setting("starts", click.IntRange(1, 1000), "How many first guesses to fit."),
         _setting("init", click.Choice(INITS), "The kind of first guess; auto mixes purest and random."),
         _setting("seed", click.IntRange(0, 2**32 - 1), "Seeds the first guesses."),
-        _setting("coupling", _Finite(0, 1000), "Flexible method: the coupling, as a share of a slice's energy."),
-        _setting("snr", _Finite(-100, 300), "Published method: the signal-to-noise ratio in dB, which sets mu."),
+        _setting("coupling", NumberRange(0, 1000), "Flexible method: the coupling, as a share of a slice's energy."),
+        _setting("snr", NumberRange(-100, 300), "Published method: the signal-to-noise ratio in dB, which sets mu."),
         _setting("max-iter", click.IntRange(1, 10**6), "Iterations per start, at most."),
-        _setting("tol", _Finite(0, 1), "Relative change of cost that ends a start.  [default: 1e-6; 1e-4 if refined]"),
+        _setting(
+            "tol", NumberRange(0, 1), "Relative change of cost that ends a start.  [default: 1e-6; 1e-4 if refined]"
+        ),
         click.option(
             "--refine/--no-refine", default=FitSettings.refine, help="Give each compound one shape in all samples."
         ),
@@ -65,7 +59,7 @@ fit_options = together(
             metavar="FILE.csv",
             help="Weigh the samples by this table of sample and noise.",
         ),
-        click.option("-j", "--jobs", type=click.IntRange(1), help="Cores to use.  [default: all]"),
+        jobs_option,
     ]
 )
 

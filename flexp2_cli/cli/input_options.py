@@ -3,15 +3,15 @@
 import math
 import re
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
+from flexp2_cli.cli.option_parts import together
 from flexp2_cli.limits import MAX_MZ
 from flexp2_cli.readers.names import SECONDS_PER
 from flexp2_cli.records.settings import BinSettings, ReadSettings
 
-Command = TypeVar("Command", bound=Callable[..., Any])
 _NUMBER = r"(\d+[.,]?\d*(?:e[-+]?\d+)?|[.,]\d+)"
 _TIME = re.compile(rf"\s*(-?){_NUMBER}\s*(min|m|s|sec|ms|h)?\s*", re.IGNORECASE)
 _SHORT_UNITS = {"m": "min", "sec": "s"}
@@ -124,20 +124,8 @@ _BIN_OPTIONS = (
 )
 
 
-def _with_options(command: Command, options: tuple[Callable[[Command], Command], ...]) -> Command:
-    for option in reversed(options):
-        command = option(command)
-    return command
-
-
-def read_options(command: Command) -> Command:
-    """Adds the parameter `inputs` and those of `read_settings`."""
-    return _with_options(command, _READ_OPTIONS)
-
-
-def input_options(command: Command) -> Command:
-    """Adds the parameter `inputs` and those of `read_settings` and `bin_settings`."""
-    return _with_options(command, _READ_OPTIONS + _BIN_OPTIONS)
+read_options = together(_READ_OPTIONS)  # `inputs`, and the parameters of `read_settings`
+input_options = together(_READ_OPTIONS + _BIN_OPTIONS)  # those of `bin_settings` too
 
 
 def read_settings(params: Mapping[str, Any]) -> ReadSettings:

@@ -7,8 +7,9 @@ import click
 
 from flexp2_cli.cli.console import warn
 from flexp2_cli.cli.input_options import input_options
+from flexp2_cli.cli.option_parts import jobs_option
 from flexp2_cli.cli.output_options import force_option, plot_format_option, quiet_option
-from flexp2_cli.cli.study_options import console_of, finish, jobs_option, reading_of, survey_options
+from flexp2_cli.cli.study_options import console_of, finish, reading_of, survey_options
 from flexp2_cli.errors import Flexp2Error
 
 

@@ -1,23 +1,12 @@
 """The options that say what is written, and how compounds are named."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import click
 
+from flexp2_cli.cli.option_parts import NumberRange, together
 from flexp2_cli.records.settings import IdentifySettings, OutputSettings
-
-Decorator = Callable[[Any], Any]
-
-
-def together(options: Sequence[Decorator]) -> Decorator:
-    def decorate(command: Any) -> Any:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return decorate
-
 
 plot_format_option = click.option(
     "--plot-format",
@@ -52,12 +41,12 @@ library_options = together(
         click.option("--alkanes", metavar="FILE.csv", help="Retention times of n-alkanes, for retention indices."),
         click.option(
             "--ri-window",
-            type=click.FloatRange(0, min_open=True),
+            type=NumberRange(0, min_open=True),
             help="Drop hits whose retention index is further off than this. Needs --alkanes.",
         ),
         click.option(
             "--min-match",
-            type=click.FloatRange(0, 1000),
+            type=NumberRange(0, 1000),
             default=IdentifySettings.min_match,
             help="A compound whose best match is lower stays unknown.",
         ),
@@ -81,9 +70,6 @@ def output_settings(params: Mapping[str, Any]) -> OutputSettings:
 def identify_settings(params: Mapping[str, Any]) -> IdentifySettings:
     if params["ri_window"] is not None and not params["alkanes"]:
         raise click.UsageError("--ri-window needs --alkanes, from which the retention indices are calculated.")
-    for name in ("ri_window", "min_match"):
-        if params[name] != params[name]:
-            raise click.UsageError(f"--{name.replace('_', '-')} must be a number.")
     return IdentifySettings(
         libraries=tuple(params["library"]),
         alkanes=params["alkanes"],

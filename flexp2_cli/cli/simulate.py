@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 from flexp2_cli.cli.console import say
-from flexp2_cli.cli.output_options import force_option, quiet_option, together
+from flexp2_cli.cli.option_parts import together
+from flexp2_cli.cli.output_options import force_option, quiet_option
 from flexp2_cli.simulate.settings import SimulationSettings
 
 _SETTINGS: dict[str, tuple[click.ParamType, str]] = {

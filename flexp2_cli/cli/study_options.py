@@ -1,6 +1,5 @@
 """The options and the messages that `intervals`, `run` and `apply` share."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,7 +9,7 @@ import click
 
 from flexp2_cli.cli.console import note, progress, say, warn
 from flexp2_cli.cli.input_options import bin_settings, read_settings
-from flexp2_cli.cli.output_options import together
+from flexp2_cli.cli.option_parts import NumberRange, together
 from flexp2_cli.records.settings import SurveySettings
 
 if TYPE_CHECKING:
@@ -24,19 +23,18 @@ _LISTED_SAMPLES = 10
 folder_option = click.option(
     "-o", "--output", type=click.Path(path_type=Path), metavar="DIR", required=True, help="The folder for the result."
 )
-jobs_option = click.option("-j", "--jobs", type=click.IntRange(1), help="Worker processes.  [default: all cores]")
 survey_options = together(
     [
         click.option(
             "--max-drift",
-            type=click.FloatRange(0, 600),
+            type=NumberRange(0, 600),
             default=SurveySettings.max_drift,
             metavar="SECONDS",
             help="How far a run's retention times may stray from the others'. 0 moves no window.",
         ),
         click.option(
             "--min-signal",
-            type=click.FloatRange(1),
+            type=NumberRange(1),
             default=SurveySettings.min_signal,
             metavar="S/N",
             help="The signal-to-noise ratio, over all its ions, at which a compound gets an interval.",
@@ -63,9 +61,6 @@ def worker_count(params: Mapping[str, Any]) -> int:
 def reading_of(params: Mapping[str, Any]) -> "Reading":
     from flexp2_cli.study.pipeline import Reading
 
-    for name in ("max_drift", "min_signal"):
-        if math.isnan(params[name]):
-            raise click.UsageError(f"--{name.replace('_', '-')} must be a number.")
     survey = SurveySettings(params["max_drift"], params["min_signal"])
     stages = read_settings(params), bin_settings(params), survey
     return Reading(find_runs(params), *stages, params["skip_bad"], worker_count(params))

@@ -39,9 +39,6 @@ class Table:
             raise self.error(row, f"{key} {found}. Correct that cell.")
         return value
 
-    def optional_number(self, row: Row, key: str) -> float | None:
-        return self.number(row, key) if row.cells[key] else None
-
     def error(self, row: Row, message: str) -> Flexp2Error:
         return Flexp2Error(f"{self.path}, line {row.line}: {message}")
 

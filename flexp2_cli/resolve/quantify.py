@@ -42,10 +42,8 @@ def quantify(model: Model, slices: Slices) -> Quantities:
         raise Flexp2Error(f"{slices.samples[0]} shares no m/z with the stored model. Use runs of the same method.")
     # Most channels are empty in the model and in the new samples alike.
     alive = model.spectra[rows].any(1) | np.any([one.any(0) for one in slices.counts], axis=0)[channels]
-    rows, readings = (
-        rows[alive],
-        _readings(keep_channels(slices, channels[alive], calibration.unit), model, calibration),
-    )
+    rows, channels = rows[alive], channels[alive]
+    readings = _readings(keep_channels(slices, channels, calibration.unit), model, calibration)
     spectra, extra = model.spectra[rows], calibration.channel_variances[rows]
     with blas().limit(limits=1, user_api="blas"):
         fit = fit_known_shapes(Weights(readings, extra), spectra, calibration.shapes)

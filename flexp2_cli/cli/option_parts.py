@@ -1,0 +1,29 @@
+"""What the groups of options are built from."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+
+Decorator = Callable[[Any], Any]
+
+jobs_option = click.option("-j", "--jobs", type=click.IntRange(1), help="Cores to use.  [default: all]")
+
+
+def together(options: Sequence[Decorator]) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+class NumberRange(click.FloatRange):
+    """click's own range lets NaN through, since no comparison with it is true."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        if math.isnan(number := super().convert(value, param, ctx)):
+            self.fail(f"it must be a number, not {value!r}.", param, ctx)
+        return number
