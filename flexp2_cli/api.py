@@ -7,6 +7,7 @@ from pathlib import Path
 
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.results import check_destination, read_result, write_fit_result
+from flexp2_cli.prepare.mass_correction import with_mass_scales
 from flexp2_cli.prepare.windows import cut_slices
 from flexp2_cli.readers.discover import find_inputs
 from flexp2_cli.readers.load import read_run
@@ -38,7 +39,8 @@ def fit(
     if not runs:
         raise Flexp2Error("There are no runs to fit. Pass those that read_runs returns.")
     settings, binning = settings or FitSettings(), binning or BinSettings()
-    model = resolve_interval(cut_slices(runs, interval, binning, settings.fewest_scans), settings, jobs)
+    slices = cut_slices(runs, interval, binning, settings.fewest_scans)
+    model = with_mass_scales(resolve_interval(slices, settings, jobs), slices)
     return replace(model, settings=model.settings | {"bin": asdict(binning)})
 
 

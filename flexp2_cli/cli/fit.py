@@ -27,6 +27,7 @@ def fit(interval: tuple[float, float], output: Path, **params: Any) -> None:
     """
     from flexp2_cli.identify.naming import load_references, name_compounds
     from flexp2_cli.outputs.results import check_destination, write_fit_result
+    from flexp2_cli.prepare.mass_correction import with_mass_scales
     from flexp2_cli.prepare.windows import cut_slices
     from flexp2_cli.readers.load import read_runs
 
@@ -44,7 +45,7 @@ def fit(interval: tuple[float, float], output: Path, **params: Any) -> None:
     from flexp2_cli.resolve.warmup import announcing_compilation
 
     with progress(f"Fitting {settings.starts} starts"), announcing_compilation(note):
-        model = resolve_interval(slices, settings, worker_count(params))
+        model = with_mass_scales(resolve_interval(slices, settings, worker_count(params)), slices)
     for warning in model.warnings:
         warn(warning)
     stored = model.settings | {"read": asdict(reading), "bin": asdict(binning)}

@@ -104,6 +104,9 @@ _READ_OPTIONS = (
     ),
     click.option("--decimal", type=click.Choice(["point", "comma"]), help="For tables where 1,234 could mean either."),
 )
+mass_correction_option = click.option(
+    "--no-mass-correction", is_flag=True, help="Bin the masses as recorded, even where a run's mass scale is off."
+)
 _BIN_OPTIONS = (
     click.option(
         "--mz", type=_Parsed("A:B", _mz_range, "a rising range of m/z such as 40:300"), help="Use only this m/z range."
@@ -121,6 +124,7 @@ _BIN_OPTIONS = (
         default=BinSettings.edge,
         help="Share of a channel that lies above its centre: 0.65 puts 42.65 to 43.65 on m/z 43.",
     ),
+    mass_correction_option,
 )
 
 
@@ -140,7 +144,9 @@ def read_settings(params: Mapping[str, Any]) -> ReadSettings:
 
 def bin_settings(params: Mapping[str, Any]) -> BinSettings:
     excluded = list_masses(params["exclude_mz"], params["bin_width"])
-    return BinSettings(params["bin_width"], params["bin_edge"], params["mz"], excluded)
+    return BinSettings(
+        params["bin_width"], params["bin_edge"], params["mz"], excluded, not params["no_mass_correction"]
+    )
 
 
 def list_masses(lists: tuple[tuple[tuple[float, float], ...], ...], step: float) -> tuple[float, ...]:

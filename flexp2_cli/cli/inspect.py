@@ -5,13 +5,21 @@ import math
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from flexp2_cli.cli import console
-from flexp2_cli.cli.input_options import INTERVAL, MZ_LIST, list_masses, read_options, read_settings
+from flexp2_cli.cli.input_options import (
+    INTERVAL,
+    MZ_LIST,
+    list_masses,
+    mass_correction_option,
+    read_options,
+    read_settings,
+)
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.records.settings import BinSettings, ReadSettings
 
@@ -30,6 +38,7 @@ _SOME_FAILED = 3
 @click.option("--ion", type=MZ_LIST, multiple=True, help="Also plot these m/z, such as 88,101.")
 @click.option("--interval", type=INTERVAL, help="Plot only this stretch, in minutes.")
 @read_options
+@mass_correction_option
 def inspect(inputs: tuple[str, ...], as_json: bool, plot: Path | None, **params: Any) -> None:
     """Say what the files hold, and warn of gaps, saturation and runs unlike the others.
 
@@ -42,7 +51,8 @@ def inspect(inputs: tuple[str, ...], as_json: bool, plot: Path | None, **params:
     found = find_inputs(inputs)
     for line in found.skipped:
         console.note(f"Skipped {line}")
-    runs, failures = _inspect_all(found, read_settings(params), ions)
+    bins = BinSettings(correct_masses=not params["no_mass_correction"])
+    runs, failures = _inspect_all(found, read_settings(params), bins, ions)
     if plot:
         _plot(runs, ions, interval, plot)
     if as_json:
@@ -65,7 +75,7 @@ def _check_plot_options(plot: Path | None, ions: Sequence[float], interval: tupl
 
 
 def _inspect_all(
-    found: "Inputs", settings: ReadSettings, ions: Sequence[float]
+    found: "Inputs", settings: ReadSettings, bins: BinSettings, ions: Sequence[float]
 ) -> tuple[list["Inspection"], list[str]]:
     from flexp2_cli.prepare.inspection import compare_runs, inspect_run
     from flexp2_cli.readers.load import read_run
@@ -75,7 +85,7 @@ def _inspect_all(
     with console.progress("Reading", len(found.files)) if sys.stderr.isatty() else nullcontext(lambda: None) as advance:
         for file in found.files:
             try:
-                runs.append(inspect_run(read_run(file, settings), ions, BinSettings()))
+                runs.append(inspect_run(read_run(file, settings), ions, bins))
             except Flexp2Error as error:
                 failures.append(str(error))
             advance()
@@ -109,6 +119,7 @@ def _as_json(run: "Inspection", shared_warnings: Sequence[str]) -> dict[str, Any
         "last_min": round(run.times[-1] / 60, 8),
         "mz_min": round(run.mz_range[0], 4),
         "mz_max": round(run.mz_range[1], 4),
+        "mass_scale": asdict(run.header.mass_scale),
         "total_counts": run.total_counts,
         "scan_interval_s": round(run.scan_interval, 6) if math.isfinite(run.scan_interval) else None,
         "warnings": [*run.warnings, *(line for line in shared_warnings if f" {path} " in f" {line}")],
@@ -120,12 +131,23 @@ def _print_table(runs: Sequence["Inspection"]) -> None:
         (
             *(run.header.sample, run.header.format, str(len(run.times))),
             *(f"{run.times[0] / 60:.3f}", f"{run.times[-1] / 60:.3f}", console.number(run.scan_interval, ".3f")),
-            *("{:.1f}-{:.1f}".format(*run.mz_range), f"{run.total_counts:.3e}", str(len(run.warnings) or "")),
+            *("{:.1f}-{:.1f}".format(*run.mz_range), _mass_error(run)),
+            *(f"{run.total_counts:.3e}", str(len(run.warnings) or "")),
         )
         for run in runs
     ]
-    headings = ("Sample", "Format", "Scans", "From (min)", "To (min)", "Step (s)", "m/z", "Counts", "Warnings")
-    console.print_table(headings, rows, "<<>>>>>>>")
+    times = ("From (min)", "To (min)", "Step (s)")
+    headings = ("Sample", "Format", "Scans", *times, "m/z", "Mass error", "Counts", "Warnings")
+    console.print_table(headings, rows, "<<>>>>><>>")
+
+
+def _mass_error(run: "Inspection") -> str:
+    """At both ends of the run's m/z range."""
+    scale = run.header.mass_scale
+    if not (scale.offset or scale.slope):
+        return ""
+    low, high = map(scale.error_at, run.mz_range)
+    return f"{low:+.2f} to {high:+.2f}" + ", corrected" * scale.corrected
 
 
 def _print_warnings(runs: Sequence["Inspection"], others: Sequence[str]) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.limits import MAX_CHANNELS
 from flexp2_cli.prepare.coverage import measured_limits
+from flexp2_cli.prepare.mass_correction import scale_used
 from flexp2_cli.records.run import Run
 from flexp2_cli.records.settings import BinSettings
 
@@ -15,6 +16,11 @@ def bin_numbers(masses: np.ndarray | Sequence[float], settings: BinSettings) -> 
     """Bin i is centred on i x width. A mass on the edge goes up, however single precision rounded it."""
     masses = np.asarray(masses, float)
     return np.floor(masses * ((1 + 1.2e-7) / settings.width) + (1 - settings.edge)).astype(np.int64)
+
+
+def point_bins(run: Run, settings: BinSettings) -> np.ndarray:
+    """The bin of each point of a run, after any correction of its mass scale."""
+    return _recorded_bins(run, run.masses, settings)
 
 
 def common_channels(runs: Sequence[Run], settings: BinSettings) -> np.ndarray:
@@ -57,7 +63,7 @@ def bin_run(run: Run, mz: np.ndarray, settings: BinSettings, values: np.ndarray 
     # One spare column takes the points that belong to no channel.
     column_of = np.full(bins[-1] - bins[0] + 3, len(mz))
     column_of[bins - bins[0] + 1] = np.arange(len(mz))
-    columns = column_of.take(bin_numbers(run.masses, settings) - (bins[0] - 1), mode="clip")
+    columns = column_of.take(point_bins(run, settings) - (bins[0] - 1), mode="clip")
     wanted = columns < len(mz)
     cells = np.repeat(np.arange(len(run.times)) * len(mz), np.diff(run.offsets)) + columns
     weights = run.intensities if values is None else values
@@ -72,12 +78,17 @@ def describe_channels(mz: np.ndarray, settings: BinSettings) -> str:
     return ", ".join(names if len(names) <= 8 else [*names[:6], "...", names[-1]])
 
 
+def _recorded_bins(run: Run, recorded: np.ndarray, settings: BinSettings) -> np.ndarray:
+    return bin_numbers(scale_used(run, settings).correct(recorded), settings)
+
+
 def _bins_of(mz: np.ndarray, settings: BinSettings) -> np.ndarray:
     return np.rint(np.asarray(mz) / settings.width).astype(np.int64)
 
 
 def _wanted_bins(runs: Sequence[Run], settings: BinSettings) -> np.ndarray:
-    low, high = min(run.mz_span[0] for run in runs), max(run.mz_span[1] for run in runs)
+    spans = np.array([scale_used(run, settings).correct(run.mz_span) for run in runs])
+    low, high = spans[:, 0].min(), spans[:, 1].max()
     asked = settings.mz_range or (low, high)
     first, last = bin_numbers([max(low, min(asked[0], high + 1e6)), min(high, asked[1])], settings)
     if last - first >= MAX_CHANNELS:
@@ -94,12 +105,13 @@ def _wanted_bins(runs: Sequence[Run], settings: BinSettings) -> np.ndarray:
 
 def _measured(run: Run, limits: np.ndarray, bins: np.ndarray, settings: BinSettings, throughout: bool) -> np.ndarray:
     if run.program is None:
-        first, last = bin_numbers(np.clip(limits, 0, 1e9), settings)
+        first, last = _recorded_bins(run, np.clip(limits, 0, 1e9), settings)
         return (bins >= first) & (bins <= last)
     rows = run.program
     if len(run.times):
         rows = rows[(rows[:, 0] <= run.times[-1]) & (rows[:, 1] > run.times[0])]
-    covers = (bins >= bin_numbers(rows[:, 2:3], settings)) & (bins <= bin_numbers(rows[:, 3:4], settings))
+    ranges = _recorded_bins(run, rows[:, 2:], settings)
+    covers = (bins >= ranges[:, :1]) & (bins <= ranges[:, 1:])
     periods = np.array([covers[rows[:, 0] == start].any(0) for start in set(rows[:, 0])])
     return periods.sum(0) >= (len(periods) if throughout else 1)
 

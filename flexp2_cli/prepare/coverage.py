@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from flexp2_cli.records.mass_scale import MassScale
 from flexp2_cli.records.run import Run
 
 _BAND = 15  # nominal masses on each side of an edge
@@ -14,7 +15,7 @@ _MAX_WITNESSES = 8
 
 
 def measured_limits(runs: Sequence[Run]) -> np.ndarray:
-    """Runs x 2: the m/z beyond which each run did not measure; infinite where no limit is known."""
+    """Runs x 2: the m/z, as recorded, beyond which each run did not measure; infinite where no limit is known."""
     limits = np.array([run.mz_span for run in runs], float)
     widest_first = [np.argsort(limits[:, 0], kind="stable"), np.argsort(-limits[:, 1], kind="stable")]
     for side, order in enumerate(widest_first):
@@ -23,6 +24,12 @@ def measured_limits(runs: Sequence[Run]) -> np.ndarray:
             if not run.span_is_known and not any(_shows_edge(other, run, side) for other in witnesses):
                 limits[k, side] = np.inf if side else -np.inf
     return limits
+
+
+def measured_spans(runs: Sequence[Run], limits: np.ndarray, scales: Sequence[MassScale]) -> np.ndarray:
+    """Runs x 2, on the corrected scales. Without a known limit, a run is as wide as any of them shows."""
+    spans = np.array([scale.correct(run.mz_span) for run, scale in zip(runs, scales, strict=True)])
+    return np.where(np.isfinite(limits), spans, [spans[:, 0].min(), spans[:, 1].max()])
 
 
 def _shows_edge(witness: Run, run: Run, side: int) -> bool:

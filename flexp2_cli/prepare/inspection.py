@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexp2_cli.prepare.binning import bin_numbers
-from flexp2_cli.prepare.coverage import measured_limits
+from flexp2_cli.prepare.binning import bin_numbers, point_bins
+from flexp2_cli.prepare.coverage import measured_limits, measured_spans
+from flexp2_cli.prepare.mass_correction import scale_used
 from flexp2_cli.prepare.windows import find_gaps
 from flexp2_cli.records.inspection import Inspection
 from flexp2_cli.records.run import Run
@@ -22,7 +23,7 @@ def inspect_run(run: Run, ions: Sequence[float], settings: BinSettings) -> Inspe
     scan = np.repeat(np.arange(len(run.times)), np.diff(run.offsets))
     chromatograms = [np.bincount(scan, run.intensities, len(run.times))]
     if ions:
-        bins = bin_numbers(run.masses, settings)
+        bins = point_bins(run, settings)
         for wanted in bin_numbers(ions, settings):
             chromatograms.append(np.bincount(scan, run.intensities * (bins == wanted), len(run.times)))
     # A table also lists the channels that hold only zeros.
@@ -30,6 +31,7 @@ def inspect_run(run: Run, ions: Sequence[float], settings: BinSettings) -> Inspe
     mz_range = run.mz_span if is_listed else (float(run.masses.min()), float(run.masses.max()))
     empty = np.zeros(0)
     header = replace(run, times=empty, offsets=np.zeros(1, int), masses=empty, intensities=empty, saturated=None)
+    header = replace(header, mass_scale=scale_used(run, settings))
     return Inspection(header, run.times, np.array(chromatograms), mz_range, (*run.warnings, *_faults(run, scan)))
 
 
@@ -91,9 +93,8 @@ def _unlike_totals(totals: np.ndarray) -> Iterator[tuple[int, str]]:
 
 def _unlike_masses(runs: Sequence[Run]) -> Iterator[tuple[int, str]]:
     """Names the fewer side: one run that measured less than the rest, or one that measured more."""
-    limits = measured_limits(runs)
     spans = np.array([run.mz_span for run in runs])
-    edges = np.clip(limits, spans[:, 0].min(), spans[:, 1].max())
+    edges = measured_spans(runs, measured_limits(runs), [run.mass_scale for run in runs])
     usual = np.array([-_usual(-edges[:, 0]), _usual(edges[:, 1])])
     for k in np.flatnonzero(np.abs(edges - usual).max(1) >= 1).tolist():
         yield (

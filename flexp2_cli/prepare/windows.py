@@ -8,7 +8,8 @@ import numpy as np
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.limits import MAX_INTERVAL_BYTES
 from flexp2_cli.prepare.binning import bin_run, shared_channels
-from flexp2_cli.prepare.coverage import measured_limits
+from flexp2_cli.prepare.coverage import measured_limits, measured_spans
+from flexp2_cli.prepare.mass_correction import scale_used
 from flexp2_cli.records.run import Run, within
 from flexp2_cli.records.settings import BinSettings
 from flexp2_cli.records.slices import Slices
@@ -34,15 +35,18 @@ def cut_slices(
             for run, cells in zip(runs, saturated, strict=True)
             if cells.any()
         ]
+    scales = tuple(scale_used(run, settings) for run in runs)
+    low, high = np.median(measured_spans(runs, limits, scales), axis=0)  # the range that most runs swept
     return Slices(
         samples=tuple(run.sample for run in runs),
         interval=interval_minutes,
         mz=mz,
-        mz_span=_swept_span(runs, limits),
+        mz_span=(float(low), float(high)),
         times=tuple(run.times for run in runs),
         counts=tuple(bin_run(run, mz, settings) for run in runs),
         saturated=saturated,
         warnings=(*channel_warnings, *group_warnings(notes)),
+        mass_scales=scales,
     )
 
 
@@ -59,13 +63,6 @@ def crop_run(run: Run, window: tuple[float, float]) -> Run:
         intensities=run.intensities[points],
         saturated=None if run.saturated is None else run.saturated[points],
     )
-
-
-def _swept_span(runs: Sequence[Run], limits: np.ndarray) -> tuple[float, float]:
-    """The range that most runs swept. Without a known limit, it is as wide as any of them shows."""
-    spans = np.array([run.mz_span for run in runs])
-    low, high = np.median(np.clip(limits, spans[:, 0].min(), spans[:, 1].max()), axis=0)
-    return float(low), float(high)
 
 
 def _saturated_cells(runs: Sequence[Run], mz: np.ndarray, settings: BinSettings) -> tuple[np.ndarray, ...] | None:

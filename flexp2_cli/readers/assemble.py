@@ -8,6 +8,7 @@ import numpy as np
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.limits import MAX_MZ, MAX_POINTS
 from flexp2_cli.readers.acquisition import declared_program, interleaved_sim, mz_reach, sim_program
+from flexp2_cli.readers.mass_scale import estimate_mass_scale
 from flexp2_cli.readers.problems import EXPORT_AGAIN
 from flexp2_cli.readers.scans import Block, ScanStream, join
 from flexp2_cli.readers.survey import MAX_SIM_IONS, Survey
@@ -48,7 +49,17 @@ def assemble_run(sample: str, path: Path, stream: ScanStream, window: tuple[floa
         mz_census=survey.census[: int(scans["highest"].max()) + 2].copy(),
         mz_reach=mz_reach(scans),
     )
-    return _with_coverage(run, scans, survey, stream.listed_mz)
+    run = _with_coverage(run, scans, survey, stream.listed_mz)
+    return (
+        run if _has_set_masses(run, stream.listed_mz) else replace(run, mass_scale=estimate_mass_scale(survey.masses))
+    )
+
+
+def _has_set_masses(run: Run, listed_mz: np.ndarray | None) -> bool:
+    """SIM ions, and the columns of a table that is binned already, are labels and say nothing about the scale."""
+    ranges = np.array([run.mz_span]) if run.program is None else run.program[:, 2:]
+    is_binned = listed_mz is not None and np.allclose(np.diff(listed_mz), np.rint(np.diff(listed_mz)))
+    return bool(is_binned or np.all(ranges[:, 0] == ranges[:, 1]))
 
 
 def _collect(stream: ScanStream, survey: Survey, window: tuple[float, float] | None) -> Block:

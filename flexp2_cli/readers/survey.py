@@ -6,6 +6,7 @@ import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.limits import MAX_INTENSITY, MAX_MZ, MAX_SCANS, MAX_SECONDS
+from flexp2_cli.readers.mass_scale import MassHistogram
 from flexp2_cli.readers.problems import EXPORT_AGAIN, damaged
 from flexp2_cli.readers.saturation import CeilingWatch
 from flexp2_cli.readers.scans import Block
@@ -21,6 +22,7 @@ class Survey:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.census = np.zeros(MAX_MZ + 1, int)  # points at each nominal mass
+        self.masses = MassHistogram()
         self.ceiling = CeilingWatch()
         self.ion_lists: dict[tuple[float, ...], np.ndarray] = {}  # the masses behind a summary that keeps coming
         self._summaries: list[np.ndarray] = []
@@ -35,6 +37,7 @@ class Survey:
             raise Flexp2Error(f"{self.path} has more than the limit of {MAX_SCANS:,} scans. Export a part of the run.")
         census = np.bincount((block.masses + 0.35).astype(np.intp))
         self.census[: len(census)] += census
+        self.masses.add(block)
         self.ceiling.add(block)
         self._remember_ion_lists(block, summary)
 

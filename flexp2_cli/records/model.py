@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from flexp2_cli.records.mass_scale import MassScale
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.run import InputFile
 from flexp2_cli.records.shapes import Shapes
@@ -101,3 +102,4 @@ class Model:
     warnings: tuple[str, ...]
     matches: Matches | None = None
     calibration: Calibration | None = None
+    mass_scales: tuple[MassScale, ...] = ()  # K; empty in results from before they were estimated

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from flexp2_cli.records.mass_scale import MassScale
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.run import InputFile
 from flexp2_cli.records.survey import Drift, Landmarks
@@ -56,3 +57,4 @@ class PeakTable:
     sample_keys: tuple[str, ...] = ()  # K, from `apply`: a digest of everything that the sample's row depends on
     unknown_compound: np.ndarray | None = None  # K x P, bool, from `apply`: its interval holds a peak the model lacks
     kinds: tuple[str, ...] = ()  # P: "peak" or "cut-off"; all are peaks where this is empty
+    mass_scales: tuple[MassScale, ...] = ()  # K; empty in results from before they were estimated

@@ -1,9 +1,11 @@
 """One sample as its file holds it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+
+from flexp2_cli.records.mass_scale import MassScale
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Run:
     format: str
     times: np.ndarray  # seconds, strictly rising
     offsets: np.ndarray  # scans + 1
-    masses: np.ndarray  # points
+    masses: np.ndarray  # points, as recorded
     intensities: np.ndarray  # points, counts
     time_span: tuple[float, float]  # first and last scan of the whole run, seconds
     mz_span: tuple[float, float]  # the range that the instrument measured
@@ -38,6 +40,7 @@ class Run:
     span_is_known: bool = True
     mz_census: np.ndarray | None = None  # points at each nominal mass, from 0
     mz_reach: np.ndarray | None = None  # stretches of the run x 2: the lowest and highest m/z in each
+    mass_scale: MassScale = field(default_factory=MassScale)  # for binning; every m/z above is as recorded
 
 
 def within(times: np.ndarray, window: tuple[float, float] | None) -> np.ndarray:

@@ -26,6 +26,7 @@ class BinSettings:
     edge: float = 0.65  # the share of a bin that lies above its centre
     mz_range: tuple[float, float] | None = None
     exclude_mz: tuple[float, ...] = ()
+    correct_masses: bool = True  # in runs whose mass scale is off; never with a width below 1
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flexp2_cli.records.mass_scale import MassScale
 from flexp2_cli.records.run import InputFile
 
 
@@ -18,3 +19,4 @@ class Slices:
     saturated: tuple[np.ndarray, ...] | None = None  # like counts, bool
     inputs: tuple[InputFile, ...] = ()
     warnings: tuple[str, ...] = ()
+    mass_scales: tuple[MassScale, ...] = ()  # per sample, as binning used them

@@ -11,9 +11,11 @@ import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.results import PEAKS_FILE, write_study_result
+from flexp2_cli.prepare.mass_correction import correction_notes, scale_used
 from flexp2_cli.prepare.windows import group_warnings
 from flexp2_cli.readers.discover import Inputs, SampleFile
 from flexp2_cli.readers.load import fingerprint
+from flexp2_cli.records.mass_scale import MassScale
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.run import InputFile
 from flexp2_cli.records.settings import BinSettings, OutputSettings, ReadSettings
@@ -46,6 +48,7 @@ class _Row:
     source: InputFile
     key: str
     measured: Measured
+    mass_scale: MassScale
 
 
 def apply_result(task: Application, folder: Folder, console: Console) -> tuple[PeakTable, list[str]]:
@@ -60,10 +63,13 @@ def apply_result(task: Application, folder: Folder, console: Console) -> tuple[P
         measured = measure(task.stored, samples, workers, console) if samples else {}
     added = _new_rows(task, samples, measured, problems)
     notes = group_warnings([(sample.file.sample, note) for sample in samples for note in sample.run.header.warnings])
+    notes += correction_notes(list(added), [row.mass_scale for row in added.values()])
     # A file that has changed and cannot be read must not keep its old numbers.
     rows = {name: row for name, row in rows.items() if name not in {file.sample for file in due}} | added
     table = _table(task, rows, tuple(problems), (*task.inputs.warnings, *notes))
     _publish(table, task, folder)
+    for note in notes:
+        log.warning("%s", note)
     folder.prune_cache(kept=set())
     folder.record(table, problems, samples_added=sorted(added), model=str(task.stored.folder.absolute()))
     return table, sorted(added)
@@ -79,13 +85,14 @@ def _earlier_rows(stored: Stored, folder: Folder) -> dict[str, _Row]:
             f"{folder.path / PEAKS_FILE} {cause}, so it cannot be extended. "
             "Add --force to start it again from the given runs, or choose another folder with -o."
         )
-    columns = zip(table.samples, table.sample_paths, table.inputs, table.sample_keys, table.drifts, strict=True)
-    return {
-        name: _Row(
-            path, source, key, Measured(drift, {f: getattr(table, f)[k] for f in EMPTY_ROW}, [], table.sample_flags[k])
-        )
-        for k, (name, path, source, key, drift) in enumerate(columns)
-    }
+    return {name: _stored_row(table, k) for k, name in enumerate(table.samples)}
+
+
+def _stored_row(table: PeakTable, k: int) -> _Row:
+    values = {name: getattr(table, name)[k] for name in EMPTY_ROW}
+    measured = Measured(table.drifts[k], values, flag=table.sample_flags[k])
+    scale = table.mass_scales[k] if table.mass_scales else MassScale()
+    return _Row(table.sample_paths[k], table.inputs[k], table.sample_keys[k], measured, scale)
 
 
 def _due_files(task: Application, rows: dict[str, _Row], cache: Path) -> tuple[list[SampleFile], list[str]]:
@@ -156,7 +163,7 @@ def _age(sample: Sample) -> float:
 def _new_rows(
     task: Application, samples: Sequence[Sample], measured: dict[str, Measured], problems: list[str]
 ) -> dict[str, _Row]:
-    rows = {}
+    rows, bins = {}, task.stored.settings("bin", BinSettings)
     for sample in samples:
         name, source = sample.file.sample, sample.run.source
         if measured[name].failure:
@@ -167,7 +174,8 @@ def _new_rows(
                 "Check that it was recorded with the same method."
             )
         else:
-            rows[name] = _Row(absolute(sample.file), source, _row_key(source, task.read), measured[name])
+            scale = scale_used(sample.run.header, bins)
+            rows[name] = _Row(absolute(sample.file), source, _row_key(source, task.read), measured[name], scale)
             log.info("Quantified %s %s", name, measured[name].flag)
     return rows
 
@@ -187,6 +195,7 @@ def _table(task: Application, rows: dict[str, _Row], skipped: tuple[str, ...], w
         sample_keys=tuple(row.key for row in ordered),
         inputs=tuple(row.source for row in ordered),
         drifts=tuple(row.measured.drift for row in ordered),
+        mass_scales=tuple(row.mass_scale for row in ordered),
         skipped=skipped,
         warnings=warnings,
         settings={**stored.settings, "command": "apply", "model": task.stored.key, "read": asdict(task.read)},

@@ -146,7 +146,8 @@ def _resolve(task: tuple[Slices, FitSettings]) -> Model:
 
     # Never restored: on a Dask worker, another thread may be in the middle of a fit.
     threadpool_limits(1)
-    return resolve_interval(*task)
+    slices, settings = task
+    return replace(resolve_interval(slices, settings), mass_scales=slices.mass_scales)
 
 
 def _load_and_resolve(job: Job) -> Model:

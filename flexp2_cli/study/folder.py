@@ -79,6 +79,7 @@ class Folder:
             **counts,
             failures=failures,
             flagged_samples={name: flag for name, flag in zip(table.samples, table.sample_flags, strict=True) if flag},
+            mass_corrected_samples=[table.samples[k] for k, scale in enumerate(table.mass_scales) if scale.corrected],
             warnings=table.warnings,
         )
 

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from flexp2_cli.identify.naming import name_compounds
 from flexp2_cli.identify.search import References
 from flexp2_cli.outputs.results import write_study_result
+from flexp2_cli.prepare.mass_correction import correction_notes, scale_used
 from flexp2_cli.prepare.windows import group_warnings
 from flexp2_cli.readers.discover import Inputs
 from flexp2_cli.records.peak_table import PeakTable
@@ -182,6 +183,7 @@ def _peak_table(
         )
         for name, drift in zip(names, survey.drifts, strict=True)
     ]
+    scales = tuple(scale_used(sample.run.header, study.reading.bins) for sample in surveyed.samples)
     return PeakTable(
         **compound_columns(compounds, names),
         sample_flags=tuple(flags),
@@ -195,11 +197,12 @@ def _peak_table(
             "skew": study.skew(survey),
             "named_by_run": study.references.settings != IdentifySettings(),
         },
-        warnings=(*study.reading.inputs.warnings, *warnings),
+        warnings=(*study.reading.inputs.warnings, *correction_notes(names, scales), *warnings),
         landmarks=survey.landmarks,
         drifts=survey.drifts,
         sample_paths=tuple(absolute(sample.file) for sample in surveyed.samples),
         elutions=survey.elutions,
+        mass_scales=scales,
     )
 
 

@@ -118,7 +118,8 @@ def _overview(run: Run, bins: BinSettings) -> Overview:
     from flexp2_cli.prepare.ion_peaks import find_ion_peaks
 
     # Nominal masses are enough to find peaks, and a whole run in finer bins might not fit in memory.
-    nominal = bins if bins.width >= 1 else replace(bins, width=BinSettings.width, edge=BinSettings.edge)
+    coarse = replace(bins, width=BinSettings.width, edge=BinSettings.edge, correct_masses=False)
+    nominal = bins if bins.width >= 1 else coarse
     mz = common_channels([run], nominal)
     counts = np.empty((len(run.times), len(mz)), np.float32, order="F")
     for first in range(0, len(run.times), _SCANS_AT_ONCE):

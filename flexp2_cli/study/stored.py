@@ -21,6 +21,8 @@ from flexp2_cli.study.keys import digest
 from flexp2_cli.study.table import compound_columns
 
 Settings = TypeVar("Settings", ReadSettings, BinSettings)
+# What flexp2 did before a setting existed. New runs must be binned as the stored models' own were.
+_BEFORE_THE_SETTING = {"correct_masses": False}
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Stored:
         return digest(table.ids, table.interval_ids, table.spectra, [model.outcome.key for model in self.models])
 
     def settings(self, stage: str, kind: type[Settings]) -> Settings:
-        values: dict[str, Any] = self.table.settings.get(stage, {})
+        values: dict[str, Any] = _BEFORE_THE_SETTING | self.table.settings.get(stage, {})
         values = {name: tuple(value) if isinstance(value, list) else value for name, value in values.items()}
         return kind(**{field.name: values[field.name] for field in fields(kind) if field.name in values})
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.prepare.binning import bin_run, measured_channels
+from flexp2_cli.prepare.mass_correction import scale_used
 from flexp2_cli.prepare.windows import cut_slices
 from flexp2_cli.records.run import Run
 from flexp2_cli.records.settings import BinSettings
@@ -59,6 +60,7 @@ class Window:
             times=tuple(run.times for run in runs),
             counts=tuple(bin_run(run, mz, self.bins) for run in runs),
             saturated=saturated if any(cells.any() for cells in saturated) else None,
+            mass_scales=tuple(scale_used(run, self.bins) for run in runs),
         )
 
     def _read(self) -> list[Run]:

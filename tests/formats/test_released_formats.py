@@ -56,3 +56,21 @@ def test_it_quantifies_new_runs(tmp_path, kind):
     run("simulate", "-o", tmp_path / "runs", "--samples", 4, "--compounds", 2)
     run("apply", V1 / kind, tmp_path / "runs", "-o", tmp_path / "new", "--jobs", 1)
     np.testing.assert_allclose(load_result(tmp_path / "new").areas[:, 0], FIRST_COMPOUND, rtol=0.02)
+
+
+def test_its_applied_table_is_extended(tmp_path):
+    folder = shutil.copytree(V1 / "applied", tmp_path / "applied")
+    run("simulate", "-o", tmp_path / "runs", "--samples", 4, "--compounds", 2)
+    run(
+        "apply",
+        V1 / "study",
+        (tmp_path / "runs" / "sim_01.cdf").rename(tmp_path / "tonight.cdf"),
+        "-o",
+        folder,
+        "-j",
+        1,
+    )
+    table, earlier = load_result(folder), load_result(V1 / "applied")
+    assert table.samples == (*earlier.samples, "tonight")
+    assert len(table.mass_scales) == len(table.samples)
+    np.testing.assert_array_equal(table.areas[:-1], earlier.areas)
