@@ -12,6 +12,7 @@ from flexp2_cli.records.model import Coupling, Diagnostics, Model, RankEvidence,
 from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
 from flexp2_cli.records.run import InputFile
 from flexp2_cli.records.settings import IdentifySettings
+from flexp2_cli.records.unexplained import Unexplained
 from flexp2_cli.simulate.settings import SimulationSettings
 from flexp2_cli.simulate.study import simulate_study
 
@@ -131,6 +132,40 @@ def made_up_study(folder, samples=5):
         settings={"command": "run"},
         warnings=(),
     )
+
+
+def crowded_model(rank=30):
+    """As a search that adds several components at once leaves it: ranks are skipped, and most measures are missing."""
+    model = made_up_model(kinds=("peak",) * (rank - 1) + ("baseline",))
+    ranks = np.array([2, 5, 11, 20, rank, rank - 3])
+    falling, missing = rank / ranks, np.full(len(ranks), np.nan)
+    verdicts = tuple(f"verdict on {tried}" for tried in ranks)
+    evidence = RankEvidence(
+        ranks,
+        falling,
+        falling**2,
+        np.where(ranks == rank, -4e4, np.nan),
+        missing,
+        ranks / 300,
+        verdicts,
+        "only noise is left",
+    )
+    return replace(model, rank_evidence=evidence)
+
+
+def with_unexplained(result, count, span=(9.0, 10.6)):
+    rng = np.random.default_rng(0)
+    peaks = (
+        Unexplained(
+            str(rng.choice(result.samples)),
+            rng.uniform(*span),
+            f"{rng.integers(40, 300)} 73",
+            rng.lognormal(9, 2),
+            "too few scans",
+        )
+        for _ in range(count)
+    )
+    return replace(result, unexplained=tuple(peaks))
 
 
 def write_library(path, result, names):

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from flexp2_cli.cli.console import warn
+from flexp2_cli.cli.console import say_unexplained, warn
 from flexp2_cli.cli.input_options import read_options, read_settings
 from flexp2_cli.cli.option_parts import jobs_option
 from flexp2_cli.cli.output_options import force_option, quiet_option, samples_as_rows_option
@@ -52,6 +52,7 @@ def apply(result: Path, output: Path, **params: Any) -> None:
     for warning in table.warnings:
         warn(warning)
     show_flags(table, added)
+    say_unexplained(table)
     size = f"{len(table.ids)} compounds in {len(table.samples)} samples"
     finish(
         f"{len(added)} runs quantified." + (f" {output / 'peaks.csv'} has {size}." if table.samples else ""),

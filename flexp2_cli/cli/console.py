@@ -10,6 +10,7 @@ import click
 
 if TYPE_CHECKING:
     from flexp2_cli.records.model import Model
+    from flexp2_cli.records.peak_table import PeakTable
 
 _LISTED_SAMPLES = 8
 
@@ -86,6 +87,14 @@ def print_model_table(model: "Model") -> None:
     if poor:
         more = f" and {len(poor) - _LISTED_SAMPLES} more" if len(poor) > _LISTED_SAMPLES else ""
         say(f"Samples that fit badly: {', '.join(poor[:_LISTED_SAMPLES])}{more}")
+    say_unexplained(model)
+
+
+def say_unexplained(result: "Model | PeakTable") -> None:
+    from flexp2_cli.outputs.unexplained import unexplained_line
+
+    if line := unexplained_line(result):
+        say(line)
 
 
 def number(value: float, style: str) -> str:

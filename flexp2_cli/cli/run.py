@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from flexp2_cli.cli.config import Configurable, config_option, settings_as_toml
-from flexp2_cli.cli.console import warn
+from flexp2_cli.cli.console import say_unexplained, warn
 from flexp2_cli.cli.fit_options import fit_options, fit_settings
 from flexp2_cli.cli.input_options import input_options
 from flexp2_cli.cli.output_options import identify_settings, library_options, output_options, output_settings
@@ -55,6 +55,7 @@ def run(ctx: click.Context, /, output: Path, **params: Any) -> None:
     for warning in (*table.warnings, *(table.matches.warnings if table.matches else ())):
         warn(warning)
     show_flags(table, table.samples)
+    say_unexplained(table)
     summary = folder.summary
     grades = ", ".join(f"{count} {grade}" for grade, count in summary["grades"].items())
     finish(

@@ -12,21 +12,26 @@ from jinja2 import Environment, StrictUndefined
 
 from flexp2_cli.outputs.compounds import Compounds, compounds_of
 from flexp2_cli.outputs.report_data import ModelSource, fit_data, study_data
+from flexp2_cli.outputs.unexplained import Place, places_of
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.version import __version__
 
 _SCRIPTS = ("dom.js", "charts.js", "chromatogram.js", "detail.js", "page.js")
+_LISTED_PLACES = 50  # of unexplained peaks; nobody reads more, and unexplained.csv has them all
 
 
 def write_report(result: Model | PeakTable, model_of: ModelSource, path: Path) -> None:
     compounds = compounds_of(result)
     data = fit_data(result, compounds) if isinstance(result, Model) else study_data(result, compounds, model_of)
+    places = sorted(places_of(result), key=lambda place: -place.height)
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters["number"] = lambda value, style: format(value, style) if math.isfinite(value) else ""
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     page = environment.from_string(_asset("report.html")).render(
-        data=data,
+        data={**data, "unexplained": [_mark(place) for place in places]},
+        unexplained_peaks=len(result.unexplained or ()),
+        places=places[:_LISTED_PLACES],
         is_fit=isinstance(result, Model),
         rows=_compound_rows(compounds),
         samples=_sample_rows(compounds),
@@ -42,6 +47,16 @@ def write_report(result: Model | PeakTable, model_of: ModelSource, path: Path) -
         script="\n".join(_asset(name) for name in _SCRIPTS),
     )
     path.write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def _mark(place: Place) -> dict[str, Any]:
+    return {
+        "time": place.retention_time,
+        "ions": place.main_ions,
+        "samples": place.samples,
+        "height": round(place.height),
+        "reason": place.reason,
+    }
 
 
 def _asset(name: str) -> str:

@@ -104,7 +104,8 @@ def _model(model: Model, samples: tuple[str, ...]) -> dict[str, Any]:
         "times": _pack(model.times[shown]),
         "raw": _pack(model.diagnostics.total_current[shown]),
         "components": [
-            {"kind": kind, "colour": colour, "traces": _pack(traces[shown])} for kind, colour, traces in components
+            {"kind": kind, "colour": colour, "traces": _pack_trimmed(traces[shown])}
+            for kind, colour, traces in components
         ],
         "evidence": list(zip(evidence.ranks.tolist(), *measures, evidence.verdicts, strict=True)),
         "rankReason": evidence.reason,
@@ -130,6 +131,14 @@ def _pack(traces: np.ndarray) -> dict[str, Any]:
     step = (high - low) / (_MISSING - 1) or 1.0
     codes = np.where(known, np.rint((traces - low) / step), _MISSING).astype("<u2")
     return {"columns": traces.shape[1], "low": low, "step": step, "codes": base64.b64encode(codes.tobytes()).decode()}
+
+
+def _pack_trimmed(traces: np.ndarray) -> dict[str, Any]:
+    """Without the scans at either end that round to zero, which in a crowded interval are most of them."""
+    tops = np.abs(np.nan_to_num(traces)).max(axis=0, initial=0)
+    visible = np.flatnonzero(tops >= tops.max() / (2 * _MISSING))
+    first, stop = int(visible[0]), int(visible[-1]) + 1
+    return {**_pack(traces[:, first:stop]), "zerosBefore": first, "zerosAfter": len(tops) - stop}
 
 
 def _sticks(mz: np.ndarray, spectrum: np.ndarray) -> dict[str, Any]:

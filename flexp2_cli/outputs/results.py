@@ -9,10 +9,11 @@ from pathlib import Path
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs import tables
 from flexp2_cli.outputs.atomic import atomic_files, write_errors
-from flexp2_cli.outputs.compounds import Compounds, compounds_of
+from flexp2_cli.outputs.compounds import compounds_of
 from flexp2_cli.outputs.hdf5 import file_image, read_model, read_peak_table
 from flexp2_cli.outputs.msp import write_msp
 from flexp2_cli.outputs.report import write_report
+from flexp2_cli.outputs.unexplained import UNEXPLAINED_FILE
 from flexp2_cli.outputs.workbook import write_workbook
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
@@ -27,7 +28,7 @@ _DRAWN_FILES = (
 )
 _RESULT_FILES = (
     MODEL_FILE, PEAKS_FILE, "peaks.csv", "peaks.xlsx", "measurements.csv", "areas_by_sample.csv", "matches.csv",
-    "spectra.msp", *_DRAWN_FILES,
+    "spectra.msp", UNEXPLAINED_FILE, *_DRAWN_FILES,
 )  # fmt: skip
 
 
@@ -90,7 +91,7 @@ def update_result(result: Model | PeakTable, folder: Path) -> None:
 def redraw_result(result: Model | PeakTable, folder: Path, settings: OutputSettings) -> list[str]:
     """Draw the plots and the report, and restore missing tables. Returns the names of the files written."""
     with atomic_files(folder) as stage:
-        _write_tables(compounds_of(result), stage, settings.samples_as_rows)
+        _write_tables(result, stage, settings.samples_as_rows)
         for table in list(stage.iterdir()):
             if (folder / table.name).exists():
                 table.unlink()  # the user may have added to it
@@ -106,7 +107,7 @@ def _replace_result(result: Model | PeakTable, folder: Path, settings: OutputSet
 
 def _write_data(result: Model | PeakTable, stage: Path, samples_as_rows: bool) -> None:
     (stage / (MODEL_FILE if isinstance(result, Model) else PEAKS_FILE)).write_bytes(file_image(result))
-    _write_tables(compounds_of(result), stage, samples_as_rows)
+    _write_tables(result, stage, samples_as_rows)
 
 
 def _draw(result: Model | PeakTable, folder: Path, stage: Path, plot_formats: Sequence[str]) -> None:
@@ -127,7 +128,8 @@ def _interval_model(folder: Path, outcome: IntervalOutcome) -> Model | None:
     return model if model.settings.get("key", "") == outcome.key else None
 
 
-def _write_tables(compounds: Compounds, stage: Path, samples_as_rows: bool) -> None:
+def _write_tables(result: Model | PeakTable, stage: Path, samples_as_rows: bool) -> None:
+    compounds = compounds_of(result)
     sheets = {"Peaks": list(tables.peak_rows(compounds)), "Areas by sample": list(tables.sample_rows(compounds))}
     tables.write_csv(sheets["Peaks"], stage / "peaks.csv")
     tables.write_csv(tables.measurement_rows(compounds), stage / "measurements.csv")
@@ -136,5 +138,9 @@ def _write_tables(compounds: Compounds, stage: Path, samples_as_rows: bool) -> N
     if compounds.matches is not None:
         sheets["Matches"] = list(tables.match_rows(compounds, compounds.matches))
         tables.write_csv(sheets["Matches"], stage / "matches.csv")
+    if result.unexplained is not None:
+        tables.write_csv(tables.unexplained_rows(result.unexplained), stage / UNEXPLAINED_FILE)
+    if result.unexplained:
+        sheets["Unexplained"] = list(tables.unexplained_rows(result.unexplained))
     write_workbook(sheets, stage / "peaks.xlsx")
     write_msp(compounds, stage / "spectra.msp")

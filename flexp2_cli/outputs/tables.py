@@ -7,6 +7,7 @@ from pathlib import Path
 
 from flexp2_cli.outputs.compounds import Compounds
 from flexp2_cli.records.matches import Matches
+from flexp2_cli.records.unexplained import Unexplained
 
 Cell = str | int | float  # NaN is an empty cell
 Row = Sequence[Cell]
@@ -64,6 +65,12 @@ def match_rows(compounds: Compounds, matches: Matches) -> Iterator[Row]:
                 *entry,
                 matches.hit_libraries[hit],
             ]
+
+
+def unexplained_rows(peaks: Sequence[Unexplained]) -> Iterator[Row]:
+    yield ["sample", "retention_time", "main_ions", "height", "reason"]
+    for peak in peaks:
+        yield [peak.sample, round(peak.retention_time, 4), peak.main_ions, peak.height, peak.reason]
 
 
 def write_csv(rows: Iterable[Row], path: Path) -> None:

@@ -9,6 +9,7 @@ from flexp2_cli.records.mass_scale import MassScale
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.run import InputFile
 from flexp2_cli.records.shapes import Shapes
+from flexp2_cli.records.unexplained import Unexplained
 
 
 @dataclass(frozen=True)
@@ -103,3 +104,4 @@ class Model:
     matches: Matches | None = None
     calibration: Calibration | None = None
     mass_scales: tuple[MassScale, ...] = ()  # K; empty in results from before they were estimated
+    unexplained: tuple[Unexplained, ...] | None = None  # None where they were never searched for

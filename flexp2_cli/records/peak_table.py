@@ -9,6 +9,7 @@ from flexp2_cli.records.mass_scale import MassScale
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.run import InputFile
 from flexp2_cli.records.survey import Drift, Landmarks
+from flexp2_cli.records.unexplained import Unexplained
 
 
 @dataclass(frozen=True)
@@ -58,3 +59,4 @@ class PeakTable:
     unknown_compound: np.ndarray | None = None  # K x P, bool, from `apply`: its interval holds a peak the model lacks
     kinds: tuple[str, ...] = ()  # P: "peak" or "cut-off"; all are peaks where this is empty
     mass_scales: tuple[MassScale, ...] = ()  # K; empty in results from before they were estimated
+    unexplained: tuple[Unexplained, ...] | None = None  # None where they were never searched for

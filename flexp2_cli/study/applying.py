@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -19,6 +20,7 @@ from flexp2_cli.records.mass_scale import MassScale
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.run import InputFile
 from flexp2_cli.records.settings import BinSettings, OutputSettings, ReadSettings
+from flexp2_cli.records.unexplained import Unexplained
 from flexp2_cli.study.cache import Fingerprints, absolute, stamp
 from flexp2_cli.study.folder import Folder
 from flexp2_cli.study.keys import digest, step_key
@@ -49,6 +51,7 @@ class _Row:
     key: str
     measured: Measured
     mass_scale: MassScale
+    searched: bool = True  # for unexplained peaks, which earlier versions did not do
 
 
 def apply_result(task: Application, folder: Folder, console: Console) -> tuple[PeakTable, list[str]]:
@@ -85,14 +88,19 @@ def _earlier_rows(stored: Stored, folder: Folder) -> dict[str, _Row]:
             f"{folder.path / PEAKS_FILE} {cause}, so it cannot be extended. "
             "Add --force to start it again from the given runs, or choose another folder with -o."
         )
-    return {name: _stored_row(table, k) for k, name in enumerate(table.samples)}
+    unexplained = defaultdict(list)
+    for peak in table.unexplained or ():
+        unexplained[peak.sample].append(peak)
+    return {name: _stored_row(table, k, unexplained[name]) for k, name in enumerate(table.samples)}
 
 
-def _stored_row(table: PeakTable, k: int) -> _Row:
+def _stored_row(table: PeakTable, k: int, unexplained: list[Unexplained]) -> _Row:
     values = {name: getattr(table, name)[k] for name in EMPTY_ROW}
-    measured = Measured(table.drifts[k], values, flag=table.sample_flags[k])
+    measured = Measured(table.drifts[k], values, flag=table.sample_flags[k], unexplained=unexplained)
     scale = table.mass_scales[k] if table.mass_scales else MassScale()
-    return _Row(table.sample_paths[k], table.inputs[k], table.sample_keys[k], measured, scale)
+    return _Row(
+        table.sample_paths[k], table.inputs[k], table.sample_keys[k], measured, scale, table.unexplained is not None
+    )
 
 
 def _due_files(task: Application, rows: dict[str, _Row], cache: Path) -> tuple[list[SampleFile], list[str]]:
@@ -186,6 +194,7 @@ def _table(task: Application, rows: dict[str, _Row], skipped: tuple[str, ...], w
         name: np.array([row.measured.values[name] for row in ordered], type(empty)).reshape(-1, len(stored.ids))
         for name, empty in EMPTY_ROW.items()
     }
+    unexplained = tuple(peak for row in ordered for peak in row.measured.unexplained)
     return replace(
         stored,
         **values,
@@ -196,6 +205,7 @@ def _table(task: Application, rows: dict[str, _Row], skipped: tuple[str, ...], w
         inputs=tuple(row.source for row in ordered),
         drifts=tuple(row.measured.drift for row in ordered),
         mass_scales=tuple(row.mass_scale for row in ordered),
+        unexplained=unexplained if any(row.searched for row in ordered) else None,
         skipped=skipped,
         warnings=warnings,
         settings={**stored.settings, "command": "apply", "model": task.stored.key, "read": asdict(task.read)},

@@ -5,7 +5,7 @@ import shutil
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from flexp2_cli.outputs.atomic import write_errors
 from flexp2_cli.outputs.hdf5 import read_peak_table
 from flexp2_cli.outputs.lock import LOCK_FILE, locked
 from flexp2_cli.outputs.results import PEAKS_FILE, check_destination
+from flexp2_cli.outputs.unexplained import places_of
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.study.keys import read_json, write_json
 
@@ -80,6 +81,8 @@ class Folder:
             failures=failures,
             flagged_samples={name: flag for name, flag in zip(table.samples, table.sample_flags, strict=True) if flag},
             mass_corrected_samples=[table.samples[k] for k, scale in enumerate(table.mass_scales) if scale.corrected],
+            unexplained_peaks=None if table.unexplained is None else len(table.unexplained),
+            unexplained=[asdict(place) for place in places_of(table)],
             warnings=table.warnings,
         )
 

@@ -11,6 +11,7 @@ from flexp2_cli.prepare.intervals import run_elutions
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.settings import BinSettings, SurveySettings
 from flexp2_cli.records.survey import Drift, IonPeaks
+from flexp2_cli.records.unexplained import Unexplained
 from flexp2_cli.study.candidates import margin
 from flexp2_cli.study.fitting import prepare_kernels
 from flexp2_cli.study.samples import Console, Sample
@@ -36,6 +37,7 @@ class Measured:
     unknown_in: list[str] = field(default_factory=list)  # ids of intervals, or times outside them
     flag: str = ""
     failure: str = ""
+    unexplained: list[Unexplained] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,7 @@ def test_tables_and_report_are_drawn_from_it(tmp_path, kind):
     run("report", folder)
     header = (folder / "peaks.csv").read_text(encoding="utf-8-sig").splitlines()[0]
     assert set(PEAK_COLUMNS.split(",")) <= set(header.split(","))
+    assert not (folder / "unexplained.csv").exists()
     assert "Simulated compound 1" in (folder / "report.html").read_text(encoding="utf-8")
 
 

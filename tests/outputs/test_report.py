@@ -10,7 +10,15 @@ from flexp2_cli.outputs.components import component_currents
 from flexp2_cli.outputs.report_data import MAX_TRACES
 from flexp2_cli.outputs.results import write_fit_result, write_study_result
 from flexp2_cli.records.settings import OutputSettings
-from tests.made_up_results import made_up_model, made_up_study, named, with_sample_names
+from flexp2_cli.records.unexplained import Unexplained
+from tests.made_up_results import (
+    crowded_model,
+    made_up_model,
+    made_up_study,
+    named,
+    with_sample_names,
+    with_unexplained,
+)
 
 NO_PLOTS = OutputSettings(plots=False)
 SAMPLE = "</script><script>window.ran = 1</script>"
@@ -129,9 +137,9 @@ def test_the_page_holds_the_models_own_profiles(visit, tmp_path):
     model = made_up_model()
     write_fit_result(model, tmp_path, NO_PLOTS)
     page = visit(tmp_path)
-    expected = component_currents(model)[1]
+    expected = np.nan_to_num(component_currents(model)[1])
     found = page.evaluate("unpack(study.intervals[0].model.components[1].traces)")
-    np.testing.assert_allclose(found, expected, atol=1e-5 * np.nanmax(expected))
+    np.testing.assert_allclose(np.nan_to_num(found), expected, atol=1e-5 * expected.max())
     assert listed(page) == ["C1", "C2", "C3 cut-off", "C4 baseline"]
 
 
@@ -170,3 +178,29 @@ def test_the_charts_follow_the_window_down_to_any_width(visit, study):
     page.set_viewport_size({"width": 20, "height": 500})
     page.wait_for_function("() => document.querySelector('#chromatogram svg').getAttribute('width') < 400")
     assert page.locator("#areas .area").count() == 5
+
+
+def test_an_unexplained_peak_is_marked_and_listed_as_text(visit, tmp_path):
+    table = replace(made_up_study(tmp_path), unexplained=(Unexplained(SAMPLE, 10.1, "281 73", 5e4, NAME),))
+    write_study_result(table, tmp_path, NO_PLOTS)
+    page = visit(tmp_path)
+    assert NAME in page.locator("#chromatogram .unexplained title").text_content()
+    assert SAMPLE in page.locator("#unexplained tbody").text_content()
+    page.click("#unexplained tbody tr")
+    assert page.evaluate("view.zoom") == pytest.approx([9.7, 10.5])
+    assert page.evaluate("window.ran") is None
+
+
+def test_thousands_of_unexplained_peaks_give_few_marks_and_rows(visit, tmp_path):
+    write_study_result(with_unexplained(made_up_study(tmp_path), 5000), tmp_path, NO_PLOTS)
+    page = visit(tmp_path)
+    assert 50 < page.locator("#chromatogram .unexplained").count() < 200
+    assert page.locator("#unexplained tbody tr").count() == 50
+
+
+def test_thirty_components_are_shown_without_the_measures_that_no_rank_has(visit, tmp_path):
+    write_fit_result(crowded_model(), tmp_path, NO_PLOTS)
+    evidence = visit(tmp_path).locator("#evidence").text_content()
+    assert "Core consistency" in evidence
+    assert "agreeing" not in evidence
+    assert "NaN" not in evidence

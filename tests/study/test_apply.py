@@ -8,6 +8,7 @@ import pytest
 from filelock import FileLock
 
 from flexp2_cli.outputs.hdf5 import read_model, read_peak_table
+from flexp2_cli.records.unexplained import Unexplained
 from flexp2_cli.resolve import quantify
 from flexp2_cli.study import applying
 
@@ -170,3 +171,31 @@ def test_a_bad_fit_is_marked_also_without_an_unknown_compound(apply, runs, tonig
     table, _ = apply()
     assert table.poor_fit.all()
     assert not table.unknown_compound.any()
+
+
+def test_unexplained_peaks_stay_with_their_sample_until_it_changes(
+    command, finished, runs, tonight, tmp_path, monkeypatch
+):
+    measure, out = applying.measure, tmp_path / "out"
+
+    def night(reason):
+        def measure_and_find(*arguments):
+            rows = measure(*arguments)
+            return {
+                name: replace(row, unexplained=[Unexplained(name, 10.1, "281", 9e3, reason)])
+                for name, row in rows.items()
+            }
+
+        monkeypatch.setattr(applying, "measure", measure_and_find)
+        printed = command("apply", finished, tonight, "-o", out).stdout
+        return printed, [(peak.sample, peak.reason) for peak in read_peak_table(out / "peaks.h5").unexplained]
+
+    for name in ("sim_01.cdf", "sim_02.cdf"):
+        shutil.copy(runs / name, tonight)
+    night("first")
+    shutil.copy(runs / "sim_03.cdf", tonight / "sim_02.cdf")
+    printed, peaks = night("second")
+    assert peaks == [("sim_01", "first"), ("sim_02", "second")] == night("third")[1]
+    assert "2 unexplained peaks" in printed
+    summary = json.loads((out / "summary.json").read_text())
+    assert summary["unexplained_peaks"] == sum(place["samples"] for place in summary["unexplained"]) == 2

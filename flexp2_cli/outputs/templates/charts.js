@@ -40,6 +40,9 @@ function linePath({ x, y }, times, values) {
   return points.map(([left, top], at) => `${at ? "L" : "M"}${left.toFixed(1)},${top.toFixed(1)}`).join("");
 }
 
+// A line needs only the ends of a stretch of zeros, and with many components most points lie in one.
+const withoutFlatZeros = (values) => values.map((value, at) => (value === 0 && values[at - 1] === 0 && values[at + 1] === 0 ? NaN : value));
+
 // `layers` holds { colour, traces }, with one packed trace for each of the model's samples.
 function profileChart(model, layers, width, label) {
   const times = unpack(model.times);
@@ -50,7 +53,7 @@ function profileChart(model, layers, width, label) {
   const opacity = marked >= 0 ? 0.15 : Math.min(0.9, 3 / Math.sqrt(times.length));
   const line = (layer, row) => svg("path", {
     class: row === marked ? "trace marked" : "trace",
-    d: linePath(chart, times[row], unpacked[layer][row]),
+    d: linePath(chart, times[row], withoutFlatZeros(unpacked[layer][row])),
     stroke: layers[layer].colour,
     "stroke-width": row === marked ? 2.4 : 1,
     opacity: row === marked ? 1 : opacity,

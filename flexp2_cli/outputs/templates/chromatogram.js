@@ -1,10 +1,13 @@
-// The chromatogram with its intervals and compounds.
+// The chromatogram with its intervals, compounds and unexplained peaks.
 
 const GRADE_COLOURS = { good: "#009e73", doubtful: "#e69f00", poor: "#c0341d" };
+const UNEXPLAINED_COLOUR = "#5d3a9b";
+const PIXELS_PER_MARK = 8; // the width of a mark, so that none hides another
+const PLACE_REACH = 0.4; // minutes shown on each side of an unexplained peak
 
 function drawChromatogram() {
   const { times, current } = study.chromatogram;
-  const xRange = view.zoom ?? extent([...times, ...study.intervals.flatMap(({ start, end }) => [start, end])]);
+  const xRange = view.zoom ?? wholeRange();
   const inRange = (time) => time !== null && time >= xRange[0] && time <= xRange[1];
   const inside = (_, at) => inRange(times[at]);
   const power = byId("magnify").checked ? 2 : 1;
@@ -12,7 +15,7 @@ function drawChromatogram() {
   const shown = current.filter(inside).map((value) => raised(value, 1 / power));
   const [low, high] = extent(shown, 0, 0);
   const chart = frame({
-    width: chartWidth(byId("chromatogram")), height: 170, xRange, yRange: [low, 1.15 * high],
+    width: chartWidth(byId("chromatogram")), height: 170, xRange, yRange: [low, (study.unexplained.length ? 1.25 : 1.15) * high],
     xLabel: "Retention time (min)", label: "Chromatogram", yText: (tick) => shortCount(raised(tick, power)),
   });
   const d = linePath(chart, times.filter(inside), shown);
@@ -20,6 +23,7 @@ function drawChromatogram() {
     study.intervals.map((interval, position) => intervalBand(chart, xRange, interval, position)),
     svg("path", { class: "trace", d, stroke: INK, "pointer-events": "none" }),
     study.compounds.map((compound, position) => compound.grade !== "" && inRange(compound.time) && compoundDot(chart, compound, position)),
+    unexplainedMarks(chart, study.unexplained.filter(({ time }) => inRange(time))),
   ]);
   zoomByDragging(chart, xRange);
   byId("chromatogram").replaceChildren(chart.root);
@@ -41,6 +45,33 @@ function compoundDot({ x, box }, compound, position) {
     class: "target dot", cx: x(compound.time), cy: box.top + 5, r: chosen ? 5 : 2.8,
     fill: GRADE_COLOURS[compound.grade] ?? GREY, stroke: chosen ? INK : "none", onclick: () => openCompound(position),
   }, svg("title", {}, `${compound.id} ${compound.name}, ${compound.grade}`));
+}
+
+// The places come tallest first. Each mark stands for those that would overlap it, until zooming parts them.
+function unexplainedMarks({ x, box }, places) {
+  const marks = [];
+  for (const place of places) {
+    const near = marks.find(([tallest]) => Math.abs(x(tallest.time) - x(place.time)) < PIXELS_PER_MARK);
+    if (near) near.push(place);
+    else marks.push([place]);
+  }
+  return marks.map(([{ time, ions, samples, height, reason }, ...others]) => svg("path", {
+    class: "target unexplained", d: `M${x(time)},${box.top + 19}l-3.5,-7h7z`, fill: UNEXPLAINED_COLOUR, onclick: () => zoomToPlace(time),
+  }, svg("title", {}, [
+    `Unexplained at ${time.toFixed(3)} min: m/z ${ions}, up to ${shortCount(height)} counts, in ${samples} sample${samples === 1 ? "" : "s"}`,
+    reason,
+    others.length > 0 && `and ${others.length} more here`,
+  ].filter(Boolean).join("\n"))));
+}
+
+function zoomToPlace(time) {
+  const [first, last] = wholeRange();
+  zoomTo([Math.max(time - PLACE_REACH, first), Math.min(time + PLACE_REACH, last)]);
+}
+
+function wholeRange() {
+  const ends = study.intervals.flatMap(({ start, end }) => [start, end]);
+  return extent([...study.chromatogram.times, ...ends, ...study.unexplained.map(({ time }) => time)]);
 }
 
 function zoomByDragging({ root, box }, [low, high]) {

@@ -1,5 +1,7 @@
 // The panel of one compound, or of one interval.
 
+const CROWDED = 8; // components, beyond which their common chart needs the whole width
+
 const intervalTitle = ({ start, end, name }) => `${start.toFixed(3)}–${end.toFixed(3)} min${name ? ` (${name})` : ""}`;
 
 function drawDetail() {
@@ -50,13 +52,16 @@ function componentLabel({ kind }, component) {
 function profilePart(model, compound, width) {
   const panel = (title, layers, share) => html("div", {}, html("h3", {}, title), profileChart(model, layers, width * share - 7, title));
   const own = compound && model.components[compound.component];
-  const share = own ? 1 / 3 : 1 / 2;
+  const crowded = model.components.length > CROWDED;
+  const columns = 1 + Number(Boolean(own)) + Number(!crowded);
+  const all = panel("All components", model.components, crowded ? 1 : 1 / columns);
   const partial = model.samples.length < model.sampleCount;
   return [
-    html("div", { id: "profiles", class: "plots", style: `grid-template-columns:repeat(${own ? 3 : 2},minmax(0,1fr))` },
-      own ? panel("Its elution profiles", [own], share) : null,
-      panel("All components", model.components, share),
-      panel("Raw total ion current", [{ colour: "#4a5560", traces: model.raw }], share)),
+    html("div", { id: "profiles", class: "plots", style: `grid-template-columns:repeat(${columns},minmax(0,1fr))` },
+      own ? panel("Its elution profiles", [own], 1 / columns) : null,
+      !crowded && all,
+      panel("Raw total ion current", [{ colour: "#4a5560", traces: model.raw }], 1 / columns)),
+    crowded && all,
     legend(model.components.map((component, position) => [component.colour, componentLabel(component, position)])),
     partial && html("p", { class: "hint" }, `Profiles are drawn for ${model.samples.length} of the ${model.sampleCount} samples.`),
   ];
@@ -96,11 +101,14 @@ function areaPart(compound, width) {
 
 function rankPart(interval) {
   const { evidence, rankReason, explainedVariance, refinement, warnings } = interval.model;
+  // A measure that no rank has gets no column.
+  const filled = (_, column) => evidence.some((row) => row[column] !== null);
+  const headings = ["Rank", ...study.rankMeasures, "Verdict"].filter(filled);
   const chosen = (row) => ({ class: evidence[row][0] === interval.rank ? "chosen" : "" });
   return [
     html("h3", {}, `Evidence for rank ${interval.rank} in ${intervalTitle(interval)}`),
     html("p", {}, rankReason),
-    html("div", { id: "evidence", class: "scroll" }, smallTable(["Rank", ...study.rankMeasures, "Verdict"], evidence, chosen)),
+    html("div", { id: "evidence", class: "scroll" }, smallTable(headings, evidence.map((row) => row.filter(filled)), chosen)),
     html("p", { id: "advice" }, "If you disagree with the rank, which counts the baseline too, ", rankAdvice(interval)),
     html("ul", { class: "hint" },
       explainedVariance !== null && html("li", {}, `Explained variance ${(100 * explainedVariance).toFixed(3)}%`),

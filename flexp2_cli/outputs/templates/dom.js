@@ -37,13 +37,14 @@ function legend(entries) {
 }
 
 // The rows of a matrix stored by report_data._pack.
-function unpack({ columns, low, step, codes }) {
+function unpack({ columns, low, step, codes, zerosBefore = 0, zerosAfter = 0 }) {
   const bytes = atob(codes);
   const values = Array.from({ length: bytes.length / 2 }, (_, at) => {
     const code = bytes.charCodeAt(2 * at) + 256 * bytes.charCodeAt(2 * at + 1);
     return code === 65535 ? NaN : low + step * code;
   });
-  return Array.from({ length: values.length / columns }, (_, row) => values.slice(row * columns, (row + 1) * columns));
+  const [before, after] = [zerosBefore, zerosAfter].map((count) => Array(count).fill(0));
+  return Array.from({ length: values.length / columns }, (_, row) => before.concat(values.slice(row * columns, (row + 1) * columns), after));
 }
 
 function extent(values, low = Infinity, high = -Infinity) {

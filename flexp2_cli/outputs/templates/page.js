@@ -105,6 +105,12 @@ onRow("samples", (sample) => {
   showOnly(study.compounds.some(FILTERS.misfit) ? "misfit" : "all");
   byId("list").scrollIntoView();
 });
+if (study.unexplained.length) {
+  onRow("unexplained", (position) => {
+    zoomToPlace(study.unexplained[position].time);
+    byId("chromatogram").parentNode.scrollIntoView();
+  });
+}
 byId("search").addEventListener("input", filterCompounds);
 byId("show").addEventListener("change", filterCompounds);
 byId("sample").addEventListener("change", ({ target }) => highlightSample(target.value === "" ? null : Number(target.value)));
