@@ -75,4 +75,5 @@ def fit_settings(params: Mapping[str, Any]) -> FitSettings:
 
         levels = read_noise_levels(params["noise_levels"])
     plain = {name: params[name] for name in FitSettings.__dataclass_fields__}
-    return FitSettings(**plain | {"rank": None if params["rank"] == "auto" else params["rank"], "noise_levels": levels})
+    plain.update(rank=None if params["rank"] == "auto" else params["rank"], noise_levels=levels)
+    return FitSettings(**plain)
