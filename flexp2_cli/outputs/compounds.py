@@ -7,8 +7,7 @@ import numpy as np
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
-
-_MAIN_IONS = 3
+from flexp2_cli.records.unexplained import main_ions
 
 
 @dataclass(frozen=True)
@@ -49,12 +48,6 @@ def component_id(position: int) -> str:
     return f"C{position + 1}"
 
 
-def strongest_ions(spectrum: np.ndarray, count: int) -> np.ndarray:
-    """Positions of the strongest ions, strongest first, leaving out those below 1% of the base peak."""
-    order = np.argsort(-spectrum, kind="stable")[:count]
-    return order[spectrum[order] > 0.01 * spectrum.max(initial=0.0)]
-
-
 def compounds_of(result: Model | PeakTable) -> Compounds:
     if isinstance(result, Model):
         per_sample: object = result.trust
@@ -86,7 +79,6 @@ def _compound(result: Model | PeakTable, position: int) -> Compound:
         peak, kind = result.ids[position], result.kinds[position] if result.kinds else "peak"
         interval, interval_name = result.interval_ids[position], _interval_name(result, position)
     name, retention_index, match = _identity(result.matches, position)
-    ions = result.mz[strongest_ions(result.spectra[:, position], _MAIN_IONS)]
     return Compound(
         id=peak,
         name=name,
@@ -94,7 +86,7 @@ def _compound(result: Model | PeakTable, position: int) -> Compound:
         retention_time=float(result.retention_times[position]),
         retention_index=retention_index,
         match=match,
-        main_ions=" ".join(f"{ion:g}" for ion in ions),
+        main_ions=main_ions(result.mz, result.spectra[:, position]),
         selective_ion=float(trust.selective_ions[position]),
         signal_to_noise=float(trust.signal_to_noise[position]),
         grade=trust.grades[position],

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexp2_cli.parafac2.compiled import step
+from flexp2_cli.compiled import step
 from flexp2_cli.parafac2.data import Data
 from flexp2_cli.parafac2.linalg import diagonalise, multiply, orthonormalise
 from flexp2_cli.parafac2.state import State

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexp2_cli.parafac2.compiled import step
+from flexp2_cli.compiled import step
 
 
 @step
@@ -85,20 +85,3 @@ def orthonormalise(rows: np.ndarray) -> None:
             for t in range(size):
                 rows[i, t] = 1.0 if t == unit else 0.0
             negligible = 0.5 / size
-
-
-@step
-def invert(matrix: np.ndarray) -> None:
-    """Gauss-Jordan in place, for a positive definite matrix."""
-    size = len(matrix)
-    for p in range(size):
-        pivot = 1 / matrix[p, p]
-        matrix[p, p] = 1.0
-        for j in range(size):
-            matrix[p, j] *= pivot
-        for i in range(size):
-            if i != p:
-                factor = matrix[i, p]
-                matrix[i, p] = 0.0
-                for j in range(size):
-                    matrix[i, j] -= factor * matrix[p, j]

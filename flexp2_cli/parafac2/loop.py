@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexp2_cli.parafac2.compiled import kernel, step
+from flexp2_cli.compiled import kernel, step
 from flexp2_cli.parafac2.coupling_steps import update_rotations, update_shared_profiles
 from flexp2_cli.parafac2.data import Data
 from flexp2_cli.parafac2.factor_steps import refresh_profile_grams, update_amounts, update_profiles, update_spectra

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexp2_cli.parafac2.compiled import kernel, step
+from flexp2_cli.compiled import kernel, step
 
 
 @step
@@ -47,10 +47,16 @@ def make_unimodal(values: np.ndarray) -> None:
         values[t] = fitted[size - 1 - t]
 
 
+@kernel
+def _each_slice(profiles: np.ndarray, offsets: np.ndarray) -> None:
+    for r in range(len(profiles)):
+        for k in range(len(offsets) - 1):
+            make_unimodal(profiles[r, offsets[k] : offsets[k + 1]])
+
+
 def unimodal_peaks(elution: np.ndarray, offsets: np.ndarray, is_peak: np.ndarray) -> np.ndarray:
     """N x R, with each sample's profile of each peak made unimodal."""
-    profiles = elution.T.copy()
-    for r in np.flatnonzero(is_peak):
-        for profile in np.split(profiles[r], offsets[1:-1]):
-            make_unimodal(profile)
-    return profiles.T.copy()
+    result, profiles = elution.copy(), np.ascontiguousarray(elution.T[is_peak])
+    _each_slice(profiles, offsets)
+    result[:, is_peak] = profiles.T
+    return result

@@ -4,7 +4,6 @@ A skew of s means that the highest m/z of the sweep is read s scans after the lo
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +16,8 @@ _NEGLIGIBLE = 0.15  # scans
 _LEAST_GAIN = 0.02
 
 
-def _positions(slices: Slices) -> np.ndarray:
+def sweep_positions(slices: Slices) -> np.ndarray:
+    """Each channel's place in the sweep, from -0.5 to 0.5."""
     low, high = slices.mz_span
     return (slices.mz - (low + high) / 2) / (high - low) if high > low else np.zeros(len(slices.mz))
 
@@ -28,26 +28,12 @@ def _taps(offsets: np.ndarray) -> np.ndarray:
     return np.array([np.prod([(offsets - b) / (a - b) for b in nodes if b != a], axis=0) for a in nodes])
 
 
-def _resample(counts: np.ndarray, taps: np.ndarray) -> np.ndarray:
+def deskew(counts: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """Scans x channels, with each channel moved back by the scans that it was read late."""
+    if not lags.any():
+        return counts
     padded = np.pad(counts, ((2, 2), (0, 0)), "reflect", reflect_type="odd")
-    return np.einsum("tcj,jc->tc", np.lib.stride_tricks.sliding_window_view(padded, 5, axis=0), taps)
-
-
-def deskew(slices: Slices, skew: float) -> Slices:
-    """Move every channel to the moment at which the middle of the sweep was read."""
-    if not skew:
-        return slices
-    taps = _taps(-skew * _positions(slices))
-    counts = tuple(_resample(one, taps) for one in slices.counts)
-    return replace(slices, counts=counts, saturated=slices.saturated and tuple(map(_widen, slices.saturated)))
-
-
-def _widen(saturated: np.ndarray) -> np.ndarray:
-    """A clipped reading spoils the neighbours that are interpolated from it."""
-    wider = saturated.copy()
-    wider[1:] |= saturated[:-1]
-    wider[:-1] |= saturated[1:]
-    return wider
+    return np.einsum("tcj,jc->tc", np.lib.stride_tricks.sliding_window_view(padded, 5, axis=0), _taps(-lags))
 
 
 def estimate_skew(windows: Sequence[Slices]) -> float:
@@ -82,7 +68,7 @@ def _complexity(window: Slices) -> np.ndarray:
     value = np.concatenate([one[2:-2] for one in smooth])
     slope = np.concatenate([(one[:-4] - one[4:] + 8 * (one[3:-1] - one[1:-3])) / 12 for one in smooth])
     bend = np.concatenate([one[1:-3] + one[3:-1] - 2 * one[2:-2] for one in smooth])
-    positions = _positions(window)[channels]
+    positions = sweep_positions(window)[channels]
     scale = np.sqrt(len(value) * (noise.floor + noise.gain * np.maximum(value.mean(0), 0)))
     terms = np.hstack([value / scale, -slope * positions / scale, bend * positions**2 / 2 / scale])
     blocks = (terms.T @ terms).reshape(3, len(channels), 3, len(channels))

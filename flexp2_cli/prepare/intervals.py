@@ -45,11 +45,16 @@ def run_elutions(run: IonPeaks, drift: Drift, width: float) -> Elutions:
     """One run's ion peaks that share an apex, on the common axis."""
     times = drift.align(run.times)
     found = []
-    for members in _clusters(times, np.sqrt(run.strengths), width):
+    for members in ion_groups(times, run.strengths, width):
         best = members[run.strengths[members].argmax()]
         strength = math.hypot(*run.strengths[members])
         found.append((times[best], times[best] - run.leads[best], times[best] + run.tails[best], strength))
     return Elutions(*np.reshape(found, (-1, 4)).T)
+
+
+def ion_groups(times: np.ndarray, strengths: np.ndarray, width: float) -> list[np.ndarray]:
+    """Indices of the ion peaks that share an apex."""
+    return _clusters(times, np.sqrt(strengths), width)
 
 
 def _clusters(times: np.ndarray, weights: np.ndarray, width: float) -> list[np.ndarray]:

@@ -1,5 +1,8 @@
 """Find the peaks of every single-ion chromatogram, which show compounds that the total current hides."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 import numpy as np
 from scipy.ndimage import correlate1d, uniform_filter1d
 
@@ -11,28 +14,51 @@ _BROAD = 3  # the second filter, in widths of the typical peak
 _CHANNELS_AT_ONCE = 64
 _REACH = 12  # widths; the farthest that a tail is followed
 _FLAT = 0.002  # a flank that falls by less than this share of the height per width has ended
+_STRETCH = 16  # scans
+_NOISE_REACH = 60  # widths over which a channel's own noise is measured
 _WIDTH_PEAKS = 60
 _DEFAULT_WIDTH = 3.0  # scans
 
 
-def find_ion_peaks(times: np.ndarray, mz: np.ndarray, counts: np.ndarray) -> IonPeaks:
-    """`counts` is scans x channels, and `times` is in seconds."""
+def find_ion_peaks(
+    times: np.ndarray, mz: np.ndarray, counts: np.ndarray, changes: Sequence[int] | np.ndarray = ()
+) -> IonPeaks:
+    """`counts` is scans x channels, and `times` is in seconds. From the scans `changes` on, other ions are measured."""
     by_channel = np.ascontiguousarray(counts.T, np.float32)
     used = np.flatnonzero(by_channel.any(1))
     step = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
     if len(times) < 5 or not len(used):
         return IonPeaks(*np.zeros((6, 0)), width=_DEFAULT_WIDTH * step)  # type: ignore[misc]
-    width, noise = _typical_width(by_channel), estimate_noise([by_channel[used[:: 1 + len(used) // 50]].T])
+    width, noise = _typical_width(by_channel), _run_noise(by_channel[used[:: 1 + len(used) // 100]])
     blocks = []
-    for first in range(0, len(used), _CHANNELS_AT_ONCE):
-        channels = used[first : first + _CHANNELS_AT_ONCE]
-        block = _block_peaks(by_channel[channels], width, noise)
-        block[1] = mz[channels[block[1].astype(int)]]
-        blocks.append(block)
+    for start, stop in pairwise([0, *changes, len(times)]):
+        for first in range(0, len(used) if stop > start else 0, _CHANNELS_AT_ONCE):
+            channels = used[first : first + _CHANNELS_AT_ONCE]
+            block = _block_peaks(_without_spikes(by_channel[channels, start:stop]), width, noise)
+            block[0] += start
+            block[1] = mz[channels[block[1].astype(int)]]
+            blocks.append(block)
     found = np.hstack(blocks)
     scans, ions, heights, strengths, leads, tails = found[:, np.argsort(found[0], kind="stable")]
     apexes = np.interp(scans, np.arange(len(times)), times)
     return IonPeaks(apexes, ions, heights, strengths, leads * step, tails * step, width * step)
+
+
+def _without_spikes(traces: np.ndarray) -> np.ndarray:
+    """A reading far above both its neighbours, on a channel that is otherwise empty or not, is no peak."""
+    beside = np.maximum(np.maximum(traces[:, :-2], traces[:, 2:]), 0)
+    return np.hstack(
+        [traces[:, :1], np.where(traces[:, 1:-1] > 10 * beside, beside, traces[:, 1:-1]), traces[:, 1:][:, -1:]]
+    )
+
+
+def _run_noise(traces: np.ndarray) -> Noise:
+    """Peaks of a few scans, and a few noisy channels, pass for a high gain. Most stretches have neither."""
+    noise, whole = estimate_noise([traces.T]), (traces.shape[1] - 2) // _STRETCH * _STRETCH
+    squares = np.diff(traces, 2)[:, :whole].astype(np.float64) ** 2 / 6
+    variances, levels = (values.reshape(-1, _STRETCH).mean(1) for values in (squares, traces[:, :whole]))
+    lit = levels > np.sqrt(noise.floor)
+    return Noise(noise.floor, min(noise.gain, np.median(variances[lit] / levels[lit]))) if lit.any() else noise
 
 
 def _typical_width(by_channel: np.ndarray) -> float:
@@ -60,6 +86,8 @@ def _typical_width(by_channel: np.ndarray) -> float:
 
 def _block_peaks(traces: np.ndarray, width: float, noise: Noise) -> np.ndarray:
     """Rows: scan, channel, height, strength, lead and tail. A broad peak counts where no narrow one does."""
+    if traces.shape[1] < 2 * _BROAD:
+        return np.zeros((6, 0))
     narrow = _maxima(traces, width, noise, _LEAST_STRENGTH / 2)
     # Adding up neighbouring scans makes a broad peak as narrow as the typical one.
     whole = traces.shape[1] // _BROAD * _BROAD
@@ -97,19 +125,33 @@ def _maxima(traces: np.ndarray, width: float, noise: Noise, least: float) -> np.
     hat = (1 - grid**2) * bell
     hat -= hat.mean()
     curvature = correlate1d(traces, hat / np.linalg.norm(hat), mode="nearest")
-    middle = curvature[:, 1:-1]
-    is_top = (middle > least * np.sqrt(noise.floor)) & (middle > curvature[:, :-2])
-    channels, scans = np.nonzero(is_top & (middle >= curvature[:, 2:]))
-    scans += 1
-    before, top, after = (curvature[channels, scans + step].astype(np.float64) for step in (-1, 0, 1))
+    padded = np.pad(curvature, ((0, 0), (1, 1)), "reflect")  # so that a peak may be cut off by an end
+    is_top = (curvature > least * np.sqrt(noise.floor)) & (curvature > padded[:, :-2])
+    channels, scans = np.nonzero(is_top & (curvature >= padded[:, 2:]))
+    before, top, after = (padded[channels, scans + step].astype(np.float64) for step in range(3))
     level = np.maximum(_around(traces, channels, scans, hat**2), 0)
-    strengths = top / np.sqrt(noise.floor + noise.gain * level)
+    strengths = top / np.maximum(
+        np.sqrt(noise.floor + noise.gain * level), _own_noise(curvature, width)[channels, scans]
+    )
     apexes = scans + (before - after) / (2 * (before - 2 * top + after))
     found = np.array([apexes, channels, top * np.linalg.norm(hat) / (hat @ bell), strengths])
     kept = strengths >= least
     smooth = uniform_filter1d(traces, 2 * int(width / 2) + 1, mode="nearest")
     flanks = [_flank(smooth, channels[kept], scans[kept], side * width) for side in (-1, 1)]
     return np.vstack([found[:, kept], *flanks])
+
+
+def _own_noise(filtered: np.ndarray, width: float) -> np.ndarray:
+    """The standard deviation of each filtered trace around each scan, from the quarter of it that is nearest zero.
+
+    That holds also for chemical noise, and for noise that the instrument has smoothed.
+    """
+    step, scans = max(int(width), 1), filtered.shape[1]
+    parts = np.array_split(np.abs(filtered[:, ::step]), max(round(scans / (_NOISE_REACH * width)), 1), axis=1)
+    quartiles = np.transpose([np.partition(part, part.shape[1] // 4, axis=1)[:, part.shape[1] // 4] for part in parts])
+    # A crowded stretch takes the noise of its quieter neighbours.
+    quiet = np.minimum(quartiles, np.median(quartiles, axis=1, keepdims=True)) / 0.319
+    return quiet[:, np.arange(scans) * len(parts) // scans]
 
 
 def _around(traces: np.ndarray, channels: np.ndarray, scans: np.ndarray, weights: np.ndarray) -> np.ndarray:

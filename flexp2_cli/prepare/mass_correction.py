@@ -36,7 +36,7 @@ def correction_notes(samples: Sequence[str], scales: Sequence[MassScale]) -> tup
 def with_mass_scales(model: Model, slices: Slices) -> Model:
     """The result of a single fit. A study mentions its corrected runs once, not in every interval."""
     notes = correction_notes(slices.samples, slices.mass_scales)
-    return replace(model, mass_scales=slices.mass_scales, warnings=(*notes, *model.warnings))
+    return replace(model, warnings=(*notes, *model.warnings))
 
 
 def _spread(errors: Sequence[float]) -> str:

@@ -29,6 +29,8 @@ _BROMINE_DEFECT = -0.00105  # per unit of m/z: no common ion has less
 _STEEPEST_REAL = 0.0013  # per unit of m/z: hydrocarbons alone, with the error of the estimate
 _TUNING = 0.1  # m/z by which a well-tuned quadrupole may be off
 _ON_LINE = 0.25  # m/z; doubly charged ions and noise lie further off
+_SCATTER = 0.15  # m/z, of the ions about the scale, with their mass defects
+_USUAL_BEND = 2e-6  # per unit of m/z squared; holds the scale straight where the ions do not show a bend
 _MIN_STRAY_SHARE = 0.005  # of the ions' weight; less is a stray reading at the end of the range
 
 _EXACT_CLUSTERING = 0.98  # of 1: an ion's readings scatter by less than 0.03
@@ -76,7 +78,7 @@ def estimate_mass_scale(histogram: MassHistogram) -> MassScale:
     if agreement < _MIN_AGREEMENT:
         return MassScale()
     line = _anchored(line, ions)
-    return replace(line, corrected=_misplaces_ions(line, ions) and not _are_exact_masses(ions))
+    return _bent(line, ions) if _misplaces_ions(line, ions) and not _are_exact_masses(ions) else line
 
 
 def _ions(counts: np.ndarray) -> _Ions:
@@ -106,6 +108,17 @@ def _anchored(line: MassScale, ions: _Ions) -> MassScale:
     if abs(error) < _HALFWAY or ions.weights[is_odd].sum() >= ions.weights[~is_odd].sum():
         return line
     return replace(line, offset=line.offset - float(np.sign(error)))
+
+
+def _bent(line: MassScale, ions: _Ions) -> MassScale:
+    """The scale to correct by. One that is off is seldom straight, and the few heavy ions would pay for that."""
+    residuals = _wrapped(ions.fractions - line.offset - line.slope * ions.mz)
+    weights = ions.weights / ions.weights.mean() * (np.abs(residuals) < 2 * _ON_LINE) / _SCATTER**2
+    powers = (ions.mz[:, None] / 100) ** np.arange(3)
+    prior = np.diag(np.array([1.0, 1.0, _USUAL_BEND * 100**2]) ** -2)
+    change = np.linalg.solve((powers.T * weights) @ powers + prior, (powers.T * weights) @ residuals)
+    offset, slope, bend = (change / 100.0 ** np.arange(3)).tolist()
+    return MassScale(line.offset + offset, line.slope + slope, True, bend)
 
 
 def _misplaces_ions(line: MassScale, ions: _Ions) -> bool:

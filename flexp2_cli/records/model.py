@@ -77,8 +77,13 @@ class Calibration:
     noise_floor: float  # a reading of x has variance noise_floor + noise_gain * x
     noise_gain: float
     channel_variances: np.ndarray  # n, added for misfit that persists from scan to scan
-    usual_surprise: float  # the strongest residual peak in the model's own samples
+    usual_surprise: float  # NaN; older results hold the strongest residual peak in their own samples
     mz_span: np.ndarray  # the sweep that the skew refers to
+    sweep_reference: float = 0.0  # the place in it, from -0.5 to 0.5, at whose time the profiles stand
+    fine_curves: np.ndarray | None = None  # R x knots: the curves as fitted, of which `shapes` holds a coarser copy
+    leeways: np.ndarray | None = None  # R, the share by which a peak's ions stray at its apex
+    threshold: float | None = None  # of the typical run; None where stored zeros were fitted as true ones
+    channel_floors: np.ndarray | None = None  # n, added to noise_floor
 
 
 @dataclass(frozen=True)

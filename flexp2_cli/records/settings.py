@@ -33,7 +33,7 @@ class BinSettings:
 class FitSettings:
     method: str = "flexible"
     rank: int | None = None  # None chooses it from the data
-    max_rank: int = 8
+    max_rank: int = 40
     starts: int = 10
     init: str = "auto"
     seed: int = 0

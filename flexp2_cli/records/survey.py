@@ -17,6 +17,10 @@ class IonPeaks:
     tails: np.ndarray  # from the apex back to the baseline
     width: float  # standard deviation of the run's typical peak
 
+    def where(self, kept: np.ndarray) -> "IonPeaks":
+        columns = (self.times, self.mz, self.heights, self.strengths, self.leads, self.tails)
+        return IonPeaks(*(column[kept] for column in columns), width=self.width)  # type: ignore[misc]
+
 
 @dataclass(frozen=True)
 class Landmarks:

@@ -1,38 +1,54 @@
-"""The chosen fit as a `Model`: on all channels, in minutes, and in order of elution."""
+"""A solution as a `Model`: on all channels, in minutes, and in order of elution."""
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import asdict, replace
 
 import numpy as np
 
 from flexp2_cli.parafac2.consistency import core_consistency
 from flexp2_cli.parafac2.data import pad, per_slice
 from flexp2_cli.parafac2.factors import split_elution
-from flexp2_cli.parafac2.readings import fitted_counts
 from flexp2_cli.records.model import Calibration, Coupling, Diagnostics, Model, RankEvidence, Trust
-from flexp2_cli.records.shapes import Shapes
+from flexp2_cli.records.settings import FitSettings
+from flexp2_cli.records.shapes import STORED_KNOTS
 from flexp2_cli.records.slices import Slices
-from flexp2_cli.resolve.candidate import Candidate, Fitter
-from flexp2_cli.resolve.findings import has_converged
-from flexp2_cli.resolve.measures import DETECTED
+from flexp2_cli.records.unexplained import Unexplained
+from flexp2_cli.refine.curves import with_knots
+from flexp2_cli.refine.first_shapes import weighted_median
+from flexp2_cli.resolve.findings import fit_warnings
+from flexp2_cli.resolve.leftovers import leftovers
+from flexp2_cli.resolve.measures import DETECTED, Measures, measure, misfits
 from flexp2_cli.resolve.problem import Problem
-from flexp2_cli.resolve.residual import surprises
-from flexp2_cli.resolve.trust import grade, poorly_fitting, selective_channels
+from flexp2_cli.resolve.solution import Solution
+from flexp2_cli.resolve.trust import classify, grade, poorly_fitting, selective_channels
+
+_TRACE = 0.05  # of a compound's largest height
 
 
 def assemble_model(
-    slices: Slices,
-    fitter: Fitter,
-    fit: Candidate,
-    evidence: RankEvidence,
-    settings: dict[str, Any],
-    warnings: tuple[str, ...],
+    slices: Slices, problem: Problem, solution: Solution, evidence: RankEvidence, settings: FitSettings
 ) -> Model:
-    problem, offsets = fitter.problem, fitter.problem.offsets
-    apexes = (fit.measures.apexes + np.array([times[0] for times in slices.times])[:, None]) / 60
-    retention_times = _typical_times(apexes, fit)
+    signal, offsets = solution.signal, problem.offsets
+    measures = measure(signal, solution.fit)
+    kinds = classify(solution, measures)
+    channels, signal_to_noise = selective_channels(solution, measures)
+    grades, reasons = grade(solution, measures, kinds, signal_to_noise)
+    below = measures.significance < DETECTED
+    apexes = (measures.apexes + np.array([times[0] for times in slices.times])[:, None]) / 60
+    # A trace at about the compound's time may be something else.
+    clarity = np.clip(measures.heights / (_TRACE * measures.heights.max(0) + 1e-300), 0, 1)
+    retention_times = weighted_median(apexes, clarity * (~below | below.all(0)))
     order = np.argsort(retention_times, kind="stable")
-    factors = split_elution(fit.spectra[:, order], fit.elution[:, order], offsets)
+    factors = split_elution(signal.spectra[:, order], signal.elution[:, order], offsets)
+    trust = Trust(
+        kind_reasons=tuple(kinds[r].reason for r in order),
+        grades=tuple(grades[r] for r in order),
+        grade_reasons=tuple(reasons[r] for r in order),
+        signal_to_noise=signal_to_noise[order],
+        selective_ions=slices.mz[problem.channels[channels[order]]],
+        apex_times=np.where(below, np.nan, apexes)[:, order],
+        heights=(measures.heights * signal.spectra.sum(0))[:, order] * problem.unit,
+        below_detection=below[:, order],
+    )
     return Model(
         samples=slices.samples,
         interval=np.array(slices.interval, float),
@@ -42,18 +58,31 @@ def assemble_model(
         spectra=_on_all_channels(factors.spectra, slices, problem),
         profiles=pad(factors.profiles, offsets, np.nan),
         amounts=factors.amounts * problem.unit,
-        areas=fit.measures.areas[:, order] * problem.unit,
+        areas=measures.areas[:, order] * problem.unit,
         retention_times=retention_times[order],
-        kinds=tuple(fit.kinds[r].name for r in order),
-        trust=_trust(slices, problem, fit, apexes, order),
-        coupling=_coupling(fitter, fit, order),
-        diagnostics=_diagnostics(slices, fitter, fit),
+        kinds=tuple(kinds[r].name for r in order),
+        trust=trust,
+        coupling=_coupling(solution, order, settings),
+        diagnostics=_diagnostics(slices, problem, solution),
         rank_evidence=evidence,
         inputs=slices.inputs,
-        settings=settings,
-        warnings=warnings,
-        calibration=_calibration(slices, problem, fit, order),
+        settings=asdict(settings),
+        warnings=(*slices.warnings, *fit_warnings(solution, [kind.name for kind in kinds], settings)),
+        calibration=_calibration(slices, problem, solution, measures, order),
+        mass_scales=slices.mass_scales,
+        unexplained=_unexplained(slices, problem, solution, settings),
     )
+
+
+def _unexplained(
+    slices: Slices, problem: Problem, solution: Solution, settings: FitSettings
+) -> tuple[Unexplained, ...] | None:
+    if not (solution.fit and solution.growth):
+        return None
+    reason = "no component could be fitted to it"
+    if solution.rank == solution.growth.most:
+        reason = f"the {'given' if settings.rank else 'highest'} rank leaves no component for it"
+    return tuple(leftovers(solution.fit, slices, problem.unit, reason))
 
 
 def _on_all_channels(values: np.ndarray, slices: Slices, problem: Problem) -> np.ndarray:
@@ -62,87 +91,67 @@ def _on_all_channels(values: np.ndarray, slices: Slices, problem: Problem) -> np
     return full
 
 
-def _typical_times(apexes: np.ndarray, fit: Candidate) -> np.ndarray:
-    detected = fit.measures.significance >= DETECTED
-    return np.array([np.median(times[seen | ~seen.any()]) for times, seen in zip(apexes.T, detected.T, strict=True)])
-
-
-def _trust(slices: Slices, problem: Problem, fit: Candidate, apexes: np.ndarray, order: np.ndarray) -> Trust:
-    channels, signal_to_noise = selective_channels(fit, problem)
-    grades, reasons = grade(fit, signal_to_noise)
-    below = fit.measures.significance < DETECTED
-    return Trust(
-        kind_reasons=tuple(fit.kinds[r].reason for r in order),
-        grades=tuple(grades[r] for r in order),
-        grade_reasons=tuple(reasons[r] for r in order),
-        signal_to_noise=signal_to_noise[order],
-        selective_ions=slices.mz[problem.channels[channels[order]]],
-        apex_times=np.where(below, np.nan, apexes)[:, order],
-        heights=(fit.measures.heights * fit.spectra.sum(0))[:, order] * problem.unit,
-        below_detection=below[:, order],
-    )
-
-
-def _coupling(fitter: Fitter, fit: Candidate, order: np.ndarray) -> Coupling:
+def _coupling(solution: Solution, order: np.ndarray, settings: FitSettings) -> Coupling:
     """The coupling of the PARAFAC2 fit, with its components matched to the reported ones."""
-    winner, offsets = fit.starts.winner, fitter.problem.offsets
-    likeness = np.abs(fit.spectra[:, order].T @ fitter.scaled.to_counts(winner)[0])
-    matched = np.zeros(fit.rank, np.intp)
-    for _ in range(fit.rank):
+    winner, offsets = solution.coupled, solution.signal.readings.offsets
+    likeness = np.abs(solution.signal.spectra[:, order].T @ solution.scaled.to_counts(winner)[0])
+    matched = np.zeros(solution.rank, np.intp)
+    for _ in range(solution.rank):
         row, column = np.unravel_index(np.argmax(likeness), likeness.shape)
         matched[row] = column
         likeness[row], likeness[:, column] = -1, -1
     apart = per_slice(((winner.profiles - winner.rotations @ winner.shared) ** 2).sum(1), offsets)
     errors = apart / (per_slice((winner.profiles**2).sum(1), offsets) + 1e-300)
     # The classic model holds exactly; its profiles differ from P_k B* only by the signs that turn them upright.
-    errors *= fitter.settings.method != "classic"
+    errors *= settings.method != "classic"
     return Coupling(pad(winner.rotations, offsets, np.nan), winner.shared[:, matched], winner.mu, errors)
 
 
-def _diagnostics(slices: Slices, fitter: Fitter, fit: Candidate) -> Diagnostics:
-    readings, starts = fitter.problem.readings, fit.starts
-    residuals = (readings.counts - fitted_counts(fit.spectra, fit.elution)) * readings.usable
+def _diagnostics(slices: Slices, problem: Problem, solution: Solution) -> Diagnostics:
+    readings, starts = solution.signal.readings, solution.starts
+    residuals = (readings.counts - solution.signal.fitted()) * readings.usable
     left, whole = (
         np.einsum("tc,tc->t", x, x, dtype=np.float64) for x in (residuals, readings.counts * readings.usable)
     )
     sample_left, sample_whole = per_slice(left, readings.offsets), per_slice(whole, readings.offsets)
-    misfit = fit.residual.sample_misfit
+    misfit = misfits(solution.signal)[1]
     return Diagnostics(
         explained_variance=float(1 - left.sum() / whole.sum()) if whole.any() else 1.0,
         sample_explained_variance=1 - sample_left / np.where(sample_whole > 0, sample_whole, np.inf),
-        core_consistency=core_consistency(fitter.scaled.data, starts.winner),
+        core_consistency=core_consistency(solution.scaled.data, solution.coupled),
         cost=starts.winner.costs,
-        stop_reason="converged" if has_converged(fit) else "iteration limit",
-        converged=has_converged(fit),
+        stop_reason="converged" if solution.converged else "iteration limit",
+        converged=solution.converged,
         best_start=starts.best,
         start_inits=starts.inits,
         start_costs=np.array([one.costs[-1] for one in starts.fits]),
         start_iterations=np.array([len(one.costs) for one in starts.fits]),
         start_stop_reasons=starts.stop_reasons,
         start_agreement=starts.agreement(),
-        skew=fitter.problem.skew,
-        refinement=fit.refinement,
+        skew=problem.skew,
+        refinement=solution.refinement,
         total_current=pad(np.concatenate([one.sum(1, np.float64) for one in slices.counts]), readings.offsets, np.nan),
-        residual_norms=pad(np.sqrt(left) * fitter.problem.unit, readings.offsets, np.nan),
+        residual_norms=pad(np.sqrt(left) * problem.unit, readings.offsets, np.nan),
         sample_misfit=misfit,
         poor_fit=poorly_fitting(misfit, float(np.median(misfit))),
     )
 
 
-def _calibration(slices: Slices, problem: Problem, fit: Candidate, order: np.ndarray) -> Calibration:
-    extra = fit.measures.channel_variances
+def _calibration(
+    slices: Slices, problem: Problem, solution: Solution, measures: Measures, order: np.ndarray
+) -> Calibration:
+    readings, shapes = solution.signal.readings, measures.shapes.only(order)
     return Calibration(
-        shapes=_reordered(fit.refined.shapes if fit.refined else fit.measures.shapes, order),
+        shapes=replace(shapes, curves=with_knots(shapes.curves, STORED_KNOTS)),
+        fine_curves=shapes.curves,
         unit=problem.unit,
-        noise_floor=problem.noise.floor,
-        noise_gain=problem.noise.gain,
-        channel_variances=_on_all_channels(extra, slices, problem),
-        usual_surprise=float(np.quantile(surprises(problem.readings, fit.spectra, fit.elution, extra), 0.95)),
+        noise_floor=float(np.median(readings.floors)),
+        noise_gain=float(np.median(readings.gains)),
+        channel_variances=_on_all_channels(readings.channel_misfits, slices, problem),
+        usual_surprise=np.nan,
         mz_span=np.array(slices.mz_span, float),
+        leeways=solution.signal.apex_leeways[order],
+        sweep_reference=problem.reference,
+        threshold=float(np.median(readings.thresholds)) if solution.fit else None,
+        channel_floors=_on_all_channels(readings.channel_floors, slices, problem),
     )
-
-
-def _reordered(shapes: Shapes, order: np.ndarray) -> Shapes:
-    names = ("is_peak", "centres", "widths", "curves", "looseness", "typical_heights")
-    moved = {name: getattr(shapes, name)[order] for name in names}
-    return replace(shapes, own_variances=shapes.own_variances[:, order], **moved)

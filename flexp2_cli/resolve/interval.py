@@ -1,9 +1,8 @@
 """One interval from slices to model."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cache
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from flexp2_cli.errors import Flexp2Error
@@ -11,10 +10,9 @@ from flexp2_cli.records.model import Model
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.resolve.assemble import assemble_model
-from flexp2_cli.resolve.candidate import Fitter
-from flexp2_cli.resolve.findings import fit_warnings, rank_evidence
-from flexp2_cli.resolve.problem import pose_problem, scale_problem
-from flexp2_cli.resolve.rank import choose_rank, fit_given_rank
+from flexp2_cli.resolve.findings import rank_evidence
+from flexp2_cli.resolve.problem import pose_problem
+from flexp2_cli.resolve.solution import solve
 
 
 @cache
@@ -35,20 +33,11 @@ def resolve_interval(slices: Slices, settings: FitSettings, jobs: int = 1) -> Mo
     # The matrices are small, and threaded BLAS would round differently from one machine load to the next.
     with blas().limit(limits=1, user_api="blas"):
         problem = pose_problem(slices, settings)
-        fitter = Fitter(problem, scale_problem(problem, settings), settings, jobs)
-        if settings.rank:
-            choice = fit_given_rank(fitter, settings.rank)
-            fit, evidence = choice.chosen, rank_evidence(choice, fitter.scaled.data)
+        if settings.rank or settings.refines:
+            solution = chooser = solve(problem, settings, jobs)
         else:
-            judge = fitter if settings.refines else _default_fitter(fitter)
-            choice = choose_rank(judge, int(np.min([settings.max_rank, shortest])))
-            fit = choice.chosen if settings.refines else fitter.from_scratch(choice.chosen.rank)
-            evidence = rank_evidence(choice, judge.scaled.data)
-        warnings = (*slices.warnings, *fit_warnings(fit, settings))
-        return assemble_model(slices, fitter, fit, evidence, asdict(settings), warnings)
-
-
-def _default_fitter(fitter: Fitter) -> Fitter:
-    """Only refined fits tell twins from compounds, so they choose the rank for the plain methods too."""
-    settings = replace(fitter.settings, method="flexible", refine=True, tol=None)
-    return Fitter(fitter.problem, scale_problem(fitter.problem, settings), settings, fitter.jobs)
+            # Only refined fits tell the parts of one compound from two, so they choose the rank for all methods.
+            default = replace(settings, method="flexible", refine=True, tol=None)
+            chooser = solve(pose_problem(slices, default), default, jobs)
+            solution = solve(problem, replace(settings, rank=chooser.rank), jobs)
+        return assemble_model(slices, problem, solution, rank_evidence(chooser, settings), settings)

@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexp2_cli.parafac2.curves import HEIGHT, evaluate
 from flexp2_cli.parafac2.data import lengths_or_one, pad, per_scan, per_slice
-from flexp2_cli.parafac2.first_shapes import first_shapes, looks_like_peak, smoothed, weighted_median
-from flexp2_cli.parafac2.readings import Readings, Weights, fitted_counts
-from flexp2_cli.parafac2.refine import Refined
 from flexp2_cli.records.shapes import Shapes
+from flexp2_cli.refine.curves import unit_profiles
+from flexp2_cli.refine.first_shapes import first_shapes, smoothed, weighted_median
+from flexp2_cli.refine.fit import ShapeFit
+from flexp2_cli.refine.signal import LEEWAY, Signal
+from flexp2_cli.refine.weights import scan_equations
 
 DETECTED = 3.0  # standard errors
+_NOISIEST = 10.0  # times the usual gain; a run that seems noisier on its peaks fits badly
 
 
 @dataclass(frozen=True)
@@ -26,32 +28,24 @@ class Measures:
     overlaps: np.ndarray  # R x R, cosines between the profiles
     separations: np.ndarray  # R x R, between the apexes in the samples that have both, in peak widths
     shape_errors: np.ndarray  # R, relative departure from one shifted shape
-    spikiness: np.ndarray  # R: 1 for a profile whose neighbouring scans have nothing in common
-    shares: np.ndarray  # R, a component's size against that of the other peaks at its place
-    distinct_shares: np.ndarray  # R, the same for the part of its spectrum that they cannot mimic
-    deviations_above: np.ndarray  # R, the lasting residual at its place, against those peaks
-    unexplained: np.ndarray  # R, the same residual against the component itself
+    unexplained: np.ndarray  # R, the lasting residual at its place, against the component itself
     imbalances: np.ndarray  # R, by how much its fitted counts miss the measured ones, summed over the samples
-    channel_variances: np.ndarray  # n
 
 
-def measure(readings: Readings, spectra: np.ndarray, elution: np.ndarray, refined: Refined | None) -> Measures:
+def measure(signal: Signal, fit: ShapeFit | None) -> Measures:
+    readings, spectra, elution = signal.readings, signal.spectra, signal.elution
     times, offsets = readings.times, readings.offsets
     positive = np.maximum(elution, 0)
-    is_peak = looks_like_peak(positive, offsets) if refined is None else refined.shapes.is_peak
-    shapes, parameters = first_shapes(positive, times, offsets, is_peak)
-    unit_profiles = evaluate(shapes, parameters, times, offsets).slopes[:, :, HEIGHT]
-    weights = Weights(readings, refined.channel_variances if refined else None)
-    weights.update(spectra, elution, rounds=1 if refined else 3)
-    amounts, errors = amounts_and_errors(weights, spectra, elution, unit_profiles)
-    departures = elution - unit_profiles * per_scan(amounts, offsets)
+    shapes, parameters = (fit.shapes, fit.parameters) if fit else first_shapes(positive, times, offsets, signal.is_peak)
+    units = unit_profiles(shapes, parameters, times, offsets)
+    amounts, errors = amounts_and_errors(signal, units)
+    departures = elution - units * per_scan(amounts, offsets)
     shape_errors = np.linalg.norm(departures, axis=0) / lengths_or_one(elution, 0)[0]
     heights, apexes = tops(elution, times, offsets)
     smooth = smoothed(positive, offsets)
     directions = positive / lengths_or_one(positive, 0)
-    fitted = fitted_counts(spectra, positive)
-    residuals = (readings.counts - fitted) * readings.usable
-    shares, distinct_shares, deviations_above, unexplained = _standing(residuals, spectra, positive, is_peak)
+    fitted = signal.fitted()
+    residuals = signal.residuals
     return Measures(
         shapes=shapes,
         areas=integrate(elution, times, offsets) * spectra.sum(0),
@@ -62,15 +56,22 @@ def measure(readings: Readings, spectra: np.ndarray, elution: np.ndarray, refine
         edges=np.maximum(smooth[:, 0], smooth[np.arange(len(smooth)), np.diff(offsets) - 1]),
         overlaps=directions.T @ directions,
         separations=_separations(heights, apexes, shapes.widths),
-        shape_errors=shape_errors if refined is None else np.maximum(shape_errors, refined.shapes.looseness),
-        spikiness=1 - (directions[1:] * directions[:-1]).sum(0),
-        shares=shares,
-        distinct_shares=distinct_shares,
-        deviations_above=deviations_above,
-        unexplained=unexplained,
-        imbalances=_imbalances(readings, fitted, residuals, spectra, positive),
-        channel_variances=weights.channel_variances.astype(np.float64),
+        shape_errors=np.maximum(shape_errors, shapes.looseness) if fit else shape_errors,
+        unexplained=_unexplained(residuals, positive),
+        imbalances=_imbalances(signal, fitted, residuals),
     )
+
+
+def misfits(signal: Signal, usual_gain: float | None = None) -> tuple[float, np.ndarray]:
+    """The root mean square of the residuals in standard deviations: overall, and per sample."""
+    fitted, residuals, gains = signal.fitted(), signal.residuals, signal.readings.gains
+    readings = signal.readings._replace(gains=np.minimum(gains, _NOISIEST * np.float32(usual_gain or np.median(gains))))
+    # A reading far above the fit brings its own counting noise.
+    squares = residuals**2 / (readings.noise(fitted + np.maximum(residuals, 0) / 2) + (LEEWAY * fitted) ** 2)
+    # Readings below the threshold are exactly zero, and would make any fit look good.
+    lit = (readings.counts != 0) | (squares > 0.25)
+    totals, sizes = (per_slice(values.sum(1, np.float64), readings.offsets) for values in (squares * lit, lit))
+    return float(np.sqrt(totals.sum() / max(sizes.sum(), 1))), np.sqrt(totals / np.maximum(sizes, 1))
 
 
 def _separations(heights: np.ndarray, apexes: np.ndarray, widths: np.ndarray) -> np.ndarray:
@@ -79,40 +80,30 @@ def _separations(heights: np.ndarray, apexes: np.ndarray, widths: np.ndarray) ->
     return np.abs(apart) / ((widths[:, None] + widths) / 2)
 
 
-def _imbalances(
-    readings: Readings, fitted: np.ndarray, residuals: np.ndarray, spectra: np.ndarray, elution: np.ndarray
-) -> np.ndarray:
+def _imbalances(signal: Signal, fitted: np.ndarray, residuals: np.ndarray) -> np.ndarray:
     """A robust fit passes over ions that do not follow the spectrum, as when labelling varies between samples."""
-    relative = residuals / (np.abs(fitted) + 3 * np.sqrt(readings.floors[:, None]).astype(np.float32))
-    missed = per_slice(elution * (relative @ np.abs(spectra).astype(np.float32)), readings.offsets)
-    return np.abs(missed).sum(0) / (elution.sum(0) * np.abs(spectra).sum(0) + 1e-30)
+    readings, spectra, elution = signal.readings, np.abs(signal.spectra), np.maximum(signal.elution, 0)
+    relative = residuals / (np.abs(fitted) + 3 * np.sqrt(readings.floors[:, None]))
+    missed = per_slice(elution * (relative @ spectra.astype(np.float32)), readings.offsets)
+    return np.abs(missed).sum(0) / (elution.sum(0) * spectra.sum(0) + 1e-30)
 
 
-def _standing(residuals: np.ndarray, spectra: np.ndarray, elution: np.ndarray, is_peak: np.ndarray) -> np.ndarray:
-    """4 x R: shares, distinct shares, deviations above and unexplained, as in `Measures`."""
-    lasting = np.einsum("tc,tc->t", residuals[2:], residuals[:-2])
-    result = np.zeros((4, len(is_peak)))
-    for r, own in enumerate(elution.T):
-        others = is_peak & (np.arange(len(is_peak)) != r)
-        theirs = spectra[:, others]
-        above = np.sqrt(np.abs(((elution[:, others] @ (theirs.T @ theirs)) * elution[:, others]).sum(1)))
-        distinct = spectra[:, r] - theirs @ np.linalg.lstsq(theirs, spectra[:, r], rcond=1e-8)[0]
-        share = own @ own / (own @ above + 1e-9 * own @ own + 1e-300)
-        beyond_chance = max(own[1:-1] @ lasting - 2 * np.linalg.norm(own[1:-1] * lasting), 0)
-        left = beyond_chance / (np.array([own @ above**2, own @ own**2]) + 1e-30)
-        result[:, r] = share, share * np.linalg.norm(distinct), *np.sqrt(left)
-    return result
+def _unexplained(residuals: np.ndarray, elution: np.ndarray) -> np.ndarray:
+    shares = elution[1:-1] * np.einsum("tc,tc->t", residuals[2:], residuals[:-2])[:, None]
+    beyond_chance = np.maximum(shares.sum(0) - 2 * np.linalg.norm(shares, axis=0), 0)
+    return np.sqrt(beyond_chance / ((elution**3).sum(0) + 1e-30))
 
 
-def amounts_and_errors(
-    weights: Weights, spectra: np.ndarray, elution: np.ndarray, unit_profiles: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """K x R: how much of each unit profile the elution holds, and the standard error of that."""
-    offsets, grams = weights.readings.offsets, weights.scan_equations(spectra, elution)[0]
-    amounts = per_slice(unit_profiles * elution, offsets) / (per_slice(unit_profiles**2, offsets) + 1e-12)
-    information = per_slice(grams * unit_profiles[:, :, None] * unit_profiles[:, None], offsets)
+def amounts_and_errors(signal: Signal, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """K x R: how much of each unit profile (N x R) the elution holds, and the standard error of that."""
+    offsets, overlaps = signal.readings.offsets, units.T @ units + np.eye(units.shape[1]) > 0
+    pairs, places, _ = scan_equations(signal, overlaps)
+    rows, columns = np.nonzero(np.triu(overlaps))
+    products = np.column_stack([units[:, rows] * units[:, columns], np.zeros(len(units))])
+    information = per_slice(pairs * products, offsets)[:, places]
     diagonal = np.einsum("kii->ki", information)
-    diagonal += 1e-9 * diagonal + 1e-60
+    diagonal += 3e-6 * diagonal + 1e-60
+    amounts = per_slice(units * signal.elution, offsets) / (per_slice(units**2, offsets) + 1e-12)
     return amounts, np.sqrt(np.abs(np.einsum("kii->ki", np.linalg.inv(information))))
 
 

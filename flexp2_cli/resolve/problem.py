@@ -8,21 +8,27 @@ import numpy as np
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.parafac2.data import Data, lengths_or_one, per_scan, rotate_to_principal_axes, stack
 from flexp2_cli.parafac2.factors import Guess, split_elution
-from flexp2_cli.parafac2.readings import RELATIVE_ERROR, Readings
-from flexp2_cli.prepare.deskew import deskew, estimate_skew
+from flexp2_cli.prepare.deskew import deskew, estimate_skew, sweep_positions
 from flexp2_cli.prepare.noise import Noise, estimate_noise
 from flexp2_cli.prepare.saturation import fill_saturated
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.slices import Slices
+from flexp2_cli.refine.readings import Readings
+from flexp2_cli.refine.signal import LEEWAY
+from flexp2_cli.refine.threshold import find_thresholds
+
+MOST_AT_FIRST = 8  # components of the PARAFAC2 fit from which automatic rank starts
 
 
 @dataclass(frozen=True)
 class Problem:
     readings: Readings
+    deskewed: np.ndarray  # N x n, the counts for the solvers that know nothing of skew or saturation
     channels: np.ndarray  # which of the slices' channels hold anything
     noise: Noise
     sample_noise: np.ndarray  # K, relative
     skew: float
+    reference: float  # the place in the sweep that profiles refer to, from -0.5 to 0.5
     unit: float  # counts per unit of the readings
 
     @property
@@ -44,7 +50,17 @@ def pose_problem(slices: Slices, settings: FitSettings) -> Problem:
         skew = estimate_skew([slices]) if settings.deskew == "auto" and settings.method == "flexible" else 0.0
     else:
         skew = float(settings.deskew)
-    return Problem(as_readings(slices, skew, noise, sample_noise), channels, noise, sample_noise, skew, unit)
+    slices, reference = fill_saturated(slices), _busiest_place(slices) if settings.refines else 0.0
+    lags = skew * (sweep_positions(slices) - reference)
+    readings = as_readings(slices, lags, noise, sample_noise, find_thresholds(slices.counts))
+    deskewed = np.concatenate([deskew(one, lags) for one in slices.counts])
+    return Problem(readings, deskewed, channels, noise, sample_noise, skew, reference, unit)
+
+
+def _busiest_place(slices: Slices) -> float:
+    """Where in the sweep most of the peaks' signal is read, so that the least of it needs a correction."""
+    signal = sum(one.std(0) for one in slices.counts)
+    return float(signal @ sweep_positions(slices) / (np.sum(signal) + 1e-300))
 
 
 def keep_channels(slices: Slices, channels: np.ndarray, unit: float) -> Slices:
@@ -57,8 +73,9 @@ def keep_channels(slices: Slices, channels: np.ndarray, unit: float) -> Slices:
     )
 
 
-def as_readings(slices: Slices, skew: float, noise: Noise, sample_noise: np.ndarray) -> Readings:
-    slices = deskew(fill_saturated(slices), skew)
+def as_readings(
+    slices: Slices, lags: np.ndarray, noise: Noise, sample_noise: np.ndarray, thresholds: np.ndarray
+) -> Readings:
     counts = np.ascontiguousarray(np.concatenate(slices.counts), np.float32)
     usable = ~np.concatenate(slices.saturated) if slices.saturated else np.ones(counts.shape, bool)
     offsets = np.cumsum([0, *(len(one) for one in slices.counts)], dtype=np.int64)
@@ -66,7 +83,14 @@ def as_readings(slices: Slices, skew: float, noise: Noise, sample_noise: np.ndar
     # A window that was moved to follow its sample's drift lines up with the others from its first scan.
     times = np.concatenate([one - one[0] for one in slices.times]).astype(np.float64)
     usable = np.ascontiguousarray(usable, np.float32)
-    return Readings(counts, usable, times, offsets, noise.floor * variances, noise.gain * variances)
+    # Learning the gain multiplies it, so it must not start from nothing.
+    gain = max(noise.gain, 0.01 * math.sqrt(noise.floor))
+    per_run = noise.floor * variances, gain * variances, per_scan(thresholds, offsets)
+    floors, gains, limits = (values.astype(np.float32) for values in per_run)
+    no_floors, mz = np.zeros(len(lags), np.float32), slices.mz.astype(np.float64)
+    return Readings(
+        counts, usable, times, offsets, floors, gains, limits, mz, no_floors, no_floors, lags.astype(np.float32)
+    )
 
 
 def _sample_noise(samples: tuple[str, ...], levels: dict[str, float]) -> np.ndarray:
@@ -98,15 +122,15 @@ class Scaled:
 
 def scale_problem(problem: Problem, settings: FitSettings) -> Scaled:
     """Ahead of refinement, channels are weighted by their noise, so that a trace compound is not passed over."""
-    counts = problem.readings.counts.astype(np.float64)
+    counts = problem.deskewed
     channel_scales = np.ones(counts.shape[1])
     if settings.refines:
         counting = problem.noise.gain * np.maximum(counts.mean(0), 0)
-        channel_scales = np.sqrt(problem.noise.floor + counting + RELATIVE_ERROR**2 * (counts**2).mean(0))
+        channel_scales = np.sqrt(problem.noise.floor + counting + LEEWAY**2 * (counts**2).mean(0))
     scan_scales = per_scan(problem.sample_noise, problem.offsets)[:, None]
     data, norm = stack(np.split(counts / channel_scales / scan_scales, problem.offsets[1:-1]))
     if settings.method == "flexible":
         # Refinement returns to the counts themselves; a plain fit ends on all axes.
-        keep = 2 * max(settings.rank or settings.max_rank, 4) if settings.refines else counts.shape[1]
+        keep = 2 * max(settings.rank or MOST_AT_FIRST, 4) if settings.refines else counts.shape[1]
         data = rotate_to_principal_axes(data, keep)
     return Scaled(data, channel_scales * norm, scan_scales)

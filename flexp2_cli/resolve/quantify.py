@@ -5,20 +5,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.parafac2.curves import HEIGHT
-from flexp2_cli.parafac2.known_shapes import fit_known_shapes
-from flexp2_cli.parafac2.readings import Readings, Weights, fitted_counts
+from flexp2_cli.prepare.deskew import sweep_positions
 from flexp2_cli.prepare.noise import Noise
+from flexp2_cli.prepare.saturation import fill_saturated
 from flexp2_cli.records.model import Calibration, Model
 from flexp2_cli.records.slices import Slices
+from flexp2_cli.records.unexplained import Unexplained
+from flexp2_cli.refine.curves import KNOTS, unit_profiles, with_knots
+from flexp2_cli.refine.known_shapes import fit_known_shapes
+from flexp2_cli.refine.readings import Readings
+from flexp2_cli.refine.threshold import find_thresholds
 from flexp2_cli.resolve.interval import blas
-from flexp2_cli.resolve.measures import DETECTED, amounts_and_errors, integrate, tops
+from flexp2_cli.resolve.leftovers import leftovers
+from flexp2_cli.resolve.measures import DETECTED, amounts_and_errors, integrate, misfits, tops
 from flexp2_cli.resolve.problem import as_readings, keep_channels
-from flexp2_cli.resolve.residual import sample_misfits, standardised, surprises
 from flexp2_cli.resolve.trust import poorly_fitting
 
-_SURPRISING = 3.0  # times the model's own samples
-_LEAST_SURPRISE = 15.0  # standard deviations
+_UNMEASURED_LEEWAY = 0.05  # for a model that was stored without, and without its minors
+_UNKNOWN = "the stored model has no such compound"
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class Quantities:
     below_detection: np.ndarray  # K x R
     misfit: np.ndarray  # K
     poor_fit: np.ndarray  # K
-    unknown_compound: np.ndarray  # K: the residual holds a peak that the model lacks
+    unexplained: tuple[Unexplained, ...]
 
 
 def quantify(model: Model, slices: Slices) -> Quantities:
@@ -42,30 +46,44 @@ def quantify(model: Model, slices: Slices) -> Quantities:
         raise Flexp2Error(f"{slices.samples[0]} shares no m/z with the stored model. Use runs of the same method.")
     # Most channels are empty in the model and in the new samples alike.
     alive = model.spectra[rows].any(1) | np.any([one.any(0) for one in slices.counts], axis=0)[channels]
+    alive |= not alive.any()
     rows, channels = rows[alive], channels[alive]
-    readings = _readings(keep_channels(slices, channels, calibration.unit), model, calibration)
-    spectra, extra = model.spectra[rows], calibration.channel_variances[rows]
+    readings = _readings(keep_channels(slices, channels, calibration.unit), model, calibration, rows)
+    usual_noise = None if calibration.threshold is None else (calibration.noise_floor, calibration.noise_gain)
+    leeways = np.full(len(model.kinds), _UNMEASURED_LEEWAY) if calibration.leeways is None else calibration.leeways
+    curves = (
+        with_knots(calibration.shapes.curves, KNOTS) if calibration.fine_curves is None else calibration.fine_curves
+    )
+    times, offsets = readings.times, readings.offsets
     with blas().limit(limits=1, user_api="blas"):
-        fit = fit_known_shapes(Weights(readings, extra), spectra, calibration.shapes)
-        elution = np.maximum(fit.elution, 0)
-        fit.weights.update(spectra, elution)
-        amounts, errors = amounts_and_errors(fit.weights, spectra, elution, fit.curves.slopes[:, :, HEIGHT])
-        misfit = sample_misfits(readings, standardised(readings, fitted_counts(spectra, elution))[0])[1]
-        surprise = surprises(readings, spectra, elution, extra)
-    heights, apexes = tops(elution, readings.times, readings.offsets)
+        fit = fit_known_shapes(
+            readings, model.spectra[rows], replace(calibration.shapes, curves=curves), leeways, usual_noise
+        )
+        amounts, errors = amounts_and_errors(fit.signal, unit_profiles(fit.shapes, fit.parameters, times, offsets))
+        misfit = misfits(fit.signal, calibration.noise_gain)[1]
+        unexplained = tuple(leftovers(fit, slices, calibration.unit, _UNKNOWN))
+    heights, apexes = tops(fit.elution, times, offsets)
     below, totals = amounts < DETECTED * errors, model.spectra.sum(0) * calibration.unit
     return Quantities(
-        areas=integrate(elution, readings.times, readings.offsets) * totals,
-        apex_times=np.where(below, np.nan, apexes + np.array([times[0] for times in slices.times])[:, None]) / 60,
+        areas=integrate(fit.elution, times, offsets) * totals,
+        apex_times=np.where(below, np.nan, apexes + np.array([own[0] for own in slices.times])[:, None]) / 60,
         heights=heights * totals,
         below_detection=below,
         misfit=misfit,
         poor_fit=poorly_fitting(misfit, float(np.median(model.diagnostics.sample_misfit))),
-        unknown_compound=surprise > max(_SURPRISING * calibration.usual_surprise, _LEAST_SURPRISE),
+        unexplained=unexplained,
     )
 
 
-def _readings(slices: Slices, model: Model, calibration: Calibration) -> Readings:
-    slices = replace(slices, mz_span=(calibration.mz_span[0], calibration.mz_span[1]))
-    noise = Noise(calibration.noise_floor, calibration.noise_gain)
-    return as_readings(slices, model.diagnostics.skew, noise, np.ones(len(slices.samples)))
+def _readings(slices: Slices, model: Model, calibration: Calibration, rows: np.ndarray) -> Readings:
+    """A model without a threshold was fitted to stored zeros as true ones, and its new samples must be too."""
+    slices = replace(fill_saturated(slices), mz_span=(calibration.mz_span[0], calibration.mz_span[1]))
+    lags = model.diagnostics.skew * (sweep_positions(slices) - calibration.sweep_reference)
+    noise, count = Noise(calibration.noise_floor, calibration.noise_gain), len(slices.samples)
+    usual = calibration.threshold
+    thresholds = np.zeros(count) if usual is None else find_thresholds(slices.counts, usual)
+    readings = as_readings(slices, lags, noise, np.ones(count), thresholds)
+    floors = readings.channel_floors if calibration.channel_floors is None else calibration.channel_floors[rows]
+    return readings._replace(
+        channel_floors=floors.astype(np.float32), channel_misfits=calibration.channel_variances[rows].astype(np.float32)
+    )

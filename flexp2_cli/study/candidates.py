@@ -9,6 +9,8 @@ from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import IntervalOutcome
 from flexp2_cli.records.survey import Drift
 
+_POINTS_PER_WIDTH = 3  # of the mean profile
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -26,10 +28,25 @@ class Candidate:
     selective_ion: float
     samples: tuple[str, ...]
     measurements: dict[str, np.ndarray]  # per sample, by the name of the peak table's field
+    times: np.ndarray  # seconds on the common axis, across its interval
+    profiles: np.ndarray  # samples x times, along the unit spectrum
 
     @property
     def margin(self) -> float:
         return margin(self.interval, self.apex)
+
+    @property
+    def edges(self) -> np.ndarray:
+        """The shares of its height at which it starts and ends."""
+        return self.profiles[:, [0, -1]].sum(0) / (self.profiles.max(1).sum() + 1e-30)
+
+    def level(self, time: float) -> float:
+        """Its mean height at a time; beyond its interval, the height with which it left."""
+        return float(np.interp(time, self.times, self.profiles.mean(0)))
+
+    def spectrum_on(self, mz: np.ndarray) -> np.ndarray:
+        places = np.minimum(np.searchsorted(self.mz, mz), len(self.mz) - 1)
+        return np.where(self.mz[places] == mz, self.spectrum[places], 0.0)
 
 
 def margin(interval: IntervalOutcome, time: float) -> float:
@@ -40,16 +57,22 @@ def margin(interval: IntervalOutcome, time: float) -> float:
 def candidates_of(model: Model, interval: IntervalOutcome, drifts: Mapping[str, Drift]) -> list[Candidate]:
     """Every component but those that are noise. Without its drift, a sample is taken as recorded."""
     trust = model.trust
-    apexes = 60 * trust.apex_times
+    apexes, clocks = 60 * trust.apex_times, 60 * model.times
     for row, sample in enumerate(model.samples):
         if sample in drifts:
-            apexes[row] = drifts[sample].align(apexes[row])
-    return [
-        Candidate(
+            apexes[row], clocks[row] = drifts[sample].align(apexes[row]), drifts[sample].align(clocks[row])
+    candidates = []
+    for r in np.flatnonzero(np.array(model.kinds) != "noise").tolist():
+        apex, width = _apex_and_width(
+            apexes[:, r], model.areas[:, r], trust.heights[:, r], 60 * model.retention_times[r]
+        )
+        times, profiles = _resampled(model, r, clocks, width)
+        candidate = Candidate(
             interval,
             r,
-            kind,
-            *_apex_and_width(apexes[:, r], model.areas[:, r], trust.heights[:, r], 60 * model.retention_times[r]),
+            model.kinds[r],
+            apex,
+            width,
             retention_time=float(model.retention_times[r]),
             mz=model.mz,
             spectrum=model.spectra[:, r],
@@ -65,10 +88,11 @@ def candidates_of(model: Model, interval: IntervalOutcome, drifts: Mapping[str, 
                 "below_detection": trust.below_detection[:, r],
                 "poor_fit": model.diagnostics.poor_fit,
             },
+            times=times,
+            profiles=profiles,
         )
-        for r, kind in enumerate(model.kinds)
-        if kind != "noise"
-    ]
+        candidates.append(candidate)
+    return candidates
 
 
 def _apex_and_width(apexes: np.ndarray, areas: np.ndarray, heights: np.ndarray, typical: float) -> tuple[float, float]:
@@ -78,3 +102,10 @@ def _apex_and_width(apexes: np.ndarray, areas: np.ndarray, heights: np.ndarray, 
         return float(typical), 0.0
     clear = seen & (heights >= np.median(heights[seen]))
     return float(np.median(apexes[clear])), float(np.median(areas[clear] / heights[clear]) / np.sqrt(2 * np.pi))
+
+
+def _resampled(model: Model, r: int, clocks: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]:
+    start, end, most = np.nanmin(clocks), np.nanmax(clocks), model.times.shape[1]
+    times = np.linspace(start, end, int(np.clip(_POINTS_PER_WIDTH * (end - start) / (width + 1e-9), 2, 2 * most)))
+    slices = zip(clocks, model.profiles[:, :, r] * model.amounts[:, r, None], model.scan_counts, strict=True)
+    return times, np.array([np.interp(times, clock[:n], profile[:n]) for clock, profile, n in slices], np.float32)

@@ -19,6 +19,7 @@ from flexp2_cli.records.peak_table import IntervalOutcome
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.records.survey import Drift, Interval
+from flexp2_cli.records.unexplained import Unexplained
 from flexp2_cli.study.candidates import Candidate, candidates_of
 from flexp2_cli.study.cluster import Cluster
 from flexp2_cli.study.keys import step_key
@@ -43,6 +44,7 @@ class Fitted:
     candidates: Sequence[Candidate] = ()
     warnings: tuple[str, ...] = ()  # about the data, not about the fit
     samples: tuple[str, ...] = ()
+    unexplained: tuple[Unexplained, ...] = ()
 
 
 def plan_job(interval: Interval, alignment: Alignment, settings: FitSettings, bridge: bool = False) -> Job:
@@ -123,7 +125,8 @@ class Fitter:
 
     def _fitted(self, job: Job, model: Model) -> Fitted:
         outcome = replace(job.outcome, rank=len(model.kinds))
-        return Fitted(outcome, candidates_of(model, outcome, self.drifts), model.warnings, model.samples)
+        candidates = candidates_of(model, outcome, self.drifts)
+        return Fitted(outcome, candidates, model.warnings, model.samples, model.unexplained or ())
 
 
 def prepare_kernels(workers: LocalWorkers, console: Console) -> None:
@@ -146,8 +149,7 @@ def _resolve(task: tuple[Slices, FitSettings]) -> Model:
 
     # Never restored: on a Dask worker, another thread may be in the middle of a fit.
     threadpool_limits(1)
-    slices, settings = task
-    return replace(resolve_interval(slices, settings), mass_scales=slices.mass_scales)
+    return resolve_interval(*task)
 
 
 def _load_and_resolve(job: Job) -> Model:

@@ -34,6 +34,11 @@ class IntervalPlan:
     def overrides_given(self) -> bool:
         return self._edited and self._given is not None and self._given != self._present
 
+    @property
+    def is_proposal(self) -> bool:
+        """The intervals are flexp2's own. A row that the user has edited or removed makes them the user's."""
+        return self._given is None and not (self._present is not None and self._keeps_present())
+
     def settle(self, propose: Callable[[], list[Interval]]) -> list[Interval]:
         if self._present is not None and self._keeps_present():
             return self._present

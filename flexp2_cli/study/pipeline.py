@@ -27,12 +27,11 @@ from flexp2_cli.records.settings import (
     SurveySettings,
 )
 from flexp2_cli.study.cache import absolute
-from flexp2_cli.study.candidates import Candidate
+from flexp2_cli.study.completion import Completed, Completion
 from flexp2_cli.study.fitting import Fitted, Fitter, Job, plan_job, prepare_kernels, remove_other_models
 from flexp2_cli.study.folder import Folder
 from flexp2_cli.study.interval_plan import IntervalPlan
 from flexp2_cli.study.keys import file_digests, step_key
-from flexp2_cli.study.merge import bridges_for, mend, merge
 from flexp2_cli.study.samples import Console, Reader, Sample, refuse_bad_files
 from flexp2_cli.study.survey import Survey, align, survey_file, survey_study
 from flexp2_cli.study.table import alignment_flag, compound_columns, joined, listing
@@ -111,9 +110,10 @@ def run_study(study: Study, folder: Folder, console: Console, on_start: Callable
             folder.reopen()
             if study.force:
                 remove_other_models(folder.path, kept=set())
-            fits, compounds, outside = _fit_and_merge(fitter, jobs, surveyed.alignment, settings)
+            least = study.reading.survey.min_signal
+            done = Completion(fitter, samples, surveyed.alignment, settings, least, plan.is_proposal).complete(jobs)
     if table is None:
-        table = _peak_table(study, surveyed, fits, compounds, [*notes, *_data_warnings(surveyed, fits, outside)])
+        table = _peak_table(study, surveyed, done, [*notes, *_data_warnings(surveyed, done.fits)])
         table = _publish(table, study, folder, console, key)
     _finish(folder, table, surveyed, study, len(fitter.fitted_now))
     return table
@@ -141,41 +141,17 @@ def _result_key(study: Study, surveyed: Surveyed, jobs: Sequence[Job], notes: li
     return step_key([job.outcome for job in jobs], samples, remarks, study.settings(), study.output, search, references)
 
 
-def _fit_and_merge(
-    fitter: Fitter, jobs: Sequence[Job], alignment: Alignment, settings: FitSettings
-) -> tuple[list[Fitted], list[Candidate], list[Candidate]]:
-    """Every fit, the compounds, and the flanks of compounds outside all intervals."""
-    fits = fitter.fit(jobs, "intervals")
-    fitted = [fit.outcome for fit in fits if not fit.outcome.failure]
-    merged = merge([one for fit in fits for one in fit.candidates], fitted, alignment.width)
-    listed = {job.outcome.id for job in jobs}
-    bridges = bridges_for(merged.split, alignment.width, alignment.span)
-    free_rank = replace(settings, rank=None)
-    bridge_jobs = [plan_job(row, alignment, free_rank, bridge=True) for row in bridges if row.id not in listed]
-    bridged = fitter.fit(bridge_jobs, "bridges across borders")
-    compounds = mend(merged, [one for fit in bridged for one in fit.candidates], alignment.width)
-    return sorted(fits + bridged, key=lambda fit: (fit.outcome.start, fit.outcome.end)), compounds, merged.outside
-
-
-def _data_warnings(surveyed: Surveyed, fits: Sequence[Fitted], outside: Sequence[Candidate]) -> list[str]:
+def _data_warnings(surveyed: Surveyed, fits: Sequence[Fitted]) -> list[str]:
     headers = [sample.run.header for sample in surveyed.samples]
     warnings = group_warnings([(run.sample, note) for run in headers for note in run.warnings])
     # What holds for most intervals, such as a narrowed m/z range, concerns the study as a whole.
     counted = Counter(warning for fit in fits for warning in fit.warnings if warning not in warnings)
     warnings += [warning for warning, count in counted.items() if count > len(fits) / 2]
-    if outside:
-        times = ", ".join(f"{time:.2f}" for time in sorted({round(flank.apex / 60, 2) for flank in outside}))
-        warnings.append(
-            f"Only a flank of a compound lies within the intervals at {times} min, "
-            "so it is not in the table. To measure one, widen or add an interval there."
-        )
     return warnings
 
 
-def _peak_table(
-    study: Study, surveyed: Surveyed, fits: Sequence[Fitted], compounds: Sequence[Candidate], warnings: list[str]
-) -> PeakTable:
-    survey, names = surveyed.survey, [sample.file.sample for sample in surveyed.samples]
+def _peak_table(study: Study, surveyed: Surveyed, done: Completed, warnings: list[str]) -> PeakTable:
+    survey, fits, names = surveyed.survey, done.fits, [sample.file.sample for sample in surveyed.samples]
     flags = [
         joined(
             alignment_flag(drift, survey.drifts, survey.landmarks),
@@ -185,7 +161,7 @@ def _peak_table(
     ]
     scales = tuple(scale_used(sample.run.header, study.reading.bins) for sample in surveyed.samples)
     return PeakTable(
-        **compound_columns(compounds, names),
+        **compound_columns(done.compounds, names),
         sample_flags=tuple(flags),
         intervals=tuple(fit.outcome for fit in fits),
         chromatogram_times=survey.chromatogram_times,
@@ -203,6 +179,7 @@ def _peak_table(
         sample_paths=tuple(absolute(sample.file) for sample in surveyed.samples),
         elutions=survey.elutions,
         mass_scales=scales,
+        unexplained=tuple(done.unexplained),
     )
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from flexp2_cli.prepare.drift import estimate_drift
-from flexp2_cli.prepare.intervals import run_elutions
-from flexp2_cli.records.peak_table import PeakTable
+from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
 from flexp2_cli.records.settings import BinSettings, SurveySettings
 from flexp2_cli.records.survey import Drift, IonPeaks
 from flexp2_cli.records.unexplained import Unexplained
+from flexp2_cli.study.audit import OUTSIDE, clear_peaks
 from flexp2_cli.study.candidates import margin
 from flexp2_cli.study.fitting import prepare_kernels
 from flexp2_cli.study.samples import Console, Sample
@@ -23,7 +23,8 @@ from flexp2_cli.study.workers import Failure, LocalWorkers
 EMPTY_ROW = {**UNMEASURED, "unknown_compound": False}
 _SAMPLES_PER_TASK = 100
 _DRIFT_SLACK = 3  # peak widths beyond the drifts of the stored samples
-_NEW_PEAK = 2  # times the strength at which a peak would have got an interval
+_SAME_PLACE = 3  # peak widths
+_NEWS = 3  # times the height of what the stored study left over at that place
 _NO_DRIFT = Drift(np.zeros(1), np.zeros(1), 0.0)
 log = logging.getLogger("flexp2")
 
@@ -48,7 +49,7 @@ class _Task:
 
 def measure(stored: Stored, samples: Sequence[Sample], workers: LocalWorkers, console: Console) -> dict[str, Measured]:
     table, bins = stored.table, stored.settings("bin", BinSettings)
-    rows = {sample.file.sample: _placed(stored, sample.overview().peaks) for sample in samples}
+    rows = {sample.file.sample: _placed(stored, sample.file.sample, sample.overview().peaks) for sample in samples}
     span = 60 * table.chromatogram_times[0], 60 * table.chromatogram_times[-1]
     tasks = []
     for first in range(0, len(samples), _SAMPLES_PER_TASK):
@@ -58,21 +59,22 @@ def measure(stored: Stored, samples: Sequence[Sample], workers: LocalWorkers, co
     prepare_kernels(workers, console)
     with console.progress(f"Quantifying {len(samples)} runs", len(tasks)) as advance:
         while tasks:
-            tasks = _work_through(tasks, rows, table, workers, advance)
+            tasks = _work_through(tasks, rows, stored, workers, advance)
     for row in rows.values():
         row.flag = _flag(row, stored)
+        row.unexplained.sort(key=lambda peak: (peak.retention_time, peak.main_ions))
     return rows
 
 
 def _work_through(
-    tasks: list[_Task], rows: dict[str, Measured], table: PeakTable, workers: LocalWorkers, advance: Callable[[], None]
+    tasks: list[_Task], rows: dict[str, Measured], stored: Stored, workers: LocalWorkers, advance: Callable[[], None]
 ) -> list[_Task]:
     """Returns the samples of failed tasks one by one, so that a run which breaks the fit costs only its own row."""
     singles = []
     for task, result in workers.map(_quantify, tasks):
         window = task.window
         if not isinstance(result, Failure):
-            _enter(rows, table, task.model.outcome.id, *result)
+            _enter(rows, stored, task.model.outcome, *result)
             advance()
             continue
         task.model.read()  # stops the command if the stored result is at fault
@@ -85,56 +87,73 @@ def _work_through(
     return singles
 
 
-def _placed(stored: Stored, peaks: IonPeaks) -> Measured:
-    """An empty row with the run's drift, and with its peaks that no interval covers and the study never saw."""
+def _placed(stored: Stored, sample: str, peaks: IonPeaks) -> Measured:
+    """An empty row with the run's drift, and with its clear peaks that no interval covers."""
     table = stored.table
     values = {name: np.full(len(table.ids), empty) for name, empty in EMPTY_ROW.items()}
     if table.landmarks is None or table.elutions is None:
         return Measured(_NO_DRIFT, values)
-    drift = estimate_drift(peaks, table.landmarks)
-    found = run_elutions(peaks, drift, stored.width)
-    least = _NEW_PEAK * table.settings.get("survey", {}).get("min_signal", SurveySettings.min_signal)
-    strangers = [
-        f"{(time + drift.at(time)) / 60:.2f}"
-        for time in found.times[found.strengths >= least]
-        if np.abs(60 * table.elutions - time).min(initial=np.inf) > 2 * stored.width
-        and all(margin(outcome, time) < 0 for outcome in table.intervals)
-    ]
-    return Measured(drift, values, strangers)
+    row = Measured(estimate_drift(peaks, table.landmarks), values)
+    least = table.settings.get("survey", {}).get("min_signal", SurveySettings.min_signal)
+    times = row.drift.align(peaks.times)
+    outside = np.all([(times < 60 * one.start) | (times > 60 * one.end) for one in table.intervals], axis=0)
+    for peak in clear_peaks(sample, peaks.where(outside), stored.width, least):
+        row.unexplained.append(replace(peak, reason=OUTSIDE))
+        if np.abs(60 * table.elutions - _aligned(peak, row.drift)).min(initial=np.inf) > _SAME_PLACE * stored.width:
+            row.unknown_in.append(f"{peak.retention_time:.2f}")
+    return row
 
 
-def _quantify(task: _Task) -> tuple[tuple[str, ...], dict[str, np.ndarray], np.ndarray]:
-    """The samples that were measured, their values (samples x components), and which hold an unknown compound."""
+def _aligned(peak: Unexplained, drift: Drift) -> float:
+    return float(drift.align(np.array(60 * peak.retention_time)))
+
+
+def _quantify(task: _Task) -> tuple[tuple[str, ...], dict[str, np.ndarray], tuple[Unexplained, ...]]:
+    """The samples that were measured, their values (samples x components), and the peaks that the model lacks."""
     from flexp2_cli.resolve.quantify import quantify
 
     model = task.model.read()
     slices = task.window.cut_on(model.mz, model.spectra)
     if slices is None:
-        return (), {}, np.zeros(0, bool)
+        return (), {}, ()
     found = quantify(model, slices)
     values = {name: getattr(found, name) for name in ("areas", "apex_times", "heights", "below_detection")}
-    for name, flags in {
-        "poor_fit": found.poor_fit | found.unknown_compound,
-        "unknown_compound": found.unknown_compound,
-    }.items():
-        values[name] = np.broadcast_to(flags[:, None], found.areas.shape)
-    return slices.samples, values, found.unknown_compound
+    values["poor_fit"] = np.broadcast_to(found.poor_fit[:, None], found.areas.shape)
+    return slices.samples, values, found.unexplained
 
 
 def _enter(
     rows: dict[str, Measured],
-    table: PeakTable,
-    interval_id: str,
+    stored: Stored,
+    outcome: IntervalOutcome,
     samples: Sequence[str],
     values: dict[str, np.ndarray],
-    unknown: np.ndarray,
+    unexplained: Sequence[Unexplained],
 ) -> None:
-    columns = np.flatnonzero(np.array(table.interval_ids) == interval_id)
+    columns = np.flatnonzero(np.array(stored.table.interval_ids) == outcome.id)
     for position, sample in enumerate(samples):
         for name, array in values.items():
-            rows[sample].values[name][columns] = array[position, table.components[columns]]
-        if unknown[position]:
-            rows[sample].unknown_in.append(interval_id)
+            rows[sample].values[name][columns] = array[position, stored.table.components[columns]]
+    for peak in unexplained:
+        row = rows[peak.sample]
+        time = _aligned(peak, row.drift)
+        if max(stored.models, key=lambda model: margin(model.outcome, time)).outcome != outcome:
+            continue  # another interval has the better view of it
+        row.unexplained.append(peak)
+        if not _was_left_before(peak, time, stored):
+            row.unknown_in += [outcome.id] * (outcome.id not in row.unknown_in)
+            row.values["unknown_compound"][columns] = row.values["poor_fit"][columns] = True
+
+
+def _was_left_before(peak: Unexplained, time: float, stored: Stored) -> bool:
+    """What the stored study's own runs left over is listed, but is no news to be flagged every night."""
+    ion = peak.main_ions.partition(" ")[0]
+    return any(
+        abs(60 * place.retention_time - time) < _SAME_PLACE * stored.width
+        and ion in place.main_ions.split()
+        and peak.height < _NEWS * place.height
+        for place in stored.unexplained_places
+    )
 
 
 def _flag(row: Measured, stored: Stored) -> str:

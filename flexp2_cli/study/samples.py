@@ -19,6 +19,7 @@ from flexp2_cli.records.survey import IonPeaks
 from flexp2_cli.study import store
 from flexp2_cli.study.cache import CachedRun, Fingerprints, Stamp, cache_run, find_cached
 from flexp2_cli.study.keys import digest
+from flexp2_cli.study.windows import program_changes
 from flexp2_cli.study.workers import Failure, LocalWorkers
 
 _SCANS_AT_ONCE = 2048
@@ -125,4 +126,5 @@ def _overview(run: Run, bins: BinSettings) -> Overview:
     for first in range(0, len(run.times), _SCANS_AT_ONCE):
         times = run.times[first : first + _SCANS_AT_ONCE]
         counts[first : first + len(times)] = bin_run(crop_run(run, (times[0], times[-1])), mz, nominal)
-    return Overview(find_ion_peaks(run.times, mz, counts), run.times, counts.sum(1, dtype=np.float64))
+    changes = np.searchsorted(run.times, program_changes(run))
+    return Overview(find_ion_peaks(run.times, mz, counts, changes), run.times, counts.sum(1, dtype=np.float64))

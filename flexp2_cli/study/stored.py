@@ -1,6 +1,7 @@
 """A result of `fit` or `run`, as `apply` sees it: a table without samples, and where its models are."""
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,6 +12,7 @@ from flexp2_cli.outputs.compounds import component_id
 from flexp2_cli.outputs.hdf5 import read_model
 from flexp2_cli.outputs.report_data import mean_chromatogram
 from flexp2_cli.outputs.results import MODEL_FILE, read_result, result_folder
+from flexp2_cli.outputs.unexplained import Place, places_of
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
@@ -51,6 +53,10 @@ class Stored:
         """Names are no part of it: they may change without any area changing."""
         table = self.table
         return digest(table.ids, table.interval_ids, table.spectra, [model.outcome.key for model in self.models])
+
+    @cached_property
+    def unexplained_places(self) -> list[Place]:
+        return places_of(self.table)
 
     def settings(self, stage: str, kind: type[Settings]) -> Settings:
         values: dict[str, Any] = _BEFORE_THE_SETTING | self.table.settings.get(stage, {})
@@ -94,6 +100,7 @@ def _from_model(model: Model, folder: Path) -> Stored:
         inputs=model.inputs,
         settings=model.settings,
         warnings=(),
+        unexplained=model.unexplained,
         matches=model.matches and _matches_of(model.matches, positions),
     )
     width = float(np.median([one.width for one in compounds])) if compounds else 0.0

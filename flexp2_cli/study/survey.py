@@ -68,13 +68,13 @@ def _survey(samples: Sequence[Sample], settings: SurveySettings, bins: BinSettin
     drifts = tuple(estimate_drift(run, landmarks) for run in peaks)
     alignment = align(samples, drifts, landmarks.width, bins)
     elutions = find_elutions(peaks, drifts, landmarks.width, settings.min_signal)
-    intervals = [row for span in _stretches(alignment) for row in propose_intervals(elutions, landmarks.width, span)]
+    intervals = [row for span in stretches(alignment) for row in propose_intervals(elutions, landmarks.width, span)]
     proposal = np.reshape([(row.start, row.end) for row in intervals], (-1, 2))
     times, current = _mean_chromatogram(overviews, drifts, alignment.span)
     return Survey(landmarks, drifts, _skew(alignment, elutions), elutions.times / 60, proposal, times / 60, current)
 
 
-def _stretches(alignment: Alignment) -> list[tuple[float, float]]:
+def stretches(alignment: Alignment) -> list[tuple[float, float]]:
     """The parts of the run in which all samples keep measuring the same ions."""
     changes = np.unique(np.concatenate([program_changes(run.header) for run in alignment.runs]))
     start, end = alignment.span

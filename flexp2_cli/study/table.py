@@ -8,7 +8,6 @@ import numpy as np
 
 from flexp2_cli.records.survey import Drift, Landmarks
 from flexp2_cli.study.candidates import Candidate
-from flexp2_cli.study.merge import spectrum_on
 
 UNMEASURED = {"areas": np.nan, "apex_times": np.nan, "heights": np.nan, "below_detection": False, "poor_fit": False}
 _FEW_LANDMARKS = 0.4  # of the share that the study's typical run has
@@ -26,7 +25,7 @@ def compound_columns(compounds: Sequence[Candidate], samples: Sequence[str]) -> 
     return {
         "samples": tuple(samples),
         "mz": mz,
-        "spectra": np.reshape([spectrum_on(one, mz) for one in compounds], (len(compounds), len(mz))).T,
+        "spectra": np.reshape([one.spectrum_on(mz) for one in compounds], (len(compounds), len(mz))).T,
         "retention_times": np.array([one.retention_time for one in compounds]),
         "ids": compound_ids(compounds),
         "kinds": tuple(one.kind for one in compounds),

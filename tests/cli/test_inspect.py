@@ -32,7 +32,7 @@ def test_json_describes_each_sample_and_is_alone_on_standard_output(folder):
         **{"sample": "a", "path": str(folder / "a.cdf"), "format": "andi", "scans": 60},
         **{"first_min": 5, "last_min": 5.36875, "mz_min": 50, "mz_max": 57, "scan_interval_s": 0.375},
         **{"total_counts": grid(scans=60).counts.sum(), "warnings": []},
-        "mass_scale": {"offset": 0, "slope": 0, "corrected": False},
+        "mass_scale": {"offset": 0, "slope": 0, "corrected": False, "bend": 0},
     }
     assert "notes.txt" in result.stderr
 

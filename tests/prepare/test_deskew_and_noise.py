@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flexp2_cli.prepare.deskew import deskew, estimate_skew
+from flexp2_cli.prepare.deskew import deskew, estimate_skew, sweep_positions
 from flexp2_cli.prepare.noise import estimate_noise
 from flexp2_cli.prepare.saturation import fill_saturated
 from flexp2_cli.records.slices import Slices
@@ -16,7 +16,7 @@ from tests.resolve.mixtures import mixture
 def test_deskewing_moves_every_channel_to_the_middle_of_the_sweep(skew):
     scans, mz = np.arange(40.0), np.linspace(50, 250, 9)
     counts = np.exp(-(((scans[:, None] + skew * (mz - 150) / 200 - 20) / 2.5) ** 2) / 2)
-    (moved,) = deskew(Slices(("a",), (0, 1), mz, (50, 250), (scans,), (counts,)), skew).counts
+    moved = deskew(counts, skew * sweep_positions(Slices(("a",), (0, 1), mz, (50, 250), (scans,), (counts,))))
     np.testing.assert_allclose(moved, np.tile(counts[:, 4:5], 9), atol=0.004)
 
 

@@ -23,7 +23,7 @@ def test_new_samples_get_their_true_areas(study):
     errors = np.abs(found.areas[:, peaks(model)] - truth.areas[12:]).sum(0) / truth.areas[12:].sum(0)
     assert errors.max() < 0.04
     np.testing.assert_array_equal(found.below_detection[:, peaks(model)], truth.areas[12:] == 0)
-    assert not found.unknown_compound.any() and not found.poor_fit.any()
+    assert not found.unexplained and not found.poor_fit.any()
 
 
 def test_a_sample_gets_the_same_areas_alone(study):
@@ -42,4 +42,4 @@ def test_a_compound_that_the_model_lacks_is_flagged(study):
         bell = np.exp(-(((times - times[counts.sum(1).argmax()] - 1) / 0.9) ** 2) / 2)
         return times, counts + (k == 2) * 0.1 * counts.sum(1).max() * np.outer(bell, stranger / stranger.sum())
 
-    assert np.flatnonzero(quantify(model, edited(new, add)).unknown_compound).tolist() == [2]
+    assert [peak.sample for peak in quantify(model, edited(new, add)).unexplained] == [new.samples[2]]

@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from flexp2_cli.outputs.components import component_colours
-from flexp2_cli.outputs.compounds import compounds_of, strongest_ions
+from flexp2_cli.outputs.compounds import compounds_of
 from flexp2_cli.outputs.plots.style import describe, panels, saved_figure, say_empty, shorten
 from flexp2_cli.records.model import Model
+from flexp2_cli.records.unexplained import strongest_ions
 
 _ROW_HEIGHT = 1.7
 _LABELS = 8

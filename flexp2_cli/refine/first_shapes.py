@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from flexp2_cli.parafac2.curves import HEIGHT, KNOTS, SHIFT, evaluate, knot_positions
 from flexp2_cli.parafac2.data import pad, per_scan, per_slice
-from flexp2_cli.parafac2.shape_priors import starting_variances
 from flexp2_cli.records.shapes import Shapes
+from flexp2_cli.refine.curves import BELL, HEIGHT, KNOT_POSITIONS, KNOTS, SHIFT, knot_place
+from flexp2_cli.refine.shape_priors import starting_variances
 
 _HALF_HEIGHT_WIDTHS = 2.355
 _PEDESTAL = 0.3  # a profile that stays above this share of its top is a background
@@ -58,9 +58,10 @@ def first_shapes(
     parameters[:, :, HEIGHT] = np.take_along_axis(smooth, scans[:, None], 1)[:, 0]
     parameters[:, ~is_peak, HEIGHT] = (per_slice(elution, offsets) / np.diff(offsets)[:, None])[:, ~is_peak]
 
-    bells = np.tile(np.exp(-(knot_positions() ** 2) / 2), (len(is_peak), 1))
+    bells = np.tile(BELL, (len(is_peak), 1))
     typical = np.maximum(np.quantile(parameters[:, :, HEIGHT], 0.75, axis=0), 0.05 * heights.max(0))
-    shapes = Shapes(is_peak, centres, widths, bells, *starting_variances(widths), np.full(len(widths), 0.1), typical)
+    looseness = np.where(is_peak, 0.1, 0.03)
+    shapes = Shapes(is_peak, centres, widths, bells, *starting_variances(widths), looseness, typical)
     shapes.curves[:] = _mean_curves(shapes, parameters, elution, times, offsets)
     return shapes, parameters
 
@@ -85,10 +86,15 @@ def _mean_curves(
     shapes: Shapes, parameters: np.ndarray, elution: np.ndarray, times: np.ndarray, offsets: np.ndarray
 ) -> np.ndarray:
     """The aligned profiles averaged around each knot, falling away from the centre."""
-    curves = evaluate(shapes, parameters, times, offsets)
-    knots = (curves.first_knots + KNOTS * np.arange(elution.shape[1]))[:, :, None] + np.arange(4)
+    heights, shifts = (per_scan(parameters[:, :, kind], offsets) for kind in (HEIGHT, SHIFT))
+    knots = np.rint(knot_place((times[:, None] - shapes.centres - shifts) / shapes.widths)).astype(np.intp)
+    cells = (knots + KNOTS * np.arange(elution.shape[1])).ravel()
     seen, expected = (
-        np.bincount(knots.ravel(), (curves.knot_slopes * values[:, :, None]).ravel(), shapes.curves.size)
-        for values in (elution, per_scan(parameters[:, :, HEIGHT], offsets))
+        np.bincount(cells, (heights * values).ravel(), shapes.curves.size).reshape(shapes.curves.shape)
+        for values in (np.maximum(elution, 0), heights)
     )
-    return np.where(expected > 0, seen / (expected + 1e-300), shapes.curves.ravel()).reshape(shapes.curves.shape)
+    curves = np.where(expected > 0, seen / (expected + 1e-300), BELL)
+    front, tail = np.flatnonzero(KNOT_POSITIONS < 0)[::-1], np.flatnonzero(KNOT_POSITIONS > 0)
+    for side in (front, tail):
+        curves[:, side] = np.minimum.accumulate(curves[:, side], axis=1)
+    return curves

@@ -1,12 +1,14 @@
-"""How much shift, stretch and lean vary between samples, learnt from the samples themselves."""
+"""What a peak looks like, and how much shift, stretch and lean vary between samples."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from flexp2_cli.parafac2.curves import HEIGHT
 from flexp2_cli.records.shapes import Shapes
+from flexp2_cli.refine.curves import HEIGHT, KNOT_POSITIONS, SHIFT, STRETCH
 
+# A curve that the data say little about is a bell. Tails vary more than fronts, and reach farther.
+CURVE_PRECISION = (0.1 * np.exp(-np.abs(KNOT_POSITIONS) / np.where(KNOT_POSITIONS > 0, 4, 2)) + 0.001) ** -2
 # Standard deviations of shift (in widths), log stretch and lean, and how many samples they count as.
 _OWN = np.array([0.3, 0.03, 0.03])
 _COMMON = np.array([1.0, 0.08, 0.02])
@@ -25,14 +27,26 @@ def precision(shapes: Shapes, parameters: np.ndarray) -> np.ndarray:
     count, rank, _ = parameters.shape
     result = np.zeros((count, rank, 4, rank, 4))
     levels = np.abs(parameters[:, :, HEIGHT]) + 0.1 * shapes.typical_heights
+    backgrounds = np.flatnonzero(~shapes.is_peak)
     for kind in range(3):
         own = shapes.is_peak / shapes.own_variances[kind]
-        result[:, :, kind + 1, :, kind + 1] = np.diag(own) - np.outer(own, own) / (
-            own.sum() + 1 / shapes.common_variances[kind]
-        )
-        for r in np.flatnonzero(~shapes.is_peak):
-            result[:, r, kind + 1, r, kind + 1] = (_BACKGROUND[kind] * levels[:, r]) ** -2
+        shared = np.outer(own, own) / (own.sum() + 1 / shapes.common_variances[kind])
+        result[:, :, kind + 1, :, kind + 1] = np.diag(own) - shared
+        result[:, backgrounds, kind + 1, backgrounds, kind + 1] = (_BACKGROUND[kind] * levels[:, backgrounds]) ** -2
     return result.reshape(count, 4 * rank, 4 * rank)
+
+
+def common_part(shapes: Shapes, parameters: np.ndarray, kind: int) -> np.ndarray:
+    """K: what a sample's peaks share of their SHIFT, STRETCH or LEAN."""
+    trust = shapes.is_peak / shapes.own_variances[kind - 1]
+    return parameters[:, :, kind] @ trust / (trust.sum() + 1 / shapes.common_variances[kind - 1])
+
+
+def recentred(shapes: Shapes, parameters: np.ndarray) -> tuple[Shapes, np.ndarray]:
+    """The same profiles, with each peak's mean shift and stretch moved into its centre and width."""
+    means = parameters.mean(0) * shapes.is_peak[:, None] * np.isin(np.arange(4), (SHIFT, STRETCH))
+    moved = replace(shapes, centres=shapes.centres + means[:, SHIFT], widths=shapes.widths * np.exp(means[:, STRETCH]))
+    return moved, parameters - means
 
 
 def learn_variances(shapes: Shapes, parameters: np.ndarray, covariances: np.ndarray) -> Shapes:
@@ -46,6 +60,6 @@ def learn_variances(shapes: Shapes, parameters: np.ndarray, covariances: np.ndar
         doubt = 1 / (trust.sum() + 1 / shapes.common_variances[kind])
         to_common = trust * doubt
         to_own = np.eye(rank) - to_common
-        own[kind] += (np.einsum("ri,ij,rj->r", to_own, moments, to_own) + count * doubt) * shapes.is_peak
+        own[kind] += (((to_own @ moments) * to_own).sum(1) + count * doubt) * shapes.is_peak
         common[kind] += to_common @ moments @ to_common + count * doubt
     return replace(shapes, own_variances=own / (count + _CONVICTION), common_variances=common / (count + _CONVICTION))

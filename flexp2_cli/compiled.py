@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,19 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
-_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+@cache
+def _checksum(package: Path) -> int:
+    """Of the package's compiled sources. A kernel may use steps and constants from those files only."""
+    sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
+    return zlib.crc32(b"".join(source for source in sources if __name__.encode() in source))
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, without the GIL, and keep the machine code on disk where any folder allows it."""
     # Numba notices a change only in the kernel's own file. Its cache goes by name, so the name covers the rest.
-    function.__qualname__ += f"_{_SOURCES:08x}"
+    function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename).parent):08x}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install nor the user's cache folder can be written
@@ -30,3 +37,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 def step(function: Callable[..., Any]) -> Any:
     """A part of a kernel, which is compiled and cached with it."""
     return numba.njit(**_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A step that is too small to repay a call."""
+    return numba.njit(inline="always", **_OPTIONS)(function)

@@ -1,0 +1,151 @@
+"""How far each profile may leave its shape.
+
+A profile is its shape plus a departure at each scan. The departures' variance is learnt for each compound
+and sample, so a shape binds tightly where it fits and lets go where it does not.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from flexp2_cli.compiled import kernel, step
+from flexp2_cli.records.shapes import Shapes
+from flexp2_cli.refine.curves import HEIGHT, Band, Curves
+from flexp2_cli.refine.weights import Equations
+
+_FAR_FROM_APEX = 0.02  # the departure there, against that at the apex
+_CONVICTION = 8.0  # scans that a compound's usual looseness counts as, in each sample
+_TIGHTEST = 0.002  # of the height
+_LOOSEST_BACKGROUND = 0.03  # of its level: what varies more within an interval is a peak
+
+
+class Evidence(NamedTuple):
+    """What each scan says about the shapes in its band, once the departures are allowed for."""
+
+    pulls: np.ndarray  # N x B, minus half the gradient of the cost by the shapes' values
+    stiffness: np.ndarray  # N x B x B, half its second derivative
+    spreads: np.ndarray  # N x B, how the departures' variance is spread along each profile
+
+
+def usual_variances(shapes: Shapes, parameters: np.ndarray) -> np.ndarray:
+    return shapes.looseness**2 * _squared_heights(shapes, parameters)
+
+
+def _squared_heights(shapes: Shapes, parameters: np.ndarray) -> np.ndarray:
+    return parameters[:, :, HEIGHT] ** 2 + (0.02 * shapes.typical_heights) ** 2
+
+
+def weigh_evidence(
+    equations: Equations,
+    elution: np.ndarray,
+    curves: Curves,
+    band: Band,
+    is_peak: np.ndarray,
+    variances: np.ndarray,
+    offsets: np.ndarray,
+) -> Evidence:
+    """`equations` were built at `elution` (N x R); `variances` (K x R) are those of the departures."""
+    scans, slots = band.members.shape
+    unit = np.where(is_peak[band.members], np.maximum(curves.slopes[:, :, HEIGHT], 0), 1.0)
+    evidence = Evidence(np.zeros((scans, slots)), np.zeros((scans, slots, slots)), unit**2 + _FAR_FROM_APEX**2)
+    _fill(evidence, equations, elution, curves.values, band, variances, offsets)
+    return evidence
+
+
+@step
+def _invert(matrix: np.ndarray, size: int) -> None:
+    """Gauss-Jordan in place on the leading block, which is positive definite."""
+    for p in range(size):
+        pivot = 1 / matrix[p, p]
+        matrix[p, p] = 1.0
+        for j in range(size):
+            matrix[p, j] *= pivot
+        for i in range(size):
+            if i != p:
+                factor = matrix[i, p]
+                matrix[i, p] = 0.0
+                for j in range(size):
+                    matrix[i, j] -= factor * matrix[p, j]
+
+
+@kernel
+def _fill(
+    out: Evidence,
+    equations: Equations,
+    elution: np.ndarray,
+    values: np.ndarray,
+    band: Band,
+    variances: np.ndarray,
+    offsets: np.ndarray,
+) -> None:
+    pulls, stiffness, spreads = out
+    pairs, places, raw_pulls = equations
+    members, slots = band.members, band.members.shape[1]
+    gram, inverse, misfit, firm = np.zeros((slots, slots)), np.zeros((slots, slots)), np.zeros(slots), np.zeros(slots)
+    for k in range(len(variances)):
+        for t in range(offsets[k], offsets[k + 1]):
+            size = band.sizes[t]
+            for a in range(size):
+                r = members[t, a]
+                misfit[a], firm[a] = raw_pulls[t, r], 1 / (variances[k, r] * spreads[t, a])
+                for b in range(size):
+                    gram[a, b] = inverse[a, b] = pairs[t, places[r, members[t, b]]] * (1 + 3e-6 * (a == b))
+                    misfit[a] += gram[a, b] * (elution[t, members[t, b]] - values[t, b])
+                inverse[a, a] += firm[a]
+            _invert(inverse, size)
+            for a in range(size):
+                for b in range(size):
+                    pulls[t, a] += firm[a] * inverse[a, b] * misfit[b]
+                for b in range(a + 1):
+                    total = 0.0
+                    for q in range(size):
+                        total += inverse[a, q] * gram[b, q]
+                    stiffness[t, a, b] = stiffness[t, b, a] = firm[a] * total
+
+
+def depart(
+    values: np.ndarray, evidence: Evidence, band: Band, variances: np.ndarray, offsets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The most likely profiles (N x R), and 2 x K x R: the departures' sums of squares and degrees of freedom."""
+    elution, sums = np.zeros(band.inside.shape), np.zeros((2, *variances.shape))
+    _depart(elution, sums, values, evidence, band, variances, offsets)
+    return elution, sums
+
+
+@kernel
+def _depart(
+    elution: np.ndarray,
+    sums: np.ndarray,
+    values: np.ndarray,
+    evidence: Evidence,
+    band: Band,
+    variances: np.ndarray,
+    offsets: np.ndarray,
+) -> None:
+    pulls, stiffness, spreads = evidence
+    for k in range(len(variances)):
+        for t in range(offsets[k], offsets[k + 1]):
+            for a in range(band.sizes[t]):
+                r = band.members[t, a]
+                variance = variances[k, r] * spreads[t, a]
+                elution[t, r] = values[t, a] + variance * pulls[t, a]
+                # What lies on a far tail says nothing of how well the shape holds.
+                counts = min(spreads[t, a] / 0.01, 1.0)
+                sums[0, k, r] += counts * (variance * pulls[t, a]) ** 2 / spreads[t, a]
+                sums[1, k, r] += counts * variance * stiffness[t, a, a]
+
+
+def learn_departures(shapes: Shapes, parameters: np.ndarray, sums: np.ndarray, pool: bool) -> tuple[Shapes, np.ndarray]:
+    """New variances (K x R) by MacKay's update. `pool` also learns each compound's looseness from all samples."""
+    (squares, freedom), heights = sums, _squared_heights(shapes, parameters)
+    if pool:
+        # Samples that fit far worse than the rest count as only somewhat worse.
+        relative = np.minimum(squares / heights, 9 * shapes.looseness**2 * freedom)
+        looseness = np.sqrt(relative.sum(0) / (freedom.sum(0) + 1e-12))
+        shapes = replace(
+            shapes, looseness=np.clip(looseness, _TIGHTEST, np.where(shapes.is_peak, 1, _LOOSEST_BACKGROUND))
+        )
+    usual = usual_variances(shapes, parameters)
+    variances = (squares + _CONVICTION * usual) / (freedom + _CONVICTION)
+    return shapes, np.where(shapes.is_peak, variances, np.minimum(variances, 4 * usual))

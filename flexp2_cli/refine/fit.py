@@ -1,0 +1,182 @@
+"""The unknowns of a refinement, and the iteration that improves them."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from flexp2_cli.parafac2.data import lengths_or_one, per_slice
+from flexp2_cli.records.shapes import Shapes
+from flexp2_cli.refine.curves import HEIGHT, Band, evaluate, find_band
+from flexp2_cli.refine.departures import depart, learn_departures, usual_variances, weigh_evidence
+from flexp2_cli.refine.first_shapes import first_shapes
+from flexp2_cli.refine.leeways import measure_leeways
+from flexp2_cli.refine.mixing import plan_mixing
+from flexp2_cli.refine.purity import purest_mixing
+from flexp2_cli.refine.readings import Readings
+from flexp2_cli.refine.shape_priors import learn_variances, recentred
+from flexp2_cli.refine.shape_step import Point, Step, take_step
+from flexp2_cli.refine.signal import Signal
+from flexp2_cli.refine.spectra import Spectra, best_spectra, cleanest_spectra
+from flexp2_cli.refine.weights import scan_equations, weigh, with_misfits
+
+_CHANNELS = 48, 8  # the shapes are learnt from this many, and this many more for each component
+_TOLERANCE = 4e-3  # change of a component's areas in one iteration
+_FAINTEST = 0.5  # standard deviations of noise, over all ions: where a peak ends in the sample that has most of it
+
+
+@dataclass(frozen=True)
+class ShapeFit:
+    readings: Readings
+    spectra: np.ndarray  # n x R
+    elution: np.ndarray  # N x R, counts
+    shapes: Shapes
+    parameters: np.ndarray  # K x R x 4
+    departure_variances: np.ndarray  # K x R
+    leeways: np.ndarray  # R, the share by which its ions stray
+    settled: np.ndarray  # R, bool: its areas had stopped changing
+
+    @classmethod
+    def from_profiles(cls, signal: Signal) -> "ShapeFit":
+        readings, elution = signal.readings, np.ascontiguousarray(signal.elution, np.float64)
+        shapes, parameters = first_shapes(elution, readings.times, readings.offsets, signal.is_peak)
+        variances, unsettled = usual_variances(shapes, parameters), np.zeros(len(signal.is_peak), bool)
+        return cls(readings, signal.spectra, elution, shapes, parameters, variances, signal.apex_leeways, unsettled)
+
+    @property
+    def rank(self) -> int:
+        return self.spectra.shape[1]
+
+    @cached_property
+    def signal(self) -> Signal:
+        return Signal(self.readings, self.spectra, self.elution, self.shapes.is_peak, self.leeways)
+
+    def areas(self) -> np.ndarray:
+        return per_slice(self.elution, self.readings.offsets) * self.spectra.sum(0)
+
+    def only(self, kept: np.ndarray) -> "ShapeFit":
+        """These components, in this order."""
+        return ShapeFit(
+            self.readings,
+            self.spectra.take(kept, axis=1),
+            self.elution.take(kept, axis=1),
+            self.shapes.only(kept),
+            self.parameters.take(kept, axis=1),
+            self.departure_variances.take(kept, axis=1),
+            self.leeways[kept],
+            self.settled[kept],
+        )
+
+    def sample(self, k: int) -> "ShapeFit":
+        """Sample k alone."""
+        return replace(
+            self,
+            readings=self.readings.sample(k),
+            elution=self.elution[self.readings.offsets[k] : self.readings.offsets[k + 1]],
+            parameters=self.parameters[k : k + 1],
+            departure_variances=self.departure_variances[k : k + 1],
+        )
+
+    def joined(self, other: "ShapeFit") -> "ShapeFit":
+        """The components of both."""
+        names = [field.name for field in fields(self) if field.name not in ("readings", "shapes")]
+        pairs = {name: (getattr(self, name), getattr(other, name)) for name in names}
+        arrays: dict[str, Any] = {name: np.concatenate(pair, axis=min(pair[0].ndim - 1, 1)) for name, pair in pairs.items()}
+        return replace(self, shapes=self.shapes.joined(other.shapes), **arrays)
+
+
+def refine(fit: ShapeFit, iterations: int) -> ShapeFit:
+    """Improve everything until the areas settle. The spectra come back with unit length."""
+    if not fit.rank:
+        return fit
+    chosen = _informative_channels(fit)
+    lean = replace(fit, readings=fit.readings.channels(chosen), spectra=fit.spectra[chosen])
+    for _ in range(iterations):
+        lean, step = _iterate(lean)
+        if lean.settled.all():
+            break
+    spectra = fit.spectra.copy()
+    spectra[chosen] = lean.spectra
+    fit = replace(lean, readings=fit.readings, spectra=spectra, elution=np.maximum(lean.elution, 0))
+    fit = replace(fit, readings=with_misfits(fit.signal))
+    fit = replace(fit, spectra=best_spectra(fit.signal, fit.elution.T @ fit.elution + np.eye(fit.rank) > 0).values)
+    fit = replace(fit, readings=with_misfits(fit.signal), leeways=measure_leeways(fit.signal))
+    best = cleanest_spectra(fit.signal)
+    fit = replace(fit, spectra=best.values)
+    shares = purest_mixing(best, fit.elution, fit.shapes, step.mixing_errors())
+    spectra, elution = np.maximum(fit.spectra - fit.spectra @ shares, 0), fit.elution + fit.elution @ shares.T
+    return _normalised(replace(fit, spectra=spectra, elution=elution))
+
+
+def _iterate(fit: ShapeFit) -> tuple[ShapeFit, Step]:
+    before, readings = fit.areas(), with_misfits(fit.signal)
+    band = find_band(fit.shapes, fit.parameters, readings.times, readings.offsets, _faintest(fit))
+    fit = replace(fit, readings=readings, elution=fit.elution * band.inside)
+    fit, step = update_profiles(fit, band, best_spectra(fit.signal, band.overlaps()))
+    noise = step.height_errors().sum(0) / (fit.parameters[:, :, HEIGHT].sum(0) + 1e-30)
+    return replace(fit, settled=_settled(before, fit.areas(), noise) | ~fit.shapes.is_peak), step
+
+
+def update_profiles(fit: ShapeFit, band: Band, spectra: Spectra | None) -> tuple[ShapeFit, Step]:
+    """With new `spectra`, also learn all that the samples share. Without, each sample is fitted on its own."""
+    readings, variances, offsets = fit.readings, fit.departure_variances, fit.readings.offsets
+    signal = fit.signal.with_spectra(spectra.values) if spectra else fit.signal
+    equations = scan_equations(signal, band.overlaps())
+    curves = evaluate(fit.shapes, fit.parameters, band, readings.times, offsets)
+    evidence = weigh_evidence(equations, fit.elution, curves, band, fit.shapes.is_peak, variances, offsets)
+    mixing = plan_mixing(spectra, fit.elution, band, equations, fit.shapes.typical_heights) if spectra else None
+    step = take_step(
+        Point(readings, fit.shapes, fit.parameters, band.unpacked(curves.values), band, curves, evidence), mixing
+    )
+    elution, sums = depart(step.values, step.evidence, band, variances, offsets)
+    shapes, parameters = step.shapes, step.parameters
+    if spectra:
+        shapes, parameters = recentred(shapes, parameters)
+        shapes = _with_typical_heights(learn_variances(shapes, parameters, step.covariances), parameters)
+    shapes, variances = learn_departures(shapes, parameters, sums, pool=spectra is not None)
+    mixed = signal.spectra + signal.spectra @ step.mixing
+    return ShapeFit(readings, mixed, elution, shapes, parameters, variances, fit.leeways, fit.settled), step
+
+
+def _with_typical_heights(shapes: Shapes, parameters: np.ndarray) -> Shapes:
+    heights = np.sort(parameters[:, :, HEIGHT], axis=0)
+    typical = np.maximum(heights[3 * len(heights) // 4], 0.05 * heights[-1])
+    return replace(shapes, typical_heights=np.maximum(typical, 0.3 * shapes.typical_heights))
+
+
+def _faintest(fit: ShapeFit) -> np.ndarray:
+    """R: the value of each curve below which no sample shows it."""
+    tallest = fit.parameters[:, :, HEIGHT].max(0) * np.linalg.norm(fit.spectra, axis=0)
+    return _FAINTEST * np.sqrt(fit.readings.floors.mean()) / (tallest + 1e-30)
+
+
+def _settled(before: np.ndarray, after: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Small components get more slack, and none need settle far within its relative `noise`."""
+    sizes = np.abs(after).sum(0) + 1e-300
+    slack = np.maximum(_TOLERANCE * np.sqrt(sizes.max() / sizes), noise / 2)
+    return np.abs(after - before).sum(0) <= slack * sizes
+
+
+def _informative_channels(fit: ShapeFit) -> np.ndarray:
+    """Those that say most about any one component."""
+    most = _CHANNELS[0] + _CHANNELS[1] * fit.rank
+    if len(fit.spectra) <= most:
+        return np.arange(len(fit.spectra))
+    information = (weigh(fit.signal)[0].T @ (fit.elution**2).astype(np.float32)) * fit.spectra**2
+    shares = information / (information.sum(0) + 1e-300)
+    return np.sort(np.argsort(-shares.max(1), kind="stable")[:most])
+
+
+def _normalised(fit: ShapeFit) -> ShapeFit:
+    lengths, parameters = lengths_or_one(fit.spectra, 0)[0], fit.parameters.copy()
+    parameters[:, :, HEIGHT] *= lengths
+    parameters[:, ~fit.shapes.is_peak, HEIGHT + 1 :] *= lengths[~fit.shapes.is_peak, None]
+    return replace(
+        fit,
+        spectra=fit.spectra / lengths,
+        elution=fit.elution * lengths,
+        shapes=replace(fit.shapes, typical_heights=fit.shapes.typical_heights * lengths),
+        parameters=parameters,
+        departure_variances=fit.departure_variances * lengths**2,
+    )

@@ -1,0 +1,57 @@
+"""How far each compound's ions stray from one fixed spectrum, as measured on what the fit leaves."""
+
+import numpy as np
+
+from flexp2_cli.parafac2.data import per_scan
+from flexp2_cli.refine.signal import LEEWAY, Signal
+
+_LEEWAY_RANGE = 0.005, 0.25
+_ROUGHEST_BACKGROUND = 0.15
+# A deviation can be fitted in part, above all by a component that is there for no other reason.
+_LEEWAY_PER_MISFIT = 2.0
+_STRONG_IONS = 20
+_NEAR_APEX = 0.3  # of the height
+_CLIP, _CLIPPED_MEAN = 5.0, 0.955  # variances; and the mean of normal squares that are cut off there
+_CONVICTION = 1.0  # readings that the usual leeway counts as
+
+
+def measure_leeways(signal: Signal) -> np.ndarray:
+    """R: by what share of their height each peak's ions stray, from what the fit leaves of its strong ones."""
+    readings, leeways = signal.readings, np.full(len(signal.is_peak), LEEWAY)
+    fitted, offsets = signal.fitted(), readings.offsets
+    for r in np.flatnonzero(signal.is_peak):
+        profile, ions = signal.elution[:, r], np.argsort(-signal.spectra[:, r], kind="stable")[:_STRONG_IONS]
+        heights = per_scan(np.maximum.reduceat(profile, offsets[:-1]), offsets)
+        scans = np.flatnonzero(profile > _NEAR_APEX * heights)
+        cells, tops = np.ix_(scans, ions), np.outer(heights[scans], signal.spectra[ions, r]) + 1e-10
+        levels = np.maximum(fitted[cells], 1e-10)
+        noise = readings.floors[scans, None] + readings.channel_floors[ions] + readings.gains[scans, None] * levels
+        is_own = (profile[scans, None] * signal.spectra[ions, r] > 0.8 * levels) & (readings.usable[cells] > 0)
+        squares, noise = ((readings.counts[cells] - levels) / tops)[is_own] ** 2, (noise / tops**2)[is_own]
+        leeways[r] = _LEEWAY_PER_MISFIT * np.sqrt(_excess_variance(squares, noise, (LEEWAY / _LEEWAY_PER_MISFIT) ** 2))
+    leeways[~signal.is_peak] = _background_leeway(signal, fitted)
+    return np.clip(leeways, *_LEEWAY_RANGE)
+
+
+def _background_leeway(signal: Signal, fitted: np.ndarray) -> float:
+    """A real background is a sum of peaks too small to tell apart. That shows as residuals which outlast a scan."""
+    flat = ~signal.is_peak
+    ions = np.argsort(-signal.spectra[:, flat] @ signal.elution[:, flat].sum(0), kind="stable")[:_STRONG_IONS]
+    levels, total = signal.elution[:, flat] @ signal.spectra[ions][:, flat].T, fitted[:, ions]
+    deviations = np.sqrt(signal.readings.channels(ions).noise(total))
+    is_bare = levels > 0.8 * total
+    scores, sizes = np.clip(signal.residuals[:, ions] / deviations, -2, 2) * is_bare, levels / deviations * is_bare
+    products = scores[2:] * scores[:-2]
+    beyond_chance = max(products.sum() - 2 * np.linalg.norm(products), 0)
+    return min(float(np.sqrt(beyond_chance / ((sizes[2:] * sizes[:-2]).sum() + 1e-30))), _ROUGHEST_BACKGROUND)
+
+
+def _excess_variance(squares: np.ndarray, noise: np.ndarray, usual: float) -> float:
+    """What the squares hold beyond their noise, where they can tell. One that a minor disturbs counts little."""
+    variance = usual
+    for _ in range(8):
+        # The noise itself is known only roughly, so a noisy reading must not vouch for a large excess.
+        weights = (1 / (1 + 4 * noise / max(variance, usual))) ** 2
+        excess = np.minimum(squares, _CLIP * (variance + noise)) / _CLIPPED_MEAN - noise
+        variance = max(((weights * excess).sum() + _CONVICTION * usual) / (weights.sum() + _CONVICTION), usual / 25)
+    return float(variance)

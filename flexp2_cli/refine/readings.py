@@ -1,0 +1,48 @@
+"""The counts that refinement fits, and what the detector does to them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Readings(NamedTuple):
+    """N scans of K samples, on n channels."""
+
+    counts: np.ndarray  # N x n, float32, as recorded
+    usable: np.ndarray  # N x n, float32: 0 where a reading is saturated, else 1
+    times: np.ndarray  # N, seconds after the slice's first scan
+    offsets: np.ndarray  # K + 1
+    floors: np.ndarray  # N, float32: the variance of a reading near zero
+    gains: np.ndarray  # N, float32: the variance added per count
+    thresholds: np.ndarray  # N, float32: smaller readings were stored as zero
+    mz: np.ndarray  # n, rising
+    channel_floors: np.ndarray  # n, float32: further variance, as in a channel from which a blank was subtracted
+    channel_misfits: np.ndarray  # n, float32: further variance, for what the fit leaves there scan after scan
+    lags: np.ndarray  # n, float32: scans by which a channel is read after the time of its scan
+
+    def channels(self, chosen: np.ndarray) -> "Readings":
+        return self._replace(
+            counts=self.counts.take(chosen, axis=1),
+            usable=self.usable.take(chosen, axis=1),
+            mz=self.mz[chosen],
+            channel_floors=self.channel_floors[chosen],
+            channel_misfits=self.channel_misfits[chosen],
+            lags=self.lags[chosen],
+        )
+
+    def sample(self, k: int) -> "Readings":
+        scans = slice(self.offsets[k], self.offsets[k + 1])
+        cut = {
+            name: getattr(self, name)[scans] for name in ("counts", "usable", "times", "floors", "gains", "thresholds")
+        }
+        return self._replace(offsets=self.offsets[k : k + 2] - scans.start, **cut)
+
+    def noise(self, levels: np.ndarray, scans: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Scans x n: the variance of readings whose true values are `levels`."""
+        return self.floors[scans, None] + self.channel_floors + self.gains[scans, None] * np.maximum(levels, 0)
+
+    @property
+    def scan_time(self) -> float:
+        """Seconds from one scan to the next."""
+        steps = np.diff(self.times)
+        return float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0

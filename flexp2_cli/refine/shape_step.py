@@ -1,0 +1,180 @@
+"""One Gauss-Newton step on the shapes, the samples' parameters and the mixing of the spectra."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri
+
+from flexp2_cli.compiled import kernel
+from flexp2_cli.records.shapes import Shapes
+from flexp2_cli.refine.curves import BELL, HEIGHT, LEAN, SHIFT, STRETCH, Band, Curves, evaluate
+from flexp2_cli.refine.departures import Evidence
+from flexp2_cli.refine.mixing import Mixing
+from flexp2_cli.refine.readings import Readings
+from flexp2_cli.refine.shape_priors import CURVE_PRECISION, precision, recentred
+from flexp2_cli.refine.shape_system import System, Unknowns, build_system, no_unknowns, shared_unknowns
+from flexp2_cli.refine.shared_step import share_errors, solve_shared
+
+_STEP_SIZES = (1.0, 0.4, 0.1, 0.0)
+_DAMPING = 1e-6
+_MEAN_DAMPING = 0.05  # a curve can stand in for its centre and width, so those take shorter steps
+_NARROWEST = 0.5  # scans, as a standard deviation
+
+
+@dataclass(frozen=True)
+class Point:
+    """Where a step starts."""
+
+    readings: Readings
+    shapes: Shapes
+    parameters: np.ndarray  # K x R x 4
+    profiles: np.ndarray  # N x R, the values of the curves
+    band: Band
+    curves: Curves
+    evidence: Evidence
+
+
+@dataclass(frozen=True)
+class Step:
+    shapes: Shapes
+    parameters: np.ndarray  # K x R x 4
+    values: np.ndarray  # N x B, the shapes' profiles
+    mixing: np.ndarray  # R x R, E
+    evidence: Evidence  # at the end of the step
+    costs: np.ndarray  # K, against the start
+    covariances: np.ndarray  # K x 4R x 4R, of a sample's parameters when all that is shared is known
+    shared_matrix: np.ndarray
+    plan: Mixing | None
+
+    def mixing_errors(self) -> np.ndarray:
+        """R x R: how much of spectrum i may be in spectrum j, as a standard error."""
+        return share_errors(self.shared_matrix, self.plan) if self.plan else np.zeros(self.mixing.shape)
+
+    def height_errors(self) -> np.ndarray:
+        """K x R"""
+        return np.sqrt(np.abs(np.einsum("kii->ki", self.covariances)[:, HEIGHT::4]))
+
+
+def take_step(start: Point, mixing: Mixing | None) -> Step:
+    """Without `mixing`, the spectra and curves are known, and each sample moves on its own."""
+    shapes, parameters, band, offsets = start.shapes, start.parameters, start.band, start.readings.offsets
+    count, rank, _ = parameters.shape
+    unknowns = shared_unknowns(mixing.partners, band, shapes.is_peak) if mixing else no_unknowns(rank)
+    system = build_system(start.curves, start.evidence, band, unknowns, start.profiles, offsets)
+    prior = precision(shapes, parameters)
+    _add_priors(system, prior, shapes, parameters)
+    own, shared, covariances, matrix = _solve(system, prior, parameters, shapes, unknowns, mixing)
+
+    def prior_costs(values: np.ndarray) -> np.ndarray:
+        flat = (recentred(shapes, values)[1] if mixing else values).reshape(count, 1, -1)
+        return (flat @ prior @ flat.mT)[:, 0, 0]
+
+    def attempt(size: float, sizes: np.ndarray) -> Step:
+        moved, shares, shared_cost = shapes, np.zeros((rank, rank)), 0.0
+        if mixing:
+            splines = np.maximum(shapes.curves + size * shared[unknowns.knot_columns], 0) * (unknowns.knot_columns >= 0)
+            moved, shares = replace(shapes, curves=splines), mixing.matrix(size * shared[: 4 * rank])
+            shared_cost = mixing.cost(size * shared[: 4 * rank]) + _curve_cost(moved) - _curve_cost(shapes)
+        trial = _move(start, own.reshape(parameters.shape) * sizes[:, None, None])
+        values = evaluate(moved, trial, band, start.readings.times, offsets).values
+        pulls, costs = np.zeros(values.shape), prior_costs(trial) - prior_costs(parameters) + shared_cost / count
+        _follow(pulls, costs, values - start.curves.values, shares, start.profiles, start.evidence, band, offsets)
+        return Step(
+            moved, trial, values, shares, start.evidence._replace(pulls=pulls), costs, covariances, matrix, mixing
+        )
+
+    for size in _STEP_SIZES:
+        step = attempt(size, np.full(count, size))
+        if not mixing:
+            return attempt(size, np.where(step.costs > 0, 0.25, size)) if (step.costs > 0).any() else step
+        if step.costs.sum() <= 0:
+            break
+    return step
+
+
+def _curve_cost(shapes: Shapes) -> float:
+    return float((CURVE_PRECISION * (shapes.curves[shapes.is_peak] - BELL) ** 2).sum())
+
+
+@kernel
+def _follow(
+    pulls: np.ndarray,
+    costs: np.ndarray,
+    changes: np.ndarray,
+    shares: np.ndarray,
+    profiles: np.ndarray,
+    evidence: Evidence,
+    band: Band,
+    offsets: np.ndarray,
+) -> None:
+    """The pulls once the profiles have changed and the spectra are mixed, and what that adds to each sample's cost."""
+    members, total = band.members, np.zeros(changes.shape[1])
+    old_pulls, stiffness, _ = evidence
+    for k in range(len(costs)):
+        for t in range(offsets[k], offsets[k + 1]):
+            size = band.sizes[t]
+            for a in range(size):
+                total[a] = changes[t, a]
+                for b in range(size):
+                    total[a] += shares[members[t, a], members[t, b]] * (profiles[t, members[t, b]] + changes[t, b])
+            for a in range(size):
+                pull = old_pulls[t, a]
+                for b in range(size):
+                    pull -= stiffness[t, a, b] * total[b]
+                pulls[t, a] = pull
+                costs[k] -= total[a] * (old_pulls[t, a] + pull)
+
+
+def _add_priors(system: System, prior: np.ndarray, shapes: Shapes, parameters: np.ndarray) -> None:
+    system.own_right[:] -= (prior @ parameters.reshape(len(prior), -1, 1))[:, :, 0]
+    system.own[:] += prior
+    diagonal = np.einsum("kii->ki", system.own)
+    diagonal *= 1 + _DAMPING
+    heights = diagonal[:, HEIGHT::4]
+    heights += 1e-2 / shapes.typical_heights**2
+    heights[(parameters[:, :, HEIGHT] <= 0) & (system.own_right[:, HEIGHT::4] < 0)] *= 1e6  # stays absent
+
+
+def _solve(
+    system: System, prior: np.ndarray, parameters: np.ndarray, shapes: Shapes, unknowns: Unknowns, mixing: Mixing | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Eliminate each sample's parameters, solve for what is shared, and substitute back."""
+    roots = _inverse_roots(system.own)  # K x 4R x 4R, with covariances = roots' roots
+    covariances = roots.mT @ roots
+    own = covariances @ system.own_right[:, :, None]
+    if not mixing:
+        return own, np.zeros(0), covariances, np.zeros((0, 0))
+    # The peaks' centres and widths are shared unknowns too: the means of the prior on shift and stretch.
+    means = (4 * np.flatnonzero(shapes.is_peak)[:, None] + (SHIFT, STRETCH)).ravel()
+    size, ties = unknowns.size, prior[:, :, means]  # K x 4R x means
+    links = np.concatenate([system.links, -ties], axis=2)
+    matrix = np.zeros((links.shape[2],) * 2)
+    matrix[:size, :size], matrix[size:, size:] = system.shared, ties[:, means].sum(0) * (1 + _MEAN_DAMPING)
+    right = np.append(system.shared_right, np.einsum("kp,kpm->m", parameters.reshape(len(ties), -1), ties))
+    whitened = (roots @ links).reshape(own.size, -1)
+    matrix -= whitened.T @ whitened
+    right -= own.ravel() @ links.reshape(own.size, -1)
+    shared, matrix = solve_shared(matrix, right, shapes.curves, unknowns.knot_columns, mixing)
+    return own - covariances @ (links @ shared[:, None]), shared, covariances, matrix
+
+
+def _inverse_roots(matrices: np.ndarray) -> np.ndarray:
+    roots = np.linalg.cholesky(matrices)
+    for root in roots:
+        root[:] = dtrtri(root.T, lower=False)[0].T
+    return roots
+
+
+def _move(start: Point, change: np.ndarray) -> np.ndarray:
+    """Add a change, cut down to the range in which a peak's linearisation holds."""
+    shapes, length = start.shapes, start.readings.times.max()
+    reach = np.maximum(np.abs(change[:, :, SHIFT]) / shapes.widths, np.abs(change[:, :, STRETCH:]).max(2) / 0.3)
+    moved = start.parameters + change / np.where(shapes.is_peak, np.maximum(reach, 1), 1)[:, :, None]
+    moved[:, :, HEIGHT] = np.maximum(moved[:, :, HEIGHT], 0)
+    peaks, centres, widths = shapes.is_peak, shapes.centres[shapes.is_peak], shapes.widths[shapes.is_peak]
+    least, most = np.log(_NARROWEST * start.readings.scan_time / widths), np.log(length / widths)
+    # Of a peak whose apex lies farther outside, the slice shows too little to say where.
+    moved[:, peaks, SHIFT] = np.clip(moved[:, peaks, SHIFT], -2 * widths - centres, length + 2 * widths - centres)
+    moved[:, peaks, STRETCH] = np.clip(moved[:, peaks, STRETCH], np.maximum(least, -1.2), np.minimum(most, 1.2))
+    moved[:, peaks, LEAN] = np.clip(moved[:, peaks, LEAN], -0.7, 0.7)
+    return moved

@@ -1,0 +1,56 @@
+"""Drop the components that fail the test, and give their signal to the neighbours."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from flexp2_cli.parafac2.data import per_slice
+from flexp2_cli.refine.fit import ShapeFit
+from flexp2_cli.refine.signal import Signal
+from flexp2_cli.resolve.evidence import judge
+
+_RESHAPING = 0.2  # of a host's area in some sample; after taking up more, its shape is guessed anew
+
+
+def first_guess(fit: ShapeFit, spectrum: np.ndarray, profile: np.ndarray, is_peak: bool) -> ShapeFit:
+    return ShapeFit.from_profiles(Signal(fit.readings, spectrum[:, None], profile[:, None], np.array([is_peak])))
+
+
+def pruned(fit: ShapeFit, established: int) -> tuple[ShapeFit, list[int]]:
+    """Also returns which components are left.
+
+    Of two halves of one compound, neither passes while the other is there. So they go one by one: first those that
+    were added after the `established` ones, and of those the smallest.
+    """
+    kept, passed = list(range(fit.rank)), set()
+    while True:
+        sizes = fit.areas().sum(0)
+        for r in sorted(range(fit.rank), key=lambda r: (kept[r] < established, sizes[r])):
+            if kept[r] in passed:
+                continue
+            verdict = judge(fit.signal, r)
+            if not verdict.is_compound:
+                others = np.delete(np.arange(fit.rank), r)
+                fit = absorbed(fit.only(others), fit.elution[:, r], verdict.hosts[others])
+                del kept[r]
+                break
+            passed.add(kept[r])
+        else:
+            return fit, kept
+
+
+def reshaped(fit: ShapeFit, profile: np.ndarray, hosts: np.ndarray) -> np.ndarray:
+    """R, bool: the peaks to which this is more than a touch."""
+    own, added = per_slice(fit.elution, fit.readings.offsets), np.outer(per_slice(profile, fit.readings.offsets), hosts)
+    return (added > _RESHAPING * (own + 0.05 * own.max(0))).any(0) & fit.shapes.is_peak
+
+
+def absorbed(fit: ShapeFit, profile: np.ndarray, hosts: np.ndarray) -> ShapeFit:
+    """The hosts take up their shares of a profile. The components keep their order."""
+    changed = reshaped(fit, profile, hosts)
+    fit = replace(fit, elution=fit.elution + np.outer(profile, hosts))
+    order = np.arange(fit.rank)
+    for r in np.flatnonzero(changed):
+        order[r] = fit.rank
+        fit = fit.joined(first_guess(fit, fit.spectra[:, r], fit.elution[:, r], True))
+    return fit.only(order)
