@@ -2,13 +2,15 @@
 
 python benchmarks/study_wine.py WINE [--result DIR]
 
-Plain integration sums each compound's selective ion over 3 peak widths on each side of its apex in that run, above a
-straight baseline between the ends. It is thus given the ion, the apex and the width, which it could not find itself.
+Plain integration sums each compound's selective ion on each side of its apex in that run, above a straight baseline
+between the ends. It is thus given the ion, the apex and the width, which it could not find itself. It is shown for
+3 peak widths, which clips a fronting peak, and for 6, which takes in more of the neighbours.
 """
 
 import argparse
 import re
 import tempfile
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +40,7 @@ LANDMARKS = {
 }
 NEAR = 0.025  # minutes
 STRONGEST = 6
+REACHES = 3, 6  # peak widths
 
 
 def rows_of(table: PeakTable, minutes: float, ions: tuple[int, ...]) -> list[int]:
@@ -47,16 +50,18 @@ def rows_of(table: PeakTable, minutes: float, ions: tuple[int, ...]) -> list[int
 
 
 def plain_areas(table: PeakTable, runs: Path) -> np.ndarray:
+    """Reaches x K x P"""
     widths = np.ma.median(np.ma.masked_invalid(table.areas / table.heights), axis=0).filled(1) / np.sqrt(2 * np.pi)
     apexes = 60 * np.where(np.isfinite(table.apex_times), table.apex_times, table.retention_times)
-    areas = np.zeros(table.areas.shape)
+    areas = np.zeros((len(REACHES), *table.areas.shape))
     for k, file in enumerate(find_inputs([runs]).files):
         run = read_run(file, ReadSettings())
         counts = bin_run(run, table.mz, BinSettings())
-        for p, channel in enumerate(np.searchsorted(table.mz, table.selective_ions)):
-            scans = np.abs(run.times - apexes[k, p]) <= max(3 * widths[p], 1)
+        channels = np.searchsorted(table.mz, table.selective_ions)
+        for (i, reach), (p, channel) in product(enumerate(REACHES), enumerate(channels)):
+            scans = np.abs(run.times - apexes[k, p]) <= max(reach * widths[p], 1)
             trace, times = counts[scans, channel], run.times[scans]
-            areas[k, p] = np.trapezoid(trace - (trace[:2].mean() + trace[-2:].mean()) / 2, times)
+            areas[i, k, p] = np.trapezoid(trace - (trace[:2].mean() + trace[-2:].mean()) / 2, times)
     return areas
 
 
@@ -69,17 +74,19 @@ def spread(areas: np.ndarray, samples: tuple[str, ...]) -> np.ndarray:
 
 def show(table: PeakTable, runs: Path) -> None:
     with np.errstate(divide="ignore", invalid="ignore"):
-        ours, plain = spread(table.areas, table.samples), spread(plain_areas(table, runs), table.samples)
+        spreads = [spread(areas, table.samples) for areas in (table.areas, *plain_areas(table, runs))]
+
+    def medians(chosen: np.ndarray | int) -> str:
+        return "  ".join(f"{np.median(one[chosen]):.1%}" for one in spreads)
+
     print(f"{len(table.ids)} compounds from {len(table.intervals)} intervals. Spread: flexp2, then plain integration.")
     for name, (minutes, ions) in LANDMARKS.items():
         rows = rows_of(table, minutes, ions)
-        found = "; ".join(f"{table.ids[p]} {table.grades[p]} {ours[p]:.1%} {plain[p]:.1%}" for p in rows)
+        found = "; ".join(f"{table.ids[p]} {table.grades[p]} {medians(p)}" for p in rows)
         print(f"{name:20}{len(rows)} x  {found}")
     for grade in ("good", "doubtful", "poor"):
         if (chosen := np.array(table.grades) == grade).any():
-            print(
-                f"{grade:10}{chosen.sum():4} compounds  {np.median(ours[chosen]):.1%}  {np.median(plain[chosen]):.1%}"
-            )
+            print(f"{grade:10}{chosen.sum():4} compounds  {medians(chosen)}")
 
 
 def main() -> None:

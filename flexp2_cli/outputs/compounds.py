@@ -36,7 +36,8 @@ class Compounds:
     sample_flags: tuple[str, ...]  # K
     mz: np.ndarray
     spectra: np.ndarray  # n x P
-    areas: np.ndarray  # K x P, like the next four
+    areas: np.ndarray  # K x P, like the next five
+    area_errors: np.ndarray  # NaN where unknown
     apex_times: np.ndarray
     heights: np.ndarray
     below_detection: np.ndarray
@@ -46,6 +47,10 @@ class Compounds:
 
 def component_id(position: int) -> str:
     return f"C{position + 1}"
+
+
+def errors_of(result: Model | PeakTable) -> np.ndarray:
+    return np.full(result.areas.shape, np.nan) if result.area_errors is None else result.area_errors
 
 
 def compounds_of(result: Model | PeakTable) -> Compounds:
@@ -62,6 +67,7 @@ def compounds_of(result: Model | PeakTable) -> Compounds:
         mz=result.mz,
         spectra=result.spectra,
         areas=result.areas,
+        area_errors=errors_of(result),
         poor_fit=poor_fit,
         matches=result.matches,
         **{name: getattr(per_sample, name) for name in ("apex_times", "heights", "below_detection")},

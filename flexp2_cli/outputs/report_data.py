@@ -70,6 +70,7 @@ def _compound(compounds: Compounds, position: int, interval: int | None, compone
         "component": component,
         "spectrum": _sticks(compounds.mz, compounds.spectra[:, position]),
         "areas": _numbers(compounds.areas[:, position]),
+        "errors": _numbers(compounds.area_errors[:, position], 2),
         "belowDetection": np.flatnonzero(compounds.below_detection[:, position]).tolist(),
         "poorFit": np.flatnonzero(compounds.poor_fit[:, position]).tolist(),
         "hits": [_hit(matches, hit) for hit in matches.hits_of(position)] if matches else [],

@@ -142,5 +142,7 @@ def _write_tables(result: Model | PeakTable, stage: Path, samples_as_rows: bool)
         tables.write_csv(tables.unexplained_rows(result.unexplained), stage / UNEXPLAINED_FILE)
     if result.unexplained:
         sheets["Unexplained"] = list(tables.unexplained_rows(result.unexplained))
+    if result.area_errors is not None:
+        sheets["Area errors"] = list(tables.error_rows(compounds))
     write_workbook(sheets, stage / "peaks.xlsx")
     write_msp(compounds, stage / "spectra.msp")

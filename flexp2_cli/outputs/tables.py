@@ -3,6 +3,7 @@
 import csv
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from flexp2_cli.outputs.compounds import Compounds
@@ -34,13 +35,18 @@ def sample_rows(compounds: Compounds) -> Iterator[Row]:
         yield [sample, *areas]
 
 
+def error_rows(compounds: Compounds) -> Iterator[Row]:
+    """The standard errors, cell for cell like `sample_rows`."""
+    return sample_rows(replace(compounds, areas=compounds.area_errors))
+
+
 def measurement_rows(compounds: Compounds) -> Iterator[Row]:
-    yield ["peak", "sample", "area", "apex_time", "height", "below_detection", "poor_fit", "sample_flag"]
+    yield ["peak", "sample", "area", "apex_time", "height", "below_detection", "poor_fit", "sample_flag", "area_error"]
     flags = (compounds.below_detection.astype(int), compounds.poor_fit.astype(int))
     arrays = (compounds.areas, compounds.apex_times.round(4), compounds.heights, *flags)
     for position, row in enumerate(compounds.rows):
-        columns = (array[:, position].tolist() for array in arrays)
-        for values in zip(compounds.samples, *columns, compounds.sample_flags, strict=True):
+        *columns, errors = (array[:, position].tolist() for array in (*arrays, compounds.area_errors))
+        for values in zip(compounds.samples, *columns, compounds.sample_flags, errors, strict=True):
             yield [row.id, *values]
 
 

@@ -29,7 +29,7 @@ def find_ion_peaks(
     step = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
     if len(times) < 5 or not len(used):
         return IonPeaks(*np.zeros((6, 0)), width=_DEFAULT_WIDTH * step)  # type: ignore[misc]
-    width, noise = _typical_width(by_channel), _run_noise(by_channel[used[:: 1 + len(used) // 100]])
+    width, noise = _typical_width(by_channel), _run_noise(by_channel[used])
     blocks = []
     for start, stop in pairwise([0, *changes, len(times)]):
         for first in range(0, len(used) if stop > start else 0, _CHANNELS_AT_ONCE):
@@ -53,12 +53,17 @@ def _without_spikes(traces: np.ndarray) -> np.ndarray:
 
 
 def _run_noise(traces: np.ndarray) -> Noise:
-    """Peaks of a few scans, and a few noisy channels, pass for a high gain. Most stretches have neither."""
-    noise, whole = estimate_noise([traces.T]), (traces.shape[1] - 2) // _STRETCH * _STRETCH
-    squares = np.diff(traces, 2)[:, :whole].astype(np.float64) ** 2 / 6
-    variances, levels = (values.reshape(-1, _STRETCH).mean(1) for values in (squares, traces[:, :whole]))
-    lit = levels > np.sqrt(noise.floor)
-    return Noise(noise.floor, min(noise.gain, np.median(variances[lit] / levels[lit]))) if lit.any() else noise
+    """Peaks of a few scans, and a few noisy channels, pass for noise. So this errs low, and `_own_noise` makes up."""
+    some, whole = traces[:: 1 + len(traces) // 100], traces.shape[1] // _STRETCH * _STRETCH
+    floor, gain = estimate_noise([some.T])
+    if 0 < (stored := some > 0).mean() < 0.5:  # most of the noise lies below the threshold
+        floor = min(floor, (0.75 * float(np.quantile(some[stored], 0.05))) ** 2)
+    stretches = traces[:, :whole].reshape(-1, _STRETCH)
+    lit = stretches[stretches.mean(1) > np.sqrt(floor)].astype(np.float64)
+    gains = (np.diff(lit, 2) ** 2).mean(1) / 6 / lit.mean(1)
+    for chosen in (gains, gains[lit.min(1) > 0]):  # in a sparse run, only the second are mostly background
+        gain = min(gain, float(np.median(chosen))) if len(chosen) else gain
+    return Noise(floor, gain)
 
 
 def _typical_width(by_channel: np.ndarray) -> float:

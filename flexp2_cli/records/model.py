@@ -84,6 +84,7 @@ class Calibration:
     leeways: np.ndarray | None = None  # R, the share by which a peak's ions stray at its apex
     threshold: float | None = None  # of the typical run; None where stored zeros were fitted as true ones
     channel_floors: np.ndarray | None = None  # n, added to noise_floor
+    mixing_errors: np.ndarray | None = None  # R x R: how much of spectrum i may be in spectrum j
 
 
 @dataclass(frozen=True)
@@ -110,3 +111,4 @@ class Model:
     calibration: Calibration | None = None
     mass_scales: tuple[MassScale, ...] = ()  # K; empty in results from before they were estimated
     unexplained: tuple[Unexplained, ...] | None = None  # None where they were never searched for
+    area_errors: np.ndarray | None = None  # K x R, standard errors; None in results from before there were any

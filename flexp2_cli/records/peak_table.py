@@ -60,3 +60,4 @@ class PeakTable:
     kinds: tuple[str, ...] = ()  # P: "peak" or "cut-off"; all are peaks where this is empty
     mass_scales: tuple[MassScale, ...] = ()  # K; empty in results from before they were estimated
     unexplained: tuple[Unexplained, ...] | None = None  # None where they were never searched for
+    area_errors: np.ndarray | None = None  # K x P, standard errors; NaN or None where they are unknown

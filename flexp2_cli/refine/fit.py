@@ -23,6 +23,7 @@ from flexp2_cli.refine.weights import scan_equations, weigh, with_misfits
 
 _CHANNELS = 48, 8  # the shapes are learnt from this many, and this many more for each component
 _TOLERANCE = 4e-3  # change of a component's areas in one iteration
+_SAMPLE_ITERATIONS = 8
 _FAINTEST = 0.5  # standard deviations of noise, over all ions: where a peak ends in the sample that has most of it
 
 
@@ -36,13 +37,15 @@ class ShapeFit:
     departure_variances: np.ndarray  # K x R
     leeways: np.ndarray  # R, the share by which its ions stray
     settled: np.ndarray  # R, bool: its areas had stopped changing
+    mixing_errors: np.ndarray  # R x R: how much of spectrum i may be in spectrum j, as a standard error
 
     @classmethod
     def from_profiles(cls, signal: Signal) -> "ShapeFit":
         readings, elution = signal.readings, np.ascontiguousarray(signal.elution, np.float64)
         shapes, parameters = first_shapes(elution, readings.times, readings.offsets, signal.is_peak)
         variances, unsettled = usual_variances(shapes, parameters), np.zeros(len(signal.is_peak), bool)
-        return cls(readings, signal.spectra, elution, shapes, parameters, variances, signal.apex_leeways, unsettled)
+        leeways, unknown = signal.apex_leeways, np.zeros((len(unsettled),) * 2)
+        return cls(readings, signal.spectra, elution, shapes, parameters, variances, leeways, unsettled, unknown)
 
     @property
     def rank(self) -> int:
@@ -66,6 +69,7 @@ class ShapeFit:
             self.departure_variances.take(kept, axis=1),
             self.leeways[kept],
             self.settled[kept],
+            self.mixing_errors[np.ix_(kept, kept)],
         )
 
     def sample(self, k: int) -> "ShapeFit":
@@ -80,14 +84,17 @@ class ShapeFit:
 
     def joined(self, other: "ShapeFit") -> "ShapeFit":
         """The components of both."""
-        names = [field.name for field in fields(self) if field.name not in ("readings", "shapes")]
+        names = [field.name for field in fields(self) if field.name not in ("readings", "shapes", "mixing_errors")]
         pairs = {name: (getattr(self, name), getattr(other, name)) for name in names}
-        arrays: dict[str, Any] = {name: np.concatenate(pair, axis=min(pair[0].ndim - 1, 1)) for name, pair in pairs.items()}
-        return replace(self, shapes=self.shapes.joined(other.shapes), **arrays)
+        arrays: dict[str, Any] = {
+            name: np.concatenate(pair, axis=min(pair[0].ndim - 1, 1)) for name, pair in pairs.items()
+        }
+        errors = np.pad(self.mixing_errors, (0, other.rank)) + np.pad(other.mixing_errors, (self.rank, 0))
+        return replace(self, shapes=self.shapes.joined(other.shapes), mixing_errors=errors, **arrays)
 
 
-def refine(fit: ShapeFit, iterations: int) -> ShapeFit:
-    """Improve everything until the areas settle. The spectra come back with unit length."""
+def refine(fit: ShapeFit, iterations: int, each_sample: bool = False) -> ShapeFit:
+    """Improve everything until the summed areas settle, or those of `each_sample`. Spectra get unit length."""
     if not fit.rank:
         return fit
     chosen = _informative_channels(fit)
@@ -96,6 +103,8 @@ def refine(fit: ShapeFit, iterations: int) -> ShapeFit:
         lean, step = _iterate(lean)
         if lean.settled.all():
             break
+    if each_sample:
+        lean = _settle_samples(lean)
     spectra = fit.spectra.copy()
     spectra[chosen] = lean.spectra
     fit = replace(lean, readings=fit.readings, spectra=spectra, elution=np.maximum(lean.elution, 0))
@@ -104,9 +113,10 @@ def refine(fit: ShapeFit, iterations: int) -> ShapeFit:
     fit = replace(fit, readings=with_misfits(fit.signal), leeways=measure_leeways(fit.signal))
     best = cleanest_spectra(fit.signal)
     fit = replace(fit, spectra=best.values)
-    shares = purest_mixing(best, fit.elution, fit.shapes, step.mixing_errors())
+    errors = step.mixing_errors()
+    shares = purest_mixing(best, fit.elution, fit.shapes, errors)
     spectra, elution = np.maximum(fit.spectra - fit.spectra @ shares, 0), fit.elution + fit.elution @ shares.T
-    return _normalised(replace(fit, spectra=spectra, elution=elution))
+    return _normalised(replace(fit, spectra=spectra, elution=elution, mixing_errors=errors))
 
 
 def _iterate(fit: ShapeFit) -> tuple[ShapeFit, Step]:
@@ -116,6 +126,23 @@ def _iterate(fit: ShapeFit) -> tuple[ShapeFit, Step]:
     fit, step = update_profiles(fit, band, best_spectra(fit.signal, band.overlaps()))
     noise = step.height_errors().sum(0) / (fit.parameters[:, :, HEIGHT].sum(0) + 1e-30)
     return replace(fit, settled=_settled(before, fit.areas(), noise) | ~fit.shapes.is_peak), step
+
+
+def _settle_samples(fit: ShapeFit) -> ShapeFit:
+    """A weak sample adds little to the sums, and is slow to rise out of the threshold."""
+    readings = fit.readings
+    for _ in range(_SAMPLE_ITERATIONS):
+        fit = replace(fit, readings=with_misfits(fit.signal))
+        before, band = (
+            fit.parameters,
+            find_band(fit.shapes, fit.parameters, readings.times, readings.offsets, _faintest(fit)),
+        )
+        fit, step = update_profiles(replace(fit, elution=fit.elution * band.inside), band, None)
+        slack = np.maximum(step.height_errors() / 3, _TOLERANCE * before[:, :, HEIGHT])
+        moving = (np.abs(fit.parameters - before)[:, :, HEIGHT] > slack) & fit.shapes.is_peak
+        if moving.mean() < 0.01:
+            break
+    return fit
 
 
 def update_profiles(fit: ShapeFit, band: Band, spectra: Spectra | None) -> tuple[ShapeFit, Step]:
@@ -136,7 +163,8 @@ def update_profiles(fit: ShapeFit, band: Band, spectra: Spectra | None) -> tuple
         shapes = _with_typical_heights(learn_variances(shapes, parameters, step.covariances), parameters)
     shapes, variances = learn_departures(shapes, parameters, sums, pool=spectra is not None)
     mixed = signal.spectra + signal.spectra @ step.mixing
-    return ShapeFit(readings, mixed, elution, shapes, parameters, variances, fit.leeways, fit.settled), step
+    moved = replace(fit, spectra=mixed, elution=elution, shapes=shapes, parameters=parameters)
+    return replace(moved, departure_variances=variances), step
 
 
 def _with_typical_heights(shapes: Shapes, parameters: np.ndarray) -> Shapes:
@@ -179,4 +207,5 @@ def _normalised(fit: ShapeFit) -> ShapeFit:
         shapes=replace(fit.shapes, typical_heights=fit.shapes.typical_heights * lengths),
         parameters=parameters,
         departure_variances=fit.departure_variances * lengths**2,
+        mixing_errors=fit.mixing_errors * lengths[:, None] / lengths,
     )

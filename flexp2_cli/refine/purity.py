@@ -13,7 +13,7 @@ from flexp2_cli.refine.spectra import Spectra
 _LARGER = 1.5  # times the small one's signal, at the small one's apex
 _UNDECIDED = 5.0  # times the large peak's departures
 _RIGID = 0.01  # departures below this share of the height are mostly noise, and leave little undecided
-_MIXING_ERRORS = 4.0  # a share within this many of its standard errors is undecided too
+_MIXING_ERRORS = 2.0  # a share within this many of its standard errors is undecided too
 _ION_ERROR = 0.003  # of the large peak's ion: how well the small one's share of it is known, beside the noise
 
 

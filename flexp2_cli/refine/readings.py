@@ -9,7 +9,7 @@ class Readings(NamedTuple):
     """N scans of K samples, on n channels."""
 
     counts: np.ndarray  # N x n, float32, as recorded
-    usable: np.ndarray  # N x n, float32: 0 where a reading is saturated, else 1
+    usable: np.ndarray  # N x n, float32: 0 where a reading is saturated, near 0 where its ion flickers, else 1
     times: np.ndarray  # N, seconds after the slice's first scan
     offsets: np.ndarray  # K + 1
     floors: np.ndarray  # N, float32: the variance of a reading near zero
@@ -17,7 +17,7 @@ class Readings(NamedTuple):
     thresholds: np.ndarray  # N, float32: smaller readings were stored as zero
     mz: np.ndarray  # n, rising
     channel_floors: np.ndarray  # n, float32: further variance, as in a channel from which a blank was subtracted
-    channel_misfits: np.ndarray  # n, float32: further variance, for what the fit leaves there scan after scan
+    channel_misfits: np.ndarray  # K x n, float32: further variance, for what the fit leaves there scan after scan
     lags: np.ndarray  # n, float32: scans by which a channel is read after the time of its scan
 
     def channels(self, chosen: np.ndarray) -> "Readings":
@@ -26,7 +26,7 @@ class Readings(NamedTuple):
             usable=self.usable.take(chosen, axis=1),
             mz=self.mz[chosen],
             channel_floors=self.channel_floors[chosen],
-            channel_misfits=self.channel_misfits[chosen],
+            channel_misfits=self.channel_misfits.take(chosen, axis=1),
             lags=self.lags[chosen],
         )
 
@@ -35,7 +35,8 @@ class Readings(NamedTuple):
         cut = {
             name: getattr(self, name)[scans] for name in ("counts", "usable", "times", "floors", "gains", "thresholds")
         }
-        return self._replace(offsets=self.offsets[k : k + 2] - scans.start, **cut)
+        offsets = self.offsets[k : k + 2] - scans.start
+        return self._replace(offsets=offsets, channel_misfits=self.channel_misfits[k : k + 1], **cut)
 
     def noise(self, levels: np.ndarray, scans: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Scans x n: the variance of readings whose true values are `levels`."""

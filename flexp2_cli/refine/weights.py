@@ -14,6 +14,7 @@ _OUTLIER = 3.0  # standard deviations, beyond which a reading pulls no harder (H
 _LEAST_WEIGHT = 0.1
 # Misfit that persists from scan to scan does not average out as noise does, so it counts this many times.
 _PERSISTENCE = 45.0
+_OWN_MISFIT = 3.0  # times what a sample shows itself, at most
 
 
 class Equations(NamedTuple):
@@ -61,10 +62,18 @@ def weigh(signal: Signal) -> tuple[np.ndarray, np.ndarray]:
     return weights, fitted
 
 
-def with_misfits(signal: Signal) -> Readings:
-    """The readings, with less weight on the channels that hold something which the signal lacks."""
-    weights, pulls = weigh(signal)
-    return signal.readings._replace(channel_misfits=_lasting_misfits(signal.readings.counts, weights, pulls))
+def with_misfits(signal: Signal, usual: np.ndarray | None = None) -> Readings:
+    """The readings, with less weight on the channels that hold something which the signal lacks.
+
+    One sample says too little to tell, so the `usual` variances (n) come from all. But a sample that shows far less
+    keeps its weight: what strong samples leave must not take a weak one's best ions.
+    """
+    readings, (weights, pulls) = signal.readings, weigh(signal)
+    products, totals = _lasting_residuals(readings.counts, weights, pulls, readings.offsets)
+    totals += 1e-30
+    usual = _PERSISTENCE * products.sum(0) / totals.sum(0) if usual is None else usual
+    misfits = np.minimum(usual, _OWN_MISFIT * _PERSISTENCE * products / totals)
+    return readings._replace(channel_misfits=np.maximum(misfits, 0).astype(np.float32))
 
 
 @kernel
@@ -72,35 +81,38 @@ def _weigh(readings: Readings, fitted: np.ndarray, weights: np.ndarray) -> None:
     """In place, `fitted` becomes the weighted residuals."""
     counts, usable, channel_floors = readings.counts, readings.usable, readings.channel_floors
     misfits, zero, one, relative = readings.channel_misfits, np.float32(0), np.float32(1), np.float32(LEEWAY**2)
-    for t in range(len(counts)):
-        floor, gain, threshold = readings.floors[t], readings.gains[t], readings.thresholds[t]
-        for c in range(counts.shape[1]):
-            level = max(fitted[t, c], zero)
-            noise = floor + channel_floors[c] + level * (gain + relative * level)
-            hidden, share = below_threshold(level, threshold, np.sqrt(noise))
-            deviation = np.sqrt(noise + misfits[c])
-            is_hidden = (counts[t, c] == zero) & (threshold > zero)
-            residual = hidden if is_hidden else counts[t, c] - fitted[t, c]
-            weight = usable[t, c] / (deviation * max(deviation, abs(residual) * np.float32(1 / _OUTLIER)))
-            weights[t, c] = weight * (max(share, np.float32(_LEAST_WEIGHT)) if is_hidden else one)
-            fitted[t, c] = weight * residual
+    for k in range(len(misfits)):
+        for t in range(readings.offsets[k], readings.offsets[k + 1]):
+            floor, gain, threshold = readings.floors[t], readings.gains[t], readings.thresholds[t]
+            for c in range(counts.shape[1]):
+                level = max(fitted[t, c], zero)
+                noise = floor + channel_floors[c] + level * (gain + relative * level)
+                hidden, share = below_threshold(level, threshold, np.sqrt(noise))
+                deviation = np.sqrt(noise + misfits[k, c])
+                is_hidden = (counts[t, c] == zero) & (threshold > zero)
+                residual = hidden if is_hidden else counts[t, c] - fitted[t, c]
+                weight = usable[t, c] / (deviation * max(deviation, abs(residual) * np.float32(1 / _OUTLIER)))
+                weights[t, c] = weight * (max(share, np.float32(_LEAST_WEIGHT)) if is_hidden else one)
+                fitted[t, c] = weight * residual
 
 
 @kernel
-def _lasting_misfits(counts: np.ndarray, weights: np.ndarray, pulls: np.ndarray) -> np.ndarray:
-    """n: from the products of residuals two scans apart, in which noise has no share. Uses up its arguments.
+def _lasting_residuals(counts: np.ndarray, weights: np.ndarray, pulls: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """2 x K x n: products of residuals two scans apart, in which noise has no share, and their weights.
 
     What is within the leeway of a tall peak is left out, or that would take all weight from the baseline beside it.
+    The arguments are used up.
     """
-    products, totals = np.zeros(weights.shape[1], np.float32), np.zeros(weights.shape[1], np.float32)
-    for t in range(len(weights)):
-        for c in range(len(totals)):
-            weights[t, c] = root = np.sqrt(weights[t, c])
-            score, allowed = pulls[t, c] / (root + np.float32(1e-30)), np.float32(2 * LEEWAY) * abs(counts[t, c]) * root
-            pulls[t, c] = score - min(max(score, -allowed), allowed)
-        for c in range(len(totals) * (t >= 2)):
-            products[c] += pulls[t, c] * pulls[t - 2, c]
-            totals[c] += weights[t, c] * weights[t - 2, c]
-    for c in range(len(totals)):
-        products[c] = _PERSISTENCE * products[c] / totals[c] if products[c] > 0 else 0.0
-    return products
+    size, leeway = weights.shape[1], np.float32(2 * LEEWAY)
+    sums = np.zeros((2, len(offsets) - 1, size), np.float32)
+    for k in range(len(offsets) - 1):
+        products, totals = sums[0, k], sums[1, k]
+        for t in range(offsets[k], offsets[k + 1]):
+            for c in range(size):
+                weights[t, c] = root = np.sqrt(weights[t, c])
+                score, allowed = pulls[t, c] / (root + np.float32(1e-30)), leeway * abs(counts[t, c]) * root
+                pulls[t, c] = score - min(max(score, -allowed), allowed)
+            for c in range(size * (t >= offsets[k] + 2)):
+                products[c] += pulls[t, c] * pulls[t - 2, c]
+                totals[c] += weights[t, c] * weights[t - 2, c]
+    return sums

@@ -15,11 +15,12 @@ from flexp2_cli.records.unexplained import Unexplained
 from flexp2_cli.refine.curves import with_knots
 from flexp2_cli.refine.first_shapes import weighted_median
 from flexp2_cli.resolve.findings import fit_warnings
+from flexp2_cli.resolve.grades import grade
 from flexp2_cli.resolve.leftovers import leftovers
 from flexp2_cli.resolve.measures import DETECTED, Measures, measure, misfits
 from flexp2_cli.resolve.problem import Problem
 from flexp2_cli.resolve.solution import Solution
-from flexp2_cli.resolve.trust import classify, grade, poorly_fitting, selective_channels
+from flexp2_cli.resolve.trust import classify, poorly_fitting, selective_channels
 
 _TRACE = 0.05  # of a compound's largest height
 
@@ -31,7 +32,7 @@ def assemble_model(
     measures = measure(signal, solution.fit)
     kinds = classify(solution, measures)
     channels, signal_to_noise = selective_channels(solution, measures)
-    grades, reasons = grade(solution, measures, kinds, signal_to_noise)
+    grades, reasons = grade(solution, measures, kinds)
     below = measures.significance < DETECTED
     apexes = (measures.apexes + np.array([times[0] for times in slices.times])[:, None]) / 60
     # A trace at about the compound's time may be something else.
@@ -59,6 +60,7 @@ def assemble_model(
         profiles=pad(factors.profiles, offsets, np.nan),
         amounts=factors.amounts * problem.unit,
         areas=measures.areas[:, order] * problem.unit,
+        area_errors=measures.area_errors.total[:, order] * problem.unit,
         retention_times=retention_times[order],
         kinds=tuple(kinds[r].name for r in order),
         trust=trust,
@@ -147,10 +149,11 @@ def _calibration(
         unit=problem.unit,
         noise_floor=float(np.median(readings.floors)),
         noise_gain=float(np.median(readings.gains)),
-        channel_variances=_on_all_channels(readings.channel_misfits, slices, problem),
+        channel_variances=_on_all_channels(readings.channel_misfits.max(0), slices, problem),
         usual_surprise=np.nan,
         mz_span=np.array(slices.mz_span, float),
         leeways=solution.signal.apex_leeways[order],
+        mixing_errors=solution.fit.mixing_errors[np.ix_(order, order)] if solution.fit else None,
         sweep_reference=problem.reference,
         threshold=float(np.median(readings.thresholds)) if solution.fit else None,
         channel_floors=_on_all_channels(readings.channel_floors, slices, problem),

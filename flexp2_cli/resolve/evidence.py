@@ -14,15 +14,17 @@ import numpy as np
 from flexp2_cli.compiled import kernel
 from flexp2_cli.parafac2.data import pad, per_scan, per_slice
 from flexp2_cli.parafac2.unimodal import unimodal_peaks
+from flexp2_cli.refine.flicker import unsteadiness
 from flexp2_cli.refine.nonnegative import solve_nonnegative
 from flexp2_cli.refine.readings import Readings
 from flexp2_cli.refine.signal import LEEWAY, Signal
-from flexp2_cli.resolve.habits import habitual_room, inseparable, share_in_step
+from flexp2_cli.resolve.habits import habitual_room, is_part_of, share_in_step
 
 ENOUGH = 40.0  # chi-square: one ion at seven standard deviations, or three at 4.7
 BY_CHANCE = 9.0  # chi-square: one of some hundred ions reaches this anyway, so each counts only beyond it
 _ROGUE = 40.0  # chi-square, beyond which an ion counts ever less: any one ion may misbehave
 _PURITY = 0.007  # of its top ion: no spectrum is known better, however tall the peak
+_FLICKER = 0.4  # an ion that jumps about from scan to scan is uncertain by this share of that, in any number of scans
 _TAKEN_HABIT = 0.5  # ions that a neighbour would take up stray this much as its own do
 _OWN_IONS, _THEIR_IONS = 48, 24  # that are looked at
 _TOUCHING = 1e-3  # cosine between mean profiles, which two bells have five widths apart
@@ -38,10 +40,6 @@ class Verdict:
     alone: float  # the evidence, if no neighbour's profile could change
     hosts: np.ndarray  # R: how much of its profile each neighbour's would take up
 
-    @property
-    def is_compound(self) -> bool:
-        return self.evidence > ENOUGH
-
 
 def judge(signal: Signal, r: int, spectra_are_known: bool = False) -> Verdict:
     """Test component r. The spectra have unit length."""
@@ -51,7 +49,8 @@ def judge(signal: Signal, r: int, spectra_are_known: bool = False) -> Verdict:
         return Verdict(0.0, 0.0, hosts)
     near = neighbours(signal, r)
     for j in near[signal.is_peak[near] & signal.is_peak[r]]:
-        if not spectra_are_known and inseparable(profile, signal.elution[:, j], offsets):
+        if not spectra_are_known and is_part_of(signal, r, j):
+            hosts[j] = signal.spectra[:, r] @ signal.spectra[:, j]
             return Verdict(0.0, 0.0, hosts)
     scans = np.flatnonzero((profile > 0) | signal.elution[:, near[signal.is_peak[near]]].any(1))
     ions = _telling_ions(signal, r, near, profile)
@@ -71,8 +70,8 @@ def judge(signal: Signal, r: int, spectra_are_known: bool = False) -> Verdict:
     in_step = share_in_step(profile, signal.elution[:, near] @ (under * signal.is_peak[near]), distinct, offsets)
     habit = (theirs + _TAKEN_HABIT * np.outer(spectrum, taken)) @ habitual_room(signal, profile, near) / distinct
     information *= 1 - in_step + in_step / (1 + in_step * information * habit**2)
-    information /= 1 + information * (_PURITY * spectrum.max()) ** 2
-
+    unsteady = unsteadiness(signal.readings, scans, ions, residuals, (noise, weights), profile[scans], spectrum)
+    information /= 1 + information * ((_PURITY * spectrum.max()) ** 2 + _FLICKER**2 * unsteady)
 
     def beyond_chance(left: np.ndarray) -> float:
         return float(np.maximum(_ROGUE * np.log((_ROGUE + information * left**2) / (_ROGUE + BY_CHANCE)), 0).sum())

@@ -9,9 +9,9 @@ from flexp2_cli.parafac2.multistart import SAME_SPECTRA
 from flexp2_cli.records.model import RankEvidence
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.resolve.evidence import ENOUGH
+from flexp2_cli.resolve.grades import FEWEST_SAMPLES
 from flexp2_cli.resolve.measures import misfits
 from flexp2_cli.resolve.solution import Solution
-from flexp2_cli.resolve.trust import FEWEST_SAMPLES
 
 _RIVAL = 1.05  # a start within this factor of the best cost fits about as well
 

@@ -11,6 +11,7 @@ from flexp2_cli.resolve.hits import FLAT
 from flexp2_cli.resolve.patterns import Pattern
 from flexp2_cli.resolve.pruning import absorbed, first_guess, pruned, reshaped
 from flexp2_cli.resolve.search import Finding, search
+from flexp2_cli.resolve.valleys import valleys
 
 _TRIAL_ITERATIONS = 4  # enough to judge the components
 _ITERATIONS = 12
@@ -38,11 +39,13 @@ class Growth:
 
     most: int  # components
     learns_noise: bool
+    enough: float  # evidence, for a component to stay
     rounds: list[Round] = field(default_factory=list)
     _bar: float = _FIRST_BAR
     _turned_down: list[Pattern] = field(default_factory=list)
     _newest: list[Pattern] = field(default_factory=list)
     _given_up: list[Pattern] = field(default_factory=list)
+    _valleys: list[float] = field(default_factory=list)  # that were tried
 
     @property
     def is_short_of_rank(self) -> bool:
@@ -60,7 +63,7 @@ class Growth:
     def grow(self, fit: ShapeFit) -> ShapeFit:
         fit, is_polished, idle = self._judged(fit, _TRIAL_ITERATIONS), False, 0
         while True:
-            larger = self._larger(fit) if idle < _MOST_IDLE_ROUNDS else None
+            larger = self._split(fit) or self._larger(fit) if idle < _MOST_IDLE_ROUNDS else None
             if larger is None and is_polished:
                 return fit
             if larger is None:
@@ -73,14 +76,14 @@ class Growth:
 
     def _judged(self, fit: ShapeFit, iterations: int, before: ShapeFit | None = None) -> ShapeFit:
         """Refined, and with none but compounds. If nothing lasts that was added to the fit `before`, that stands."""
-        fit, strayed = refine(fit, iterations), fit.leeways
+        fit, strayed = refine(fit, iterations, each_sample=iterations == _ITERATIONS), fit.leeways
         # While a newcomer is still taking over its share, the leeway of its neighbour falls, and hides it.
         if before and (fit.shapes.is_peak & (fit.leeways < _FALLING * strayed))[: before.rank].any():
             fit = refine(fit, iterations)
         if self.learns_noise:
             fit = replace(fit, readings=learn_noise(fit.signal))
         established, newest, self._newest = before.rank if before else fit.rank, self._newest, []
-        tested, kept = pruned(fit, established)
+        tested, kept = pruned(fit, established, self.enough)
         failed = [pattern for r, pattern in enumerate(newest, established) if r not in kept]
         self._given_up += failed
         self._bar = min(self._bar * _RAISE ** len(failed), _HIGHEST_BAR)
@@ -90,6 +93,19 @@ class Growth:
             return self._judged(tested, iterations)
         self.rounds.append(Round(refine(tested, 2) if tested.rank < fit.rank else fit))
         return self.rounds[-1].fit
+
+    def _split(self, fit: ShapeFit) -> ShapeFit | None:
+        larger = fit
+        for r, time, shares in valleys(fit):
+            spectrum, profile, width = fit.spectra[:, r], fit.elution[:, r], float(fit.shapes.widths[r])
+            if larger.rank < self.most and all(abs(time - tried) > width for tried in self._valleys):
+                self._valleys.append(time)
+                order = np.where(np.arange(larger.rank) == r, larger.rank, np.arange(larger.rank))
+                larger = larger.joined(first_guess(fit, spectrum, profile * (1 - shares), True)).only(order)
+                larger = self._with(
+                    larger, Pattern(spectrum, profile * shares, np.zeros(len(spectrum), bool), time, width)
+                )
+        return None if larger is fit else larger
 
     def _larger(self, fit: ShapeFit) -> ShapeFit | None:
         larger, doubts = fit, list[Finding]()

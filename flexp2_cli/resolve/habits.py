@@ -11,12 +11,16 @@ _LINGERING = 0.12  # of an ion's height: how much of it may stay behind in the t
 _LINGERING_DELAY = 2.0  # widths after the apex, by which such a tail has had its top
 # Through skew and overload, the ions of one compound can differ this much in their course.
 _SAME_COURSE, _SAME_APEX, _SAME_AMOUNTS = 0.9, 0.35, 0.1  # cosine; peak widths; share that is out of step
+_SHIFTING_CLUSTERS = 0.2  # more may be out of step, where only the ratios within isotope clusters differ
+_CLUSTER = 3.5  # m/z
 _PRESENT = 0.02  # of the largest amount
 
 
-def inseparable(profile: np.ndarray, other: np.ndarray, offsets: np.ndarray) -> bool:
-    """They have one apex and keep in step, so nothing shows that they are two."""
-    if profile @ other <= _SAME_COURSE * np.linalg.norm(profile) * np.linalg.norm(other):
+def is_part_of(signal: Signal, r: int, host: int) -> bool:
+    """It is the smaller of two that have one apex and keep in step, so that nothing shows them to be two."""
+    (profile, other), offsets = np.maximum(signal.elution[:, [r, host]].T, 0), signal.readings.offsets
+    length, larger = np.linalg.norm(profile), np.linalg.norm(other)
+    if length > larger or profile @ other <= _SAME_COURSE * length * larger:
         return False
     squares = np.column_stack([profile, other]) ** 2
     sizes = per_slice(squares, offsets) + 1e-30
@@ -24,7 +28,16 @@ def inseparable(profile: np.ndarray, other: np.ndarray, offsets: np.ndarray) -> 
     amounts, loads = per_slice(profile, offsets), per_slice(other, offsets)
     width = (loads**2).sum() / sizes[:, 1].sum() / (2 * np.sqrt(np.pi))
     apart = np.average(np.abs(centres[:, 0] - centres[:, 1]), weights=np.sqrt(sizes.prod(1)))
-    return bool(apart < _SAME_APEX * width and _out_of_step(amounts, loads) < _SAME_AMOUNTS)
+    out_of_step = max(_out_of_step(amounts, loads), _out_of_step(loads, amounts))
+    allowed = _SAME_AMOUNTS + _SHIFTING_CLUSTERS * _share_in_clusters(signal, r, host) ** 4
+    return bool(apart < _SAME_APEX * width and out_of_step < allowed)
+
+
+def _share_in_clusters(signal: Signal, r: int, host: int) -> float:
+    """How much of its spectrum lies in the host's isotope clusters."""
+    mz, own = signal.readings.mz, signal.spectra[:, r]
+    theirs = ((np.abs(mz[:, None] - mz) < _CLUSTER) * signal.spectra[:, host]).max(1)
+    return float(own**2 @ (theirs > 0.1 * own))
 
 
 def share_in_step(profile: np.ndarray, above: np.ndarray, distinct: float, offsets: np.ndarray) -> float:

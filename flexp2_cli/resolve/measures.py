@@ -7,6 +7,7 @@ import numpy as np
 from flexp2_cli.parafac2.data import lengths_or_one, pad, per_scan, per_slice
 from flexp2_cli.records.shapes import Shapes
 from flexp2_cli.refine.curves import unit_profiles
+from flexp2_cli.refine.errors import Errors, area_errors
 from flexp2_cli.refine.first_shapes import first_shapes, smoothed, weighted_median
 from flexp2_cli.refine.fit import ShapeFit
 from flexp2_cli.refine.signal import LEEWAY, Signal
@@ -20,6 +21,7 @@ _NOISIEST = 10.0  # times the usual gain; a run that seems noisier on its peaks 
 class Measures:
     shapes: Shapes
     areas: np.ndarray  # K x R, counts x seconds
+    area_errors: Errors  # the same
     heights: np.ndarray  # K x R, along the unit spectrum
     apexes: np.ndarray  # K x R, seconds after the slice's first scan
     errors: np.ndarray  # K x R, of the heights
@@ -45,10 +47,11 @@ def measure(signal: Signal, fit: ShapeFit | None) -> Measures:
     smooth = smoothed(positive, offsets)
     directions = positive / lengths_or_one(positive, 0)
     fitted = signal.fitted()
-    residuals = signal.residuals
+    residuals, per_area = signal.residuals, scan_times(times, offsets) * spectra.sum(0)
     return Measures(
         shapes=shapes,
         areas=integrate(elution, times, offsets) * spectra.sum(0),
+        area_errors=Errors(*(part * per_area for part in area_errors(fit or ShapeFit.from_profiles(signal)))),
         heights=heights,
         apexes=apexes,
         errors=errors,
@@ -111,6 +114,11 @@ def integrate(elution: np.ndarray, times: np.ndarray, offsets: np.ndarray) -> np
     """Each scan counts for the time halfway to its neighbours."""
     spans = [np.gradient(one) if len(one) > 1 else np.zeros(1) for one in np.split(times, offsets[1:-1])]
     return per_slice(elution * np.concatenate(spans)[:, None], offsets)
+
+
+def scan_times(times: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """K x 1: seconds from one scan to the next."""
+    return ((times[offsets[1:] - 1] - times[offsets[:-1]]) / np.maximum(np.diff(offsets) - 1, 1))[:, None]
 
 
 def tops(elution: np.ndarray, times: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -13,6 +13,7 @@ from flexp2_cli.prepare.noise import Noise, estimate_noise
 from flexp2_cli.prepare.saturation import fill_saturated
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.slices import Slices
+from flexp2_cli.refine.flicker import discount_flicker
 from flexp2_cli.refine.readings import Readings
 from flexp2_cli.refine.signal import LEEWAY
 from flexp2_cli.refine.threshold import find_thresholds
@@ -88,9 +89,11 @@ def as_readings(
     per_run = noise.floor * variances, gain * variances, per_scan(thresholds, offsets)
     floors, gains, limits = (values.astype(np.float32) for values in per_run)
     no_floors, mz = np.zeros(len(lags), np.float32), slices.mz.astype(np.float64)
-    return Readings(
-        counts, usable, times, offsets, floors, gains, limits, mz, no_floors, no_floors, lags.astype(np.float32)
-    )
+    no_misfits = np.zeros((len(sample_noise), len(lags)), np.float32)
+    noise_terms = floors, gains, limits, mz, no_floors, no_misfits
+    readings = Readings(counts, usable, times, offsets, *noise_terms, lags.astype(np.float32))
+    discount_flicker(readings)
+    return readings
 
 
 def _sample_noise(samples: tuple[str, ...], levels: dict[str, float]) -> np.ndarray:

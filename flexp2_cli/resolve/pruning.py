@@ -16,7 +16,7 @@ def first_guess(fit: ShapeFit, spectrum: np.ndarray, profile: np.ndarray, is_pea
     return ShapeFit.from_profiles(Signal(fit.readings, spectrum[:, None], profile[:, None], np.array([is_peak])))
 
 
-def pruned(fit: ShapeFit, established: int) -> tuple[ShapeFit, list[int]]:
+def pruned(fit: ShapeFit, established: int, enough: float) -> tuple[ShapeFit, list[int]]:
     """Also returns which components are left.
 
     Of two halves of one compound, neither passes while the other is there. So they go one by one: first those that
@@ -29,7 +29,7 @@ def pruned(fit: ShapeFit, established: int) -> tuple[ShapeFit, list[int]]:
             if kept[r] in passed:
                 continue
             verdict = judge(fit.signal, r)
-            if not verdict.is_compound:
+            if verdict.evidence <= enough:
                 others = np.delete(np.arange(fit.rank), r)
                 fit = absorbed(fit.only(others), fit.elution[:, r], verdict.hosts[others])
                 del kept[r]

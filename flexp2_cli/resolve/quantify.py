@@ -12,12 +12,13 @@ from flexp2_cli.records.model import Calibration, Model
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.records.unexplained import Unexplained
 from flexp2_cli.refine.curves import KNOTS, unit_profiles, with_knots
+from flexp2_cli.refine.errors import area_errors
 from flexp2_cli.refine.known_shapes import fit_known_shapes
 from flexp2_cli.refine.readings import Readings
 from flexp2_cli.refine.threshold import find_thresholds
 from flexp2_cli.resolve.interval import blas
 from flexp2_cli.resolve.leftovers import leftovers
-from flexp2_cli.resolve.measures import DETECTED, amounts_and_errors, integrate, misfits, tops
+from flexp2_cli.resolve.measures import DETECTED, amounts_and_errors, integrate, misfits, scan_times, tops
 from flexp2_cli.resolve.problem import as_readings, keep_channels
 from flexp2_cli.resolve.trust import poorly_fitting
 
@@ -28,6 +29,7 @@ _UNKNOWN = "the stored model has no such compound"
 @dataclass(frozen=True)
 class Quantities:
     areas: np.ndarray  # K x R, counts x seconds
+    area_errors: np.ndarray  # K x R
     apex_times: np.ndarray  # K x R, minutes as recorded; NaN below detection
     heights: np.ndarray  # K x R
     below_detection: np.ndarray  # K x R
@@ -60,12 +62,16 @@ def quantify(model: Model, slices: Slices) -> Quantities:
             readings, model.spectra[rows], replace(calibration.shapes, curves=curves), leeways, usual_noise
         )
         amounts, errors = amounts_and_errors(fit.signal, unit_profiles(fit.shapes, fit.parameters, times, offsets))
+        if calibration.mixing_errors is not None:
+            fit = replace(fit, mixing_errors=calibration.mixing_errors)
+        uncertain = area_errors(fit, np.nansum(model.profiles, 1) * model.amounts).total * scan_times(times, offsets)
         misfit = misfits(fit.signal, calibration.noise_gain)[1]
         unexplained = tuple(leftovers(fit, slices, calibration.unit, _UNKNOWN))
     heights, apexes = tops(fit.elution, times, offsets)
     below, totals = amounts < DETECTED * errors, model.spectra.sum(0) * calibration.unit
     return Quantities(
         areas=integrate(fit.elution, times, offsets) * totals,
+        area_errors=uncertain * totals,
         apex_times=np.where(below, np.nan, apexes + np.array([own[0] for own in slices.times])[:, None]) / 60,
         heights=heights * totals,
         below_detection=below,
@@ -84,6 +90,5 @@ def _readings(slices: Slices, model: Model, calibration: Calibration, rows: np.n
     thresholds = np.zeros(count) if usual is None else find_thresholds(slices.counts, usual)
     readings = as_readings(slices, lags, noise, np.ones(count), thresholds)
     floors = readings.channel_floors if calibration.channel_floors is None else calibration.channel_floors[rows]
-    return readings._replace(
-        channel_floors=floors.astype(np.float32), channel_misfits=calibration.channel_variances[rows].astype(np.float32)
-    )
+    misfits = readings.channel_misfits + calibration.channel_variances[rows].astype(np.float32)
+    return readings._replace(channel_floors=floors.astype(np.float32), channel_misfits=misfits)

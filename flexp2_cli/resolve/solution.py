@@ -13,6 +13,7 @@ from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.refine.first_shapes import looks_like_peak
 from flexp2_cli.refine.fit import ShapeFit
 from flexp2_cli.refine.signal import LEEWAY, Signal
+from flexp2_cli.resolve.evidence import ENOUGH
 from flexp2_cli.resolve.growth import Growth
 from flexp2_cli.resolve.problem import MOST_AT_FIRST, Problem, Scaled, scale_problem
 
@@ -52,7 +53,8 @@ def solve(problem: Problem, settings: FitSettings, jobs: int) -> Solution:
         starts = fit_starts(scaled.data, _rank_above_noise(scaled, min(most, MOST_AT_FIRST)), brief, jobs)
     spectra, elution = scaled.to_counts(starts.winner)
     signal = Signal(problem.readings, spectra, elution, looks_like_peak(np.maximum(elution, 0), problem.offsets))
-    growth = Growth(most, learns_noise=not settings.noise_levels)
+    # Who gives a rank vouches for that many components.
+    growth = Growth(most, learns_noise=not settings.noise_levels, enough=ENOUGH / 2 if settings.rank else ENOUGH)
     fit, note = _refined(signal, growth, settings)
     if fit is None:
         return Solution(signal, None, note, scaled, starts, starts.winner, None)

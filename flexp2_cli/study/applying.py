@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.outputs.compounds import errors_of
 from flexp2_cli.outputs.results import PEAKS_FILE, write_study_result
 from flexp2_cli.prepare.mass_correction import correction_notes, scale_used
 from flexp2_cli.prepare.windows import group_warnings
@@ -95,6 +96,7 @@ def _earlier_rows(stored: Stored, folder: Folder) -> dict[str, _Row]:
 
 
 def _stored_row(table: PeakTable, k: int, unexplained: list[Unexplained]) -> _Row:
+    table = replace(table, area_errors=errors_of(table))
     values = {name: getattr(table, name)[k] for name in EMPTY_ROW}
     measured = Measured(table.drifts[k], values, flag=table.sample_flags[k], unexplained=unexplained)
     scale = table.mass_scales[k] if table.mass_scales else MassScale()

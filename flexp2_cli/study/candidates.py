@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flexp2_cli.outputs.compounds import errors_of
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import IntervalOutcome
 from flexp2_cli.records.survey import Drift
@@ -61,7 +62,7 @@ def candidates_of(model: Model, interval: IntervalOutcome, drifts: Mapping[str, 
     for row, sample in enumerate(model.samples):
         if sample in drifts:
             apexes[row], clocks[row] = drifts[sample].align(apexes[row]), drifts[sample].align(clocks[row])
-    candidates = []
+    candidates, errors = [], errors_of(model)
     for r in np.flatnonzero(np.array(model.kinds) != "noise").tolist():
         apex, width = _apex_and_width(
             apexes[:, r], model.areas[:, r], trust.heights[:, r], 60 * model.retention_times[r]
@@ -83,6 +84,7 @@ def candidates_of(model: Model, interval: IntervalOutcome, drifts: Mapping[str, 
             samples=model.samples,
             measurements={
                 "areas": model.areas[:, r],
+                "area_errors": errors[:, r],
                 "apex_times": trust.apex_times[:, r],
                 "heights": trust.heights[:, r],
                 "below_detection": trust.below_detection[:, r],

@@ -1,6 +1,6 @@
 """Fit a study's intervals, then further ones for as long as a compound is cut off or a clear peak is left over."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from flexp2_cli.prepare.intervals import Elutions, find_elutions, propose_intervals
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.survey import Interval, IonPeaks
-from flexp2_cli.records.unexplained import Unexplained
+from flexp2_cli.records.unexplained import Unexplained, main_ions
 from flexp2_cli.study.audit import OUTSIDE, clear_peaks, unaccounted
 from flexp2_cli.study.candidates import Candidate, margin
 from flexp2_cli.study.fitting import Fitted, Fitter, Job, plan_job
@@ -21,6 +21,10 @@ _MOST_ROUNDS = 3
 _CUT = 0.1  # of its height at an end of its interval, from which on a compound gets a wider one
 _CLEARLY_CUT = 4  # signal-to-noise ratio of what is left at that end; less is not worth another fit
 _REACH = 5.0, 7.0  # of its widths, before and after the apex
+_WIDEST = 4.0  # typical widths; an interval for a wider hump would hold too many other compounds
+_LONGEST = 160.0  # typical widths
+_WANDERING = 40.0  # peak widths, as far as a polar compound strays with the state of the column
+_LARGE = 0.1  # of the compound's height
 _SAME_PEAK = 2.0  # peak widths, within which two searches have found the same
 
 
@@ -51,6 +55,7 @@ class Completion:
             places = self._unfinished(compounds, left, fits, ends)
             rows = [row for span in spans for row in propose_intervals(places, self.alignment.width, span)]
             rows = [row for row in rows if not any(_holds(fit, row, self.alignment.width) for fit in fits)]
+            rows = [row for row in rows if 60 * (row.end - row.start) < _LONGEST * self.alignment.width]
             if not rows or rounds == _MOST_ROUNDS:
                 break
             free_rank = replace(self.settings, rank=None)
@@ -70,14 +75,15 @@ class Completion:
         self, compounds: Sequence[Candidate], left: Sequence[IonPeaks], fits: Sequence[Fitted], ends: Ends
     ) -> Elutions:
         """The compounds that are cut off where the data go on, and the clear peaks that no compound gives."""
-        width, places = self.alignment.width, []
+        width, places = self.alignment.width, list[tuple[float, ...]]()
         for one in compounds:
             if one.edges.max() > max(_CUT, _CLEARLY_CUT / (one.signal_to_noise + 1e-9)) and ends.cutting(one) is None:
-                own = max(one.width, width)
+                own = float(np.clip(one.width, width, _WIDEST * width))
                 # It is wider than it seemed, so go well beyond the end that cut it.
                 beyond = np.where(one.edges > _CUT, one.times[[0, -1]] + [-3 * own, 3 * own], one.apex)
                 start, end = min(one.apex - _REACH[0] * own, beyond[0]), max(one.apex + _REACH[1] * own, beyond[1])
                 places.append((one.apex, start, end, one.signal_to_noise))
+        places += self._wanderers(compounds, left)
         listed = [fit.outcome for fit in fits if not fit.outcome.bridge]
         for place in zip(*find_elutions(left, self.alignment.drifts, width, self.min_signal), strict=True):
             is_wanted = self.is_proposal or any(margin(outcome, place[0]) >= -width / 2 for outcome in listed)
@@ -85,14 +91,34 @@ class Completion:
                 places.append(place)
         return Elutions(*np.reshape(sorted(places), (-1, 4)).T)
 
+    def _wanderers(self, compounds: Sequence[Candidate], left: Sequence[IonPeaks]) -> Iterator[tuple[float, ...]]:
+        """A place for each compound whose ions make a large peak beyond its interval in some run."""
+        width, strays = self.alignment.width, []
+        for drift, peaks in zip(self.alignment.drifts, left, strict=True):
+            for peak in clear_peaks("", peaks, width, self.min_signal):
+                strays.append((float(drift.align(np.array(60 * peak.retention_time))), peak))
+        for one in compounds if strays else ():
+            ions, least = main_ions(one.mz, one.spectrum).split(), _LARGE * one.measurements["heights"].max()
+            times = [
+                time
+                for time, peak in strays
+                if abs(time - one.apex) < _WANDERING * width
+                and margin(one.interval, time) < _REACH[0] * width
+                and peak.height > least
+                and peak.main_ions.split()[:2] == ions[:2]
+            ]
+            if times:
+                reach = 2 * _REACH[1] * width
+                start, end = min(one.times[0], min(times) - reach), max(one.times[-1], max(times) + reach)
+                yield one.apex, start, end, one.signal_to_noise
+
     def _with_cause(self, one: Candidate, ends: Ends) -> Candidate:
         if one.kind != "cut-off":
             return one
         if (end := ends.cutting(one)) is None:
-            cause = "it goes on beyond its interval"
-        else:
-            cause = "the runs end there" if end in ends.times[[0, -1]] else "the SIM ions change there"
-        return replace(one, reason=f"only a part of it was measured: {cause}")
+            return replace(one, reason="it does not fall to the baseline, so its areas may be too low or too high")
+        cause = "the runs end" if end in ends.times[[0, -1]] else "the SIM ions change"
+        return replace(one, reason=f"it has not fallen to the baseline where {cause}")
 
     def _unexplained(
         self, fits: Sequence[Fitted], compounds: Sequence[Candidate], left: Sequence[IonPeaks]

@@ -26,7 +26,9 @@ class Ends:
 
     def cutting(self, one: Candidate) -> float | None:
         """The end at which a component is cut off, if any."""
-        time = 60 * (one.interval.start, one.interval.end)[int(one.edges.argmax())]
+        return self.near(60 * (one.interval.start, one.interval.end)[int(one.edges.argmax())])
+
+    def near(self, time: float) -> float | None:
         nearest = float(self.times[np.abs(self.times - time).argmin()])
         return nearest if abs(nearest - time) < _AT_THE_END * self.width else None
 
@@ -40,7 +42,7 @@ def merge(candidates: Sequence[Candidate], ends: Ends) -> list[Candidate]:
     for one in candidates:
         by_interval.setdefault(one.interval, []).append(one)
     kept: list[Candidate] = []
-    for one in sorted((one for one in candidates if one.kind != "baseline"), key=_preference):
+    for one in sorted((one for one in candidates if one.kind != "baseline"), key=lambda one: _preference(one, ends)):
         near = [other for other in kept if other.interval != one.interval and _touch(one, other, ends.width)]
         if one.edges.max() > _FLANK and (ends.cutting(one) is None or _goes_on_from(one, near, ends)):
             continue
@@ -53,8 +55,9 @@ def merge(candidates: Sequence[Candidate], ends: Ends) -> list[Candidate]:
     return sorted(kept, key=lambda one: (one.retention_time, one.interval.id, one.component))
 
 
-def _preference(one: Candidate) -> tuple[float, float, str, int]:
-    lost = float(one.edges.max())
+def _preference(one: Candidate, ends: Ends) -> tuple[float, float, str, int]:
+    can_widen = [ends.near(60 * time) is None for time in (one.interval.start, one.interval.end)]
+    lost = float(np.where(can_widen, one.edges, 0).max())
     # In steps of a factor of three, so that a trifle does not outweigh the room around it.
     return max(np.ceil(np.log(lost / _WHOLE + 1e-30) / np.log(3)), 0), -one.margin, one.interval.id, one.component
 

@@ -117,7 +117,9 @@ def _quantify(task: _Task) -> tuple[tuple[str, ...], dict[str, np.ndarray], tupl
     if slices is None:
         return (), {}, ()
     found = quantify(model, slices)
-    values = {name: getattr(found, name) for name in ("areas", "apex_times", "heights", "below_detection")}
+    values = {
+        name: getattr(found, name) for name in ("areas", "area_errors", "apex_times", "heights", "below_detection")
+    }
     values["poor_fit"] = np.broadcast_to(found.poor_fit[:, None], found.areas.shape)
     return slices.samples, values, found.unexplained
 

@@ -9,7 +9,14 @@ import numpy as np
 from flexp2_cli.records.survey import Drift, Landmarks
 from flexp2_cli.study.candidates import Candidate
 
-UNMEASURED = {"areas": np.nan, "apex_times": np.nan, "heights": np.nan, "below_detection": False, "poor_fit": False}
+UNMEASURED = {
+    "areas": np.nan,
+    "area_errors": np.nan,
+    "apex_times": np.nan,
+    "heights": np.nan,
+    "below_detection": False,
+    "poor_fit": False,
+}
 _FEW_LANDMARKS = 0.4  # of the share that the study's typical run has
 _LISTED = 4
 

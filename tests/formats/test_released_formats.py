@@ -75,3 +75,5 @@ def test_its_applied_table_is_extended(tmp_path):
     assert table.samples == (*earlier.samples, "tonight")
     assert len(table.mass_scales) == len(table.samples)
     np.testing.assert_array_equal(table.areas[:-1], earlier.areas)
+    assert earlier.area_errors is None
+    assert np.isnan(table.area_errors[:-1]).all() and (table.area_errors[-1] > 0).all()

@@ -132,3 +132,14 @@ def test_a_study_says_what_is_cut_off_and_names_a_bridge_after_the_listed_interv
     assert tuple(row["kind"] for row in peaks) == kinds
     assert [row["interval_name"] for row in peaks] == ["esters", "esters", "late", "late"]
     assert "P2 (cut-off)" in rows(tmp_path / "areas_by_sample.csv")[0]
+
+
+def test_area_errors_reach_the_tables_and_are_empty_where_unknown(tmp_path):
+    model = made_up_model()
+    write_fit_result(replace(model, area_errors=model.areas / 50), tmp_path / "new", SETTINGS)
+    first = rows(tmp_path / "new" / "measurements.csv")[0]
+    assert float(first["area_error"]) == pytest.approx(float(first["area"]) / 50)
+    sheet = openpyxl.load_workbook(tmp_path / "new" / "peaks.xlsx")["Area errors"]
+    assert sheet["C3"].value == pytest.approx(model.areas[1, 1] / 50)
+    write_fit_result(replace(model, area_errors=None), tmp_path / "old", SETTINGS)
+    assert {row["area_error"] for row in rows(tmp_path / "old" / "measurements.csv")} == {""}

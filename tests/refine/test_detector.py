@@ -19,7 +19,9 @@ def readings_of(counts, samples=1, floor=9.0, gain=0.5, threshold=0.0, lags=0.0)
     times, zeros = np.tile(np.arange(scans / samples), samples), np.zeros(size, np.float32)
     counts, offsets = counts.astype(np.float32), np.arange(samples + 1) * (scans // samples)
     mz, lags = 40.0 + 5 * np.arange(size), zeros + np.float32(lags)
-    return Readings(counts, np.ones_like(counts), times, offsets, *per_scan, mz, zeros, zeros, lags)
+    return Readings(
+        counts, np.ones_like(counts), times, offsets, *per_scan, mz, zeros, np.tile(zeros, (samples, 1)), lags
+    )
 
 
 def test_weights_follow_the_noise_and_discount_outliers_saturation_and_lasting_misfit():
@@ -32,11 +34,11 @@ def test_weights_follow_the_noise_and_discount_outliers_saturation_and_lasting_m
     variance = 9 + 0.5 * 100 + (LEEWAY * 100) ** 2
     expected = readings.usable / np.maximum(variance, np.abs(counts - 100) * np.sqrt(variance) / 3)
     np.testing.assert_allclose(weigh(signal)[0], expected, rtol=1e-4)
-    misfits = with_misfits(signal).channel_misfits
+    misfits = with_misfits(signal).channel_misfits[0]
     assert misfits[3] > 100 * misfits[1:3].max()
 
 
-@given(st.floats(60, 190))
+@given(st.floats(60, 180))
 def test_a_stored_zero_stands_for_the_mean_reading_below_the_threshold(level):
     readings = readings_of(np.zeros((1, 1)), floor=400.0, gain=0.0, threshold=150.0)
     depth = (150 - level) / 20

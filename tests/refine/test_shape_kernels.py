@@ -19,7 +19,9 @@ SEEDS = st.integers(0, 2**16)
 OFFSETS = np.array([0, 20, 45])
 TIMES = np.concatenate([np.arange(20) * 0.5, np.arange(25) * 0.4])
 PARTNERS = np.array([[1, 2, -1, -1], [0, -1, -1, -1], [-1, -1, -1, -1]])
-EVERYWHERE = Band(np.tile(np.arange(3), (45, 1)), np.full(45, 3), np.ones((45, 3), bool), np.tile([0, KNOTS - 1], (3, 1)))
+EVERYWHERE = Band(
+    np.tile(np.arange(3), (45, 1)), np.full(45, 3), np.ones((45, 3), bool), np.tile([0, KNOTS - 1], (3, 1))
+)
 
 
 def random_shapes(rng):

@@ -43,7 +43,7 @@ def assert_sound(model, slices):
         *(model.spectra, model.profiles[filled], model.amounts, model.areas, model.retention_times),
         *(model.coupling.rotations[filled], model.coupling.relative_errors, trust.heights, trust.signal_to_noise),
         *(diagnostics.explained_variance, diagnostics.core_consistency, diagnostics.cost, diagnostics.sample_misfit),
-        quantify(model, slices).areas,
+        *(model.area_errors, (new := quantify(model, slices)).areas, new.area_errors),
     ):
         assert np.isfinite(values).all()
     np.testing.assert_allclose(np.linalg.norm(model.spectra, axis=0), 1)

@@ -95,12 +95,20 @@ function spectrumChart(spectrum, mirrored, colour, width) {
   ]);
 }
 
+function areaText({ areas, errors }, sample) {
+  if (areas[sample] === null) return "not measured";
+  return [areas[sample], errors[sample]].filter((value) => value !== null).map((value) => value.toLocaleString("en")).join(" ± ");
+}
+
 function areaChart(compound, width, chooseSample) {
-  const { areas, poorFit, belowDetection } = compound;
+  const { areas, errors, poorFit, belowDetection } = compound;
   const names = width / areas.length >= 11 ? study.samples.map(shorten) : [];
   const footer = 26 + 5.8 * Math.max(0, ...names.map((name) => name.length));
+  // One huge error must not flatten every bar.
+  const ceiling = 1.5 * Math.max(...areas);
+  const reaches = areas.map((area, sample) => area === null ? null : Math.max(area, Math.min(area + errors[sample], ceiling)));
   const chart = frame({
-    width, height: 110 + footer, footer, xRange: [0, areas.length], yRange: extent(areas, 0, 0), xTicks: false,
+    width, height: 110 + footer, footer, xRange: [0, areas.length], yRange: extent([...areas, ...reaches], 0, 0), xTicks: false,
     xLabel: "Point at a bar for its sample and area; click to highlight that sample.", label: "Areas by sample",
   });
   const nameLabel = (name, sample) => svg("text", {
@@ -108,9 +116,11 @@ function areaChart(compound, width, chooseSample) {
   }, name);
   const step = chart.x(1) - chart.x(0);
   const barWidth = Math.min(0.8 * step, 40);
+  const cap = Math.min(barWidth / 4, 4);
+  const whisker = (x, low, high) => `M${x - cap},${chart.y(low)}h${2 * cap}M${x},${chart.y(low)}V${chart.y(high)}M${x - cap},${chart.y(high)}h${2 * cap}`;
   const bar = (area, sample) => {
     const poor = poorFit.includes(sample), faint = belowDetection.includes(sample);
-    const remarks = [area === null ? "not measured" : area.toLocaleString("en"), faint && "below detection", poor && "fits badly"];
+    const remarks = [areaText(compound, sample), faint && "below detection", poor && "fits badly"];
     const [top, bottom] = [chart.y(Math.max(area, 0)), chart.y(Math.min(area, 0))];
     return svg("g", { class: "target area", onclick: () => chooseSample(sample === view.sample ? null : sample) },
       svg("title", {}, `${study.samples[sample]}: ${remarks.filter(Boolean).join("; ")}`),
@@ -121,6 +131,10 @@ function areaChart(compound, width, chooseSample) {
       area !== null && svg("rect", {
         x: chart.x(sample + 0.5) - barWidth / 2, y: Math.min(top, bottom - 1.5), width: barWidth,
         height: Math.max(bottom - top, 1.5), fill: poor ? ORANGE : faint ? GREY : BLUE,
+      }),
+      area !== null && errors[sample] !== null && svg("path", {
+        class: "error-bar", d: whisker(chart.x(sample + 0.5), Math.min(area, Math.max(area - errors[sample], 0)), reaches[sample]),
+        stroke: "#222", fill: "none",
       }));
   };
   return fill(chart.root, {}, [areas.map(bar), names.map(nameLabel)]);

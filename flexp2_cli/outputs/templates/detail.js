@@ -34,7 +34,7 @@ function compoundHeading(compound) {
       html("span", { class: "hint" }, facts.filter(Boolean).join(" · "))),
     html("p", { id: "grade" },
       compound.grade !== "" && html("span", { class: `badge ${compound.grade}` }, compound.grade), " ", compound.reason),
-    compound.kind === "cut-off" && html("p", { class: "flag" }, "Part of this peak lies outside the interval, so its areas are too low."),
+    compound.kind === "cut-off" && html("p", { class: "flag" }, "This peak does not fall to the baseline within the interval, so its areas may be too low or too high."),
   ];
 }
 
@@ -88,13 +88,13 @@ function spectrumPart(compound, colour, width) {
 }
 
 function areaPart(compound, width) {
-  const area = compound.areas[view.sample];
+  const hasErrors = compound.errors.some((error) => error !== null);
   const poor = compound.poorFit.map((sample) => study.samples[sample]);
   return [
-    html("h3", {}, "Areas by sample (counts × seconds)"),
+    html("h3", {}, `Areas by sample (counts × seconds${hasErrors ? ", ± one standard error" : ""})`),
     html("div", { id: "areas" }, areaChart(compound, width, highlightSample)),
     legend([[BLUE, "detected"], [GREY, "below detection"], [ORANGE, "fits badly"]]),
-    view.sample !== null && html("p", {}, `${study.samples[view.sample]}: ${area?.toLocaleString("en") ?? "not measured"}`),
+    view.sample !== null && html("p", {}, `${study.samples[view.sample]}: ${areaText(compound, view.sample)}`),
     poor.length > 0 && html("p", { class: "flag" }, `Fits badly in ${poor.slice(0, 12).join(", ")}${poor.length > 12 ? ` and ${poor.length - 12} more` : ""}`),
   ];
 }
