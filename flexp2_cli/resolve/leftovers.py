@@ -9,7 +9,7 @@ from flexp2_cli.resolve.evidence import ENOUGH
 from flexp2_cli.resolve.search import search, suspect_samples
 
 # Every sample is searched on its own, so each needs more than a compound that the samples bear out together.
-CLEAR = 2 * ENOUGH
+CLEAR = 1.5 * ENOUGH
 
 
 def leftovers(fit: ShapeFit, slices: Slices, unit: float, reason: str) -> Iterator[Unexplained]:

@@ -71,6 +71,8 @@ def _same(one: Candidate, kept: Candidate, siblings: Sequence[Candidate]) -> boo
     """They have one spectrum at one time, and `one` is what its interval made of `kept`."""
     if _likeness(one, kept) < _SAME_SPECTRUM or not (_covers(kept, one) or _covers(one, kept)):
         return False
+    if one.kind == "cut-off" and kept.level(one.apex) > one.level(one.apex):
+        return True  # a piece of it, of which its interval may have made several
     return max(siblings, key=lambda sibling: _overlap(sibling, kept)) is one
 
 

@@ -139,10 +139,11 @@ def _enter(
     for peak in unexplained:
         row = rows[peak.sample]
         time = _aligned(peak, row.drift)
-        if max(stored.models, key=lambda model: margin(model.outcome, time)).outcome != outcome:
-            continue  # another interval has the better view of it
-        row.unexplained.append(peak)
-        if not _was_left_before(peak, time, stored):
+        is_best_view = max(stored.models, key=lambda model: margin(model.outcome, time)).outcome == outcome
+        row.unexplained += [peak] * is_best_view
+        if (is_best_view or margin(outcome, time) > _SAME_PLACE * stored.width) and not _was_left_before(
+            peak, time, stored
+        ):
             row.unknown_in += [outcome.id] * (outcome.id not in row.unknown_in)
             row.values["unknown_compound"][columns] = row.values["poor_fit"][columns] = True
 
