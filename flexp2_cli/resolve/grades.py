@@ -16,7 +16,7 @@ from flexp2_cli.resolve.trust import Kind
 
 POOR, DOUBTFUL, GOOD = "poor", "doubtful", "good"
 FEWEST_SAMPLES = 4  # PARAFAC2 is not known to be unique with fewer (ten Berge and Kiers, 1996)
-_GOOD_BELOW, _POOR_FROM = 0.032, 0.065
+_GOOD_BELOW, _POOR_FROM = 0.032, 0.068
 _UNSURE = 0.045  # for a finding that has no size
 _PER_UNEXPLAINED, _PER_LEEWAY, _PER_EDGE, _PER_DEPARTURE = 0.28, 0.5, 0.4, 0.15
 _EVIDENCE = 6.5  # the doubt is this over the evidence

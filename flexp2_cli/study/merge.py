@@ -11,6 +11,7 @@ from flexp2_cli.study.candidates import Candidate, margin
 
 _SAME_SPECTRUM = 0.8  # cosine: two fits agree at least so well, also on a weak or a cut compound
 _COVERED = 0.5  # of a component's height, which another must reach at its apex to be the same
+_TRACE = 0.1  # the same, where the other is the smaller view; less is a small compound on its flank
 _WHOLE = 0.01  # of its height; a component that is lower at both ends of its interval has lost nothing
 _FLANK = 0.85  # of its height; of a component that is higher at an end, the apex was not seen
 _IN_STEP = 0.95  # cosine between the areas of two parts of one compound, over the samples
@@ -69,7 +70,8 @@ def _touch(one: Candidate, other: Candidate, width: float) -> bool:
 
 def _same(one: Candidate, kept: Candidate, siblings: Sequence[Candidate]) -> bool:
     """They have one spectrum at one time, and `one` is what its interval made of `kept`."""
-    if _likeness(one, kept) < _SAME_SPECTRUM or not (_covers(kept, one) or _covers(one, kept)):
+    meet = _covers(kept, one) or (_covers(one, kept) and _covers(kept, one, _TRACE))
+    if not meet or _likeness(one, kept) < _SAME_SPECTRUM:
         return False
     if one.kind == "cut-off" and kept.level(one.apex) > one.level(one.apex):
         return True  # a piece of it, of which its interval may have made several
@@ -80,8 +82,8 @@ def _likeness(one: Candidate, other: Candidate) -> float:
     return float(one.spectrum @ other.spectrum_on(one.mz))
 
 
-def _covers(larger: Candidate, one: Candidate) -> bool:
-    return larger.level(one.apex) >= _COVERED * one.level(one.apex)
+def _covers(larger: Candidate, one: Candidate, share: float = _COVERED) -> bool:
+    return larger.level(one.apex) >= share * one.level(one.apex)
 
 
 def _overlap(one: Candidate, other: Candidate) -> float:

@@ -75,6 +75,11 @@ def test_the_long_tail_of_a_peak_is_no_second_compound():
     assert compounds([peak, seen(ABUTTING, 19, A + 0.3 * B, "cut-off", width=3.6, amounts=AMOUNTS / 4)]) == [peak]
 
 
+def test_a_large_compound_does_not_give_way_to_a_small_isomer_on_its_flank():
+    small, large = seen(LEFT, 15, A), seen(ABUTTING, 25, A, width=2, amounts=100 * AMOUNTS)
+    assert compounds([small, large]) == [small, large]
+
+
 def test_a_flank_is_kept_where_the_runs_end():
     flank = seen(LEFT, 20.5, B, "cut-off")
     assert compounds([flank], ends=(0.0, 20.0)) == [flank]
