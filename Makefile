@@ -25,6 +25,7 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/solver_speed.py $(if $(RUNS),"$(RUNS)")
 ifdef RUNS
 	$(BIN)/python benchmarks/study_timing.py "$(RUNS)"
+	$(BIN)/python benchmarks/study_overlap.py "$(RUNS)"
 endif
 ifdef LIBRARY
 	$(BIN)/python benchmarks/identification.py "$(LIBRARY)"

@@ -13,7 +13,6 @@ from flexp2_cli.records.shapes import STORED_KNOTS
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.records.unexplained import Unexplained
 from flexp2_cli.refine.curves import with_knots
-from flexp2_cli.refine.first_shapes import weighted_median
 from flexp2_cli.resolve.findings import fit_warnings
 from flexp2_cli.resolve.grades import grade
 from flexp2_cli.resolve.leftovers import leftovers
@@ -36,8 +35,8 @@ def assemble_model(
     below = measures.significance < DETECTED
     apexes = (measures.apexes + np.array([times[0] for times in slices.times])[:, None]) / 60
     # A trace at about the compound's time may be something else.
-    clarity = np.clip(measures.heights / (_TRACE * measures.heights.max(0) + 1e-300), 0, 1)
-    retention_times = weighted_median(apexes, clarity * (~below | below.all(0)))
+    clear = (~below | below.all(0)) & (measures.heights >= _TRACE * measures.heights.max(0))
+    retention_times = np.nanmedian(np.where(clear | ~clear.any(0), apexes, np.nan), axis=0)
     order = np.argsort(retention_times, kind="stable")
     factors = split_elution(signal.spectra[:, order], signal.elution[:, order], offsets)
     trust = Trust(

@@ -63,8 +63,9 @@ def test_a_peak_cut_by_a_change_of_sim_ions_is_listed_once(study_of):
 
 def test_a_peak_that_wanders_is_measured_in_every_run(study_of):
     table = study_of(lambda k: [(610, 1, FIRST), (680, 1, FIRST), (630 + 4 * k, 1, SECOND)])
-    heights = table.heights[:, np.equal(base_peaks(table), 91)].sum(1)
-    np.testing.assert_allclose(heights, 1.8e5 * (1 + np.arange(6) / 3), rtol=0.05)
+    rows = np.equal(base_peaks(table), 91)
+    np.testing.assert_allclose(table.heights[:, rows].max(1), 1.8e5 * (1 + np.arange(6) / 3), rtol=0.05)
+    assert rows.sum() == 1 or "good" not in np.array(table.grades)[rows]
 
 
 def test_a_peak_outside_the_given_intervals_is_listed_as_unexplained(study_of, tmp_path):
