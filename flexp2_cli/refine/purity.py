@@ -8,7 +8,7 @@ Two compounds seldom have all their ions in common, so such a share is taken to 
 import numpy as np
 
 from flexp2_cli.records.shapes import Shapes
-from flexp2_cli.refine.spectra import Spectra
+from flexp2_cli.refine.spectra import Spectra, levels_at_apexes
 
 _LARGER = 1.5  # times the small one's signal, at the small one's apex
 _UNDECIDED = 5.0  # times the large peak's departures
@@ -21,7 +21,7 @@ def purest_mixing(spectra: Spectra, elution: np.ndarray, shapes: Shapes, mixing_
     """R x R: the share of spectrum j to take out of spectrum r, at [j, r]."""
     looseness, is_peak = shapes.looseness, shapes.is_peak
     values, rank = spectra.values, len(is_peak)
-    above = elution.T @ elution**2 / ((elution**3).sum(0) + 1e-300)  # [j, r]: the level of j at the apex of r
+    above = levels_at_apexes(elution)
     shares, sizes = np.zeros((rank, rank)), np.linalg.norm(values, axis=0) + 1e-300
     tall = elution.max(0)
     for r in np.flatnonzero(is_peak):

@@ -24,11 +24,15 @@ class Spectra:
     shrinkage: np.ndarray  # the precision of the prior that draws an entry to zero
 
 
+def levels_at_apexes(elution: np.ndarray) -> np.ndarray:
+    """[j, r]: the level of j at the apex of r, against that of r."""
+    return elution.T @ elution**2 / ((elution**3).sum(0) + 1e-300)
+
+
 def best_spectra(signal: Signal, overlaps: np.ndarray) -> Spectra:
     """Weighted nonnegative least squares for each channel. `overlaps` (R x R) says which profiles meet."""
     equations = channel_equations(signal, overlaps, signal.elution)
-    elution = np.maximum(signal.elution, 0)
-    above = elution.T @ elution**2 / ((elution**3).sum(0) + 1e-300)  # [j, r]: the level of j at the apex of r
+    above = levels_at_apexes(np.maximum(signal.elution, 0))
     np.fill_diagonal(above, 0)
     straying = signal.spectra * np.clip(signal.apex_leeways, 0, LEEWAY) * signal.is_peak
     swamped = _doubt(signal.spectra, straying @ above) / _SHARED_ION_ERROR
