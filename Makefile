@@ -2,13 +2,26 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+OLDEST_PYTHON ?= /usr/bin/python3.11
+OLDEST := $(VENV)/oldest
+
+.PHONY: demo test test-oldest lint bench
 
 demo: $(VENV)/.installed
 	$(BIN)/flexp2 fit sample_data --interval 10.04:10.295 -o demo --force
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -q
+
+# The lowest allowed version of each dependency, under Debian 12's Python 3.11.2.
+test-oldest: $(OLDEST)/.installed
+	NUMBA_CACHE_DIR=$(OLDEST)/kernels $(OLDEST)/bin/python -m pytest -q --disable-warnings tests/test_main_commands.py tests/readers
+
+$(OLDEST)/.installed: pyproject.toml | $(BIN)/pip
+	$(OLDEST_PYTHON) -m venv --clear --without-pip $(OLDEST)
+	$(BIN)/python .ci/lowest_versions.py > $(OLDEST)/lowest.txt
+	$(BIN)/pip --python $(OLDEST)/bin/python install -q -c $(OLDEST)/lowest.txt -e ".[mzml,agilent,cluster]" pytest hypothesis
+	touch $@
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -8,6 +8,8 @@ from typing import Any
 
 import numba
 
+from flexp2_cli.kernel_cache import keep_on_disk
+
 # Reordering sums lets loops vectorise. The flags that assume away NaN and infinity stay off.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -28,10 +30,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, without the GIL, and keep the machine code on disk where any folder allows it."""
     # Numba notices a change only in the kernel's own file. Its cache goes by name, so the name covers the rest.
     function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename).parent):08x}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the install nor the user's cache folder can be written
-        return numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    keep_on_disk(dispatcher)
+    return dispatcher
 
 
 def step(function: Callable[..., Any]) -> Any:

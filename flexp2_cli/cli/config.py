@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import os
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -92,10 +93,14 @@ def _checked(ctx: click.Context, parameter: click.Parameter, value: Any, folder:
         raise click.BadParameter("it must be true or false." if is_flag else "it must be a number or text in quotes.")
     if is_flag:
         return value
-    typed = [str(folder / Path(str(item)).expanduser()) if _is_path(parameter) else str(item) for item in items]
+    typed = [str(folder / _home_expanded(item)) if _is_path(parameter) else str(item) for item in items]
     for item in typed:
         parameter.type(item, parameter, ctx)
     return typed if repeatable else typed[0]
+
+
+def _home_expanded(path: Any) -> Path:
+    return Path(os.path.expanduser(str(path)))  # noqa: PTH111 (Path.expanduser fails on a name such as ~runs)
 
 
 def _is_path(parameter: click.Parameter) -> bool:
@@ -107,4 +112,4 @@ def _toml(value: Any, is_path: bool) -> str:
         return f"[{', '.join(_toml(item, is_path) for item in value)}]"
     if isinstance(value, float):
         return repr(value)
-    return json.dumps(str(Path(value).expanduser().absolute()) if is_path else value, ensure_ascii=False)
+    return json.dumps(str(_home_expanded(value).absolute()) if is_path else value, ensure_ascii=False)

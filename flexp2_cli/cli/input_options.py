@@ -81,11 +81,17 @@ class _Parsed(click.ParamType):
             self.fail(f"{value!r} is not {self.expected}.", param, ctx)
 
 
+class _Inputs(click.Argument):
+    def consume_value(self, ctx: click.Context, opts: Mapping[str, Any]) -> Any:
+        """click 8.2 takes an empty list of arguments for a given one, and passes over the settings file."""
+        return super().consume_value(ctx, {name: value for name, value in opts.items() if value != ()})
+
+
 INTERVAL = _Parsed("A:B", _interval, "an interval such as 13.5:13.72 (minutes) or 810s:823s")
 MZ_LIST = _Parsed("LIST", _mz_ranges, f"a list of m/z up to {MAX_MZ}, such as 73,207,281:283")
 
 _READ_OPTIONS = (
-    click.argument("inputs", metavar="INPUT...", nargs=-1, required=True),
+    click.argument("inputs", cls=_Inputs, metavar="INPUT...", nargs=-1, required=True),
     click.option("--time-unit", type=click.Choice(["min", "s", "ms"]), help="For tables whose header gives no unit."),
     click.option(
         "--layout",

@@ -29,6 +29,7 @@ def intervals(output: Path, **params: Any) -> None:
     from flexp2_cli.outputs.interval_table import write_intervals
     from flexp2_cli.outputs.results import check_destination
     from flexp2_cli.study.pipeline import survey_only
+    from flexp2_cli.study.samples import run_warnings
 
     reading = reading_of(params)
     if output.is_dir() or output.suffix.lower() in (".png", ".svg", ".pdf", ".xlsx"):
@@ -43,6 +44,8 @@ def intervals(output: Path, **params: Any) -> None:
     for warning in reading.inputs.warnings:
         warn(warning)
     surveyed = survey_only(reading, console_of(params))
+    for warning in run_warnings(surveyed.samples, surveyed.alignment.span):
+        warn(warning)
     survey, proposed = surveyed.survey, surveyed.survey.proposed()
     write_intervals(proposed, output)
     if plot:

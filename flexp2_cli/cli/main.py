@@ -2,7 +2,10 @@
 
 import atexit
 import gc
+import glob
 import importlib
+import os
+import signal
 import sys
 from typing import Any
 
@@ -20,6 +23,12 @@ COMMANDS = {
     "apply": "Quantify new runs with a stored result.",
     "report": "Draw the plots and the report again.",
     "simulate": "Write a simulated study with its true answers.",
+}
+_FILE_OPTIONS = ("--library", "--alkanes", "--intervals", "--config", "--noise-levels")
+_LESS_MEMORY = {
+    "fit": "Use a shorter interval or fewer samples.",
+    "run": "Use fewer --jobs, shorter intervals or fewer samples.",
+    **dict.fromkeys(("intervals", "apply"), "Use fewer --jobs."),
 }
 
 
@@ -43,7 +52,8 @@ class Commands(click.Group):
             raise click.ClickException(str(error)) from None
         except MemoryError:
             raise click.ClickException(
-                "Out of memory. Use a shorter interval, fewer samples or fewer --jobs."
+                "Out of memory. "
+                + _LESS_MEMORY.get(str(ctx.invoked_subcommand), "Close other programs, and try again.")
             ) from None
 
 
@@ -61,4 +71,19 @@ def main() -> None:
     # Importing Numba makes a great many objects that live to the end; searching them for garbage is slow.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    flexp2(prog_name="flexp2")
+    # A scheduler or a shutdown ends a job with these. Ending as Ctrl-C does leaves a true summary and no half-file.
+    for name in ("SIGTERM", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    arguments = _as_a_shell_would(sys.argv[1:]) if os.name == "nt" else sys.argv[1:]
+    flexp2(arguments, prog_name="flexp2", windows_expand_args=False)
+
+
+def _as_a_shell_would(arguments: list[str]) -> list[str]:
+    """On Windows, click would also expand a glob of runs, which then loses its rule for what is no run."""
+    expanded = [os.path.expandvars(os.path.expanduser(word)) for word in arguments]  # noqa: PTH111 (never raises)
+    for place, word in enumerate(expanded):
+        if place and expanded[place - 1] in _FILE_OPTIONS and not os.path.lexists(word):
+            matches = glob.glob(word, recursive=True)  # noqa: PTH207 (the pattern may be absolute)
+            expanded[place] = matches[0] if len(matches) == 1 else word
+    return expanded

@@ -47,8 +47,6 @@ def run(ctx: click.Context, /, output: Path, **params: Any) -> None:
     fit, search = fit_settings(params), identify_settings(params)
     with working_in(output, "run", params["force"]) as folder:
         reading, references = reading_of(params), load_references(search)
-        for warning in references.warnings:
-            warn(warning)
         choices = params["intervals"], params["scheduler"], params["force"]
         study = Study(reading, fit, output_settings(params), references, *choices)
         table = run_study(study, folder, console_of(params), save_settings)

@@ -69,7 +69,7 @@ def reading_of(params: Mapping[str, Any]) -> "Reading":
 def console_of(params: Mapping[str, Any]) -> "Console":
     from flexp2_cli.study.samples import Console
 
-    return Console(progress, None if params["quiet"] else note)
+    return Console(progress, None if params["quiet"] else note, warn)
 
 
 def show_flags(table: "PeakTable", samples: Sequence[str]) -> None:

@@ -49,7 +49,18 @@ def _doubts(matches: Matches, is_compound: np.ndarray, references: References) -
         yield (
             f"{outside} of {is_compound.sum()} compounds elute outside the alkanes ({first:g} to {last:g} min) "
             "and get no retention index."
+            + " If those times are seconds, write RT (s) in their header."
+            * bool(outside == is_compound.sum())
         )
-    for library in references.libraries:
-        if references.settings.ri_window is not None and np.isnan(library.retention_indices).all():
-            yield f"{library.source} gives no retention indices, so --ri-window drops none of its hits."
+    if references.settings.ri_window is None:
+        return
+    without = [library.source for library in references.libraries if np.isnan(library.retention_indices).all()]
+    for source in without:
+        yield f"{source} gives no retention indices, so --ri-window drops none of its hits."
+    best = [matches.hits_of(peak)[0] for peak, name in enumerate(matches.names) if name]
+    unchecked = [hit for hit in best if np.isnan(matches.hit_retention_indices[hit])]
+    if unchecked := [hit for hit in unchecked if matches.hit_libraries[hit] not in without]:
+        yield (
+            f"{len(unchecked)} of {len(best)} names, such as {matches.hit_names[unchecked[0]]}, come from entries "
+            "without a retention index, which --ri-window cannot check."
+        )

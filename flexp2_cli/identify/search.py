@@ -24,7 +24,8 @@ class References:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(warning for library in self.libraries for warning in library.warnings)
+        own = self.alkanes.warnings if self.alkanes else ()
+        return (*(warning for library in self.libraries for warning in library.warnings), *own)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from pathlib import Path
 from flexp2_cli.errors import Flexp2Error
 
 _STAGE_PREFIX = ".flexp2-writing-"
+_BACKUP = ".before"
 
 
 @contextmanager
@@ -74,9 +75,37 @@ def _move_in(stage: Path, folder: Path, superseded: set[Path]) -> None:
         _flush(file)
     for target in {*moves, *superseded}:
         _check_replaceable(target)
-    for stale in superseded - set(moves):
-        stale.unlink()
-    for target, file in moves.items():
+    # A file that a viewer has open on Windows can be written but not replaced, which shows only on trying.
+    (stage / _BACKUP).mkdir()
+    undo: list[tuple[Path, Path | None]] = []
+    try:
+        for target in (*(superseded - set(moves)), *moves):
+            with write_errors(target):
+                backup = _backed_up(target, stage / _BACKUP / str(len(undo)))
+                _put(moves.get(target), target)
+            undo.append((target, backup))
+    except BaseException:
+        for target, backup in reversed(undo):
+            with suppress(OSError):
+                _put(backup, target)
+        raise
+
+
+def _backed_up(file: Path, backup: Path) -> Path | None:
+    if not file.exists():
+        return None
+    try:
+        backup.hardlink_to(file)
+    except (OSError, NotImplementedError):
+        shutil.copy2(file, backup)
+    return backup
+
+
+def _put(file: Path | None, target: Path) -> None:
+    """None removes the target."""
+    if file is None:
+        target.unlink(missing_ok=True)
+    else:
         target.parent.mkdir(exist_ok=True)
         file.replace(target)
 

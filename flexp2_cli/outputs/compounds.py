@@ -57,7 +57,8 @@ def compounds_of(result: Model | PeakTable) -> Compounds:
     if isinstance(result, Model):
         per_sample: object = result.trust
         poor_fit = np.broadcast_to(result.diagnostics.poor_fit[:, None], result.areas.shape)
-        flags = tuple("fits badly" if poor else "" for poor in result.diagnostics.poor_fit)
+        faults = zip(np.isnan(result.areas).any(1), result.diagnostics.poor_fit, strict=True)
+        flags = tuple("not recorded throughout" if gap else "fits badly" * bool(poor) for gap, poor in faults)
     else:
         per_sample, poor_fit, flags = result, result.poor_fit, result.sample_flags
     return Compounds(

@@ -17,6 +17,8 @@ from h5py import h5d, h5p, h5s, h5t
 
 _SCALARS = (bool, int, float)
 _COMPACT_BYTES = 16_000
+# HDF5 has no Boolean type. MATLAB and R read h5py's stand-in as text, and R takes a single byte for raw data.
+_FLAG, _EARLIER_FLAG = np.int16, np.uint8
 _TEXT = h5py.string_dtype()
 _hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
@@ -85,8 +87,7 @@ def _write_sequence(group: h5py.Group, name: str, items: Any, item_hint: Any) ->
 
 
 def _write_array(group: h5py.Group, name: str, array: np.ndarray) -> None:
-    # HDF5 has no Boolean type, and MATLAB and R read h5py's stand-in as text.
-    plain = array.astype(np.uint8 if array.dtype == bool else array.dtype, order="C", copy=False)
+    plain = array.astype(_FLAG if array.dtype == bool else array.dtype, order="C", copy=False)
     layout = h5p.create(h5p.DATASET_CREATE)
     layout.set_obj_track_times(False)
     if 0 < plain.nbytes <= _COMPACT_BYTES:
@@ -119,7 +120,7 @@ def _read(group: h5py.Group, name: str, hint: Any) -> Any:
         return array.item().decode()
     if hint in _SCALARS:
         return hint(array.item())
-    return array.astype(bool) if array.dtype == np.uint8 else array
+    return array.astype(bool) if array.dtype in (_FLAG, _EARLIER_FLAG) else array
 
 
 def _read_sequence(group: h5py.Group, name: str, item_hint: Any) -> tuple[Any, ...]:

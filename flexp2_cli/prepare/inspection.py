@@ -8,7 +8,7 @@ import numpy as np
 from flexp2_cli.prepare.binning import bin_numbers, point_bins
 from flexp2_cli.prepare.coverage import measured_limits, measured_spans
 from flexp2_cli.prepare.mass_correction import scale_used
-from flexp2_cli.prepare.windows import find_gaps
+from flexp2_cli.prepare.run_faults import some
 from flexp2_cli.records.inspection import Inspection
 from flexp2_cli.records.run import Run
 from flexp2_cli.records.settings import BinSettings
@@ -16,7 +16,6 @@ from flexp2_cli.records.settings import BinSettings
 _UNLIKE_SPAN = 0.05  # share of the usual length
 _UNLIKE_RATE = 1.1
 _UNLIKE_SIGNAL = 5
-_LISTED = 3
 
 
 def inspect_run(run: Run, ions: Sequence[float], settings: BinSettings) -> Inspection:
@@ -38,7 +37,7 @@ def inspect_run(run: Run, ions: Sequence[float], settings: BinSettings) -> Inspe
 def compare_runs(inspections: Sequence[Inspection]) -> list[Inspection]:
     """Add a warning to each run that is unlike most of the others."""
     headers = [inspection.header for inspection in inspections]
-    spans = np.array([header.time_span for header in headers]) / 60
+    spans = np.array([header.measured_span for header in headers]) / 60
     steps = np.array([inspection.scan_interval for inspection in inspections])
     totals = np.array([inspection.total_counts for inspection in inspections])
     notes = [*_unlike_spans(spans), *_unlike_steps(steps), *_unlike_totals(totals), *_unlike_masses(headers)]
@@ -49,20 +48,16 @@ def compare_runs(inspections: Sequence[Inspection]) -> list[Inspection]:
 
 
 def _faults(run: Run, scan: np.ndarray) -> Iterator[str]:
-    if gaps := find_gaps(run.times):
-        places = _some([f"{start / 60:.3f}:{end / 60:.3f}" for start, end in gaps])
-        yield f"It has a gap in its scans at {places} min."
+    if len(gaps := run.gaps[np.isfinite(run.gaps).all(1)]):
+        places = some([f"{start / 60:.3f}:{end / 60:.3f}" for start, end in gaps])
+        yield f"It has a gap in its scans at {places} min: they are missing, or the detector was off."
     if run.saturated is not None:
         scans = np.unique(scan[run.saturated])
         starts = run.times[scans[np.diff(scans, prepend=-9) > 2]]
-        places = _some([f"{start / 60:.3f}" for start in starts])
+        places = some([f"{start / 60:.3f}" for start in starts])
         yield f"The detector was saturated in {len(scans)} scans, at {places} min."
     if not run.intensities.any():
         yield "It holds no signal at all."
-
-
-def _some(items: list[str]) -> str:
-    return ", ".join(items[:_LISTED] + ["..."] * (len(items) > _LISTED))
 
 
 def _usual(values: np.ndarray) -> float:

@@ -4,10 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from flexp2_cli.records.mass_scale import ANCHOR_MZ, MassScale
-from flexp2_cli.records.model import Model
 from flexp2_cli.records.run import Run
 from flexp2_cli.records.settings import BinSettings
-from flexp2_cli.records.slices import Slices
 
 HIGH_MZ = 300.0  # where the error is quoted beside that at the anchor; most methods scan this far
 _NAMED_SAMPLES = 3
@@ -31,12 +29,6 @@ def correction_notes(samples: Sequence[str], scales: Sequence[MassScale]) -> tup
     return (
         f"{names}: The mass scale is off by {low} at m/z {ANCHOR_MZ:g} and {high} at {HIGH_MZ:g}; it is corrected.",
     )
-
-
-def with_mass_scales(model: Model, slices: Slices) -> Model:
-    """The result of a single fit. A study mentions its corrected runs once, not in every interval."""
-    notes = correction_notes(slices.samples, slices.mass_scales)
-    return replace(model, warnings=(*notes, *model.warnings))
 
 
 def _spread(errors: Sequence[float]) -> str:

@@ -5,48 +5,10 @@ Files rarely say: Agilent exports call SIM a mass scan, and give each scan's hig
 
 import numpy as np
 
-from flexp2_cli.readers.survey import MAX_SIM_IONS, ion_key, same_ions
+from flexp2_cli.readers.survey import ion_key, same_ions
 
 _MIN_GROUP_SCANS = 8  # a SIM group or a segment of a scan program lasts at least this long
-_MAX_CYCLE = 10  # scans from one interleaved SIM scan to the next
 _STRETCHES = 32
-
-
-def interleaved_sim(scans: np.ndarray) -> np.ndarray:
-    """Which scans are SIM scans between full scans: one short list of ions, returning like clockwork."""
-    found = np.zeros(len(scans), bool)
-    signatures = scans["sum"] + np.pi * scans["highest"]
-    is_short = (scans["size"] > 0) & (scans["size"] <= MAX_SIM_IONS)
-    short = np.flatnonzero(is_short & np.isin(signatures, signatures[_recurs(signatures) & is_short]))
-    short = short[np.argsort(signatures[short], kind="stable")]
-    firsts = np.flatnonzero(np.diff(signatures[short], prepend=-1))
-    lengths = np.diff(firsts, append=len(short))
-    enough = lengths >= min(_MIN_GROUP_SCANS, max(3, len(scans) // 2))
-    for first, length in zip(firsts[enough], lengths[enough], strict=True):
-        found[_clockwork(short[first : first + length], scans["size"])] = True
-    return found
-
-
-def _recurs(signatures: np.ndarray) -> np.ndarray:
-    """Which scans come twice more at even steps. Few do, and only they are worth sorting."""
-    recurs = np.zeros(len(signatures), bool)
-    for cycle in range(2, _MAX_CYCLE + 1):
-        again = signatures[cycle:] == signatures[:-cycle]
-        thrice = again[cycle:] & again[:-cycle]
-        recurs[: len(thrice)] |= thrice
-    return recurs
-
-
-def _clockwork(places: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """The places, with the beats that were missed, if they are evenly spaced among larger scans; else none."""
-    gaps = np.diff(places)
-    cycle = gaps.min()
-    if not 2 <= cycle <= _MAX_CYCLE or gaps.max() > 3 * cycle or np.mean(gaps == cycle) < 0.8:
-        return places[:0]
-    if sizes.max() <= sizes[places[0]]:
-        return places[:0]
-    missed = [places[:-1][(gaps > beat * cycle) & (gaps % cycle == 0)] + beat * cycle for beat in (1, 2)]
-    return np.concatenate([places, *missed])
 
 
 def sim_program(scans: np.ndarray, ion_lists: dict[tuple[float, ...], np.ndarray]) -> np.ndarray | None:

@@ -14,7 +14,9 @@ from flexp2_cli.readers.problems import damaged, truncated
 from flexp2_cli.readers.scans import BLOCK_POINTS, Block, ScanStream, spread
 
 _NULL = -9999
-_INTEGER_FILL = -(2**31) + 1
+# What netCDF stores where nothing was written, by the bytes of a signed integer. For unsigned ones it is their
+# highest value, which a saturated detector gives too.
+_INTEGER_FILLS = {2: -(2**15) + 1, 4: -(2**31) + 1, 8: -(2**63) + 2}
 _FLOAT_FILL = 9e36
 _SATURATED = 0x40
 _EXPORT_SPECTRA = "Export the run's mass spectra as ANDI-MS (AIA)."
@@ -28,7 +30,7 @@ def read_andi(path: Path) -> ScanStream:
 def _blocks(path: Path, warnings: list[str]) -> Iterator[Block]:
     with open_netcdf(path) as dataset:
         file = _AndiFile(path, dataset)
-        scans = np.flatnonzero((file.starts >= 0) & (file.times != _NULL) & ~(file.times > _FLOAT_FILL))
+        scans = np.flatnonzero((file.starts >= 0) & (file.times != _NULL))
         if missing := len(file.times) - len(scans):
             warnings.append(f"{missing} of its {len(file.times)} scans are marked as missing and were left out.")
         file.check_scans(scans)
@@ -36,6 +38,8 @@ def _blocks(path: Path, warnings: list[str]) -> Iterator[Block]:
         for group in np.split(scans, np.flatnonzero(np.diff(file.starts[scans] // BLOCK_POINTS)) + 1):
             if len(group):
                 yield file.block(group)
+        if file.lost_readings:
+            warnings.append(f"{file.lost_readings:,} of its readings are marked as missing and count as zero.")
 
 
 def _scalar(value: Any, default: float) -> float:
@@ -47,9 +51,30 @@ def _scalar(value: Any, default: float) -> float:
     return default if number == _NULL else number
 
 
+def _never_written(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind == "f":
+        return (values > _FLOAT_FILL) & (values < 1e37)
+    fill = _INTEGER_FILLS.get(values.itemsize) if values.dtype.kind == "i" else None
+    return np.zeros(len(values), bool) if fill is None else values == fill
+
+
+def _declared_missing(values: np.ndarray, variable: Variable) -> np.ndarray:
+    """Equal to the variable's own mark for "no value". A mark of zero says nothing that zero would not."""
+    missing = np.zeros(len(values), bool)
+    for mark in (variable.attribute("_FillValue"), variable.attribute("missing_value")):
+        if mark is not None and np.asarray(mark).dtype.kind in "iuf" and np.size(mark) == 1 and mark != 0:
+            missing |= np.isnan(values) if np.isnan(mark) else values == np.asarray(mark).astype(values.dtype)
+    return missing
+
+
+def _per_scan_values(variable: Variable) -> np.ndarray:
+    values = variable.read(0, variable.shape[0])
+    return np.where(_never_written(values) | _declared_missing(values, variable), _NULL, values.astype(float))
+
+
 class _AndiFile:
     def __init__(self, path: Path, dataset: Dataset) -> None:
-        self.path, self.dataset = path, dataset
+        self.path, self.dataset, self.lost_readings = path, dataset, 0
         self.refuse_other_experiments()
         self.masses, self.intensities = self.required("mass_values"), self.required("intensity_values")
         self.points = self.masses.shape[0]
@@ -59,7 +84,7 @@ class _AndiFile:
         if self.time_variable.shape[0] > MAX_SCANS or self.points > MAX_FILE_BYTES // 8:
             claim = f"{self.time_variable.shape[0]:,} scans and {self.points:,} points"
             raise damaged(path, f"it claims {claim}, which is beyond the limits")
-        self.times = self.time_variable.read(0, self.time_variable.shape[0]).astype(float)
+        self.times = _per_scan_values(self.time_variable)
         flags = self.whole_numbers("flag_count")
         self.flags = np.zeros(len(self.times), int) if flags is None else np.maximum(flags, 0)
         self.starts, self.sizes = self.locate_scans()
@@ -83,7 +108,7 @@ class _AndiFile:
         variable, scans = self.dataset.variable(name), len(self.times)
         if variable is None or variable.dtype.kind not in "iuf" or variable.shape not in ((scans,), (scans + 1,)):
             return None
-        return variable.read(0, variable.shape[0]).astype(float)
+        return _per_scan_values(variable)
 
     def whole_numbers(self, name: str) -> np.ndarray | None:
         values = self.per_scan(name)
@@ -98,7 +123,7 @@ class _AndiFile:
         if sizes is not None:
             stored = np.maximum(sizes, 0) + self.flags
             starts = np.cumsum(stored) - stored if starts is None else starts
-            return np.where(np.isin(sizes, (_NULL, _INTEGER_FILL)), -1, starts), sizes
+            return np.where(sizes == _NULL, -1, starts), sizes
         if starts is None:
             raise Flexp2Error(f"{self.path} has neither scan_index nor point_count. {_EXPORT_SPECTRA}")
         index = self.per_scan("scan_index")
@@ -117,6 +142,8 @@ class _AndiFile:
     def check_scans(self, scans: np.ndarray) -> None:
         sizes = self.sizes[scans] + self.flags[scans]
         starts, ends = self.starts[scans], self.starts[scans] + sizes
+        if self.dataset.is_stream and ends.max(initial=0) > self.points:
+            raise truncated(self.path, f"after {self.points:,} of its {ends.max():,} points")
         for wrong, cause in (
             ((self.sizes[scans] < 0), "has a negative number of points"),
             ((ends > self.points) & (sizes > 0), f"reaches past the end of the {self.points:,} points stored"),
@@ -136,7 +163,7 @@ class _AndiFile:
         start, end = self.starts[scan], self.starts[scan] + self.sizes[scan]
         masses, intensities = self.masses.read(start, end), self.intensities.read(start, end)
         totals = self.per_scan("total_intensity")
-        expected = totals is not None and 0 < totals[scan] < _FLOAT_FILL
+        expected = totals is not None and totals[scan] > 0
         offset = _scalar(self.intensities.attribute("add_offset"), 0)
         if (len(masses) > 1 and masses[-1] == 0) or (expected and not offset and not intensities.any()):
             raise truncated(self.path, "in zeros where its last scans should be")
@@ -158,16 +185,18 @@ class _AndiFile:
         return Block(times, raw.sizes, _scaled(raw.masses, self.masses), intensities, raw.flagged, ranges)
 
     def without_nulls(self, block: Block) -> Block:
-        if block.masses.min(initial=1) > 0 and block.intensities.min(initial=0) >= 0:
-            return block
-        intensities = block.intensities.astype(float)
-        if (intensities == _INTEGER_FILL).any():
+        masses, intensities = block.masses, block.intensities
+        no_point = _never_written(masses) | _declared_missing(masses, self.masses) | (masses.astype(float) == _NULL)
+        no_point |= (masses == 0) & (intensities == 0)
+        no_reading = _declared_missing(intensities, self.intensities)
+        if (_never_written(intensities) & ~no_point & ~no_reading).any():
             raise damaged(self.path, "some of its intensities were never written")
-        null = (block.masses.astype(float) == _NULL) | ((block.masses == 0) & (intensities == 0))
         # Among other negative values, -9999 is a measurement.
-        if np.all(intensities[intensities < 0] == _NULL):
-            null |= intensities == _NULL
-        return block.keep_points(~null)
+        is_negative = (intensities < 0) & ~no_point & ~no_reading
+        if np.all(intensities[is_negative].astype(float) == _NULL):
+            no_reading |= is_negative
+        self.lost_readings += int(np.count_nonzero(no_reading & ~no_point))
+        return block.keep_points(~(no_point | no_reading)) if no_point.any() or no_reading.any() else block
 
 
 def _scaled(values: np.ndarray, variable: Variable, offset: float = 0) -> np.ndarray:

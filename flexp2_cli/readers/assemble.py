@@ -7,7 +7,9 @@ import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.limits import MAX_MZ, MAX_POINTS
-from flexp2_cli.readers.acquisition import declared_program, interleaved_sim, mz_reach, sim_program
+from flexp2_cli.readers.acquisition import declared_program, mz_reach, sim_program
+from flexp2_cli.readers.gaps import detector_off, find_gaps
+from flexp2_cli.readers.interleaving import one_series, still_alternates
 from flexp2_cli.readers.mass_scale import estimate_mass_scale
 from flexp2_cli.readers.problems import EXPORT_AGAIN
 from flexp2_cli.readers.scans import Block, ScanStream, join
@@ -19,7 +21,7 @@ def assemble_run(sample: str, path: Path, stream: ScanStream, window: tuple[floa
     survey = Survey(path)
     block = _collect(stream, survey, window)
     scans = survey.scans()
-    order = _usable_scans(scans, stream)
+    order = _one_series(scans, stream, path)
     if stream.in_pieces:
         block = _join_pieces(block, path, stream.warnings)
     kept = within(scans["time"], window)
@@ -48,6 +50,7 @@ def assemble_run(sample: str, path: Path, stream: ScanStream, window: tuple[floa
         ceiling=ceiling,
         mz_census=survey.census[: int(scans["highest"].max()) + 2].copy(),
         mz_reach=mz_reach(scans),
+        gaps=find_gaps(scans["time"], detector_off(scans["total"], survey.faintest)),
     )
     run = _with_coverage(run, scans, survey, stream.listed_mz)
     return (
@@ -69,11 +72,16 @@ def _collect(stream: ScanStream, survey: Survey, window: tuple[float, float] | N
         kept.append(_select(block, np.flatnonzero(within(block.times, window))))
         points += len(kept[-1].masses)
         if points > MAX_POINTS:
+            where, remedy = (" in this interval", "Fit a shorter one, or export") if window else ("", "Export")
             raise Flexp2Error(
-                f"{survey.path} holds more than the limit of {MAX_POINTS:,} points in the part to be read. "
-                "Fit a shorter interval, or export it centroided or with a threshold."
+                f"{survey.path} holds more than the limit of {MAX_POINTS:,} points{where}. "
+                f"{remedy} it centroided or with a threshold."
             )
     if not kept or not (survey.census.any() or stream.listed_mz is not None):
+        if kept:
+            raise Flexp2Error(
+                f"{survey.path} has scans, but no ion in any. If the detector was off, leave the run out."
+            )
         raise Flexp2Error(f"{survey.path} holds no mass spectra. {EXPORT_AGAIN}")
     return join(kept)
 
@@ -82,15 +90,18 @@ def _select(block: Block, scans: np.ndarray) -> Block:
     return block if np.array_equal(scans, np.arange(len(block.times))) else block.take_scans(scans)
 
 
-def _usable_scans(scans: np.ndarray, stream: ScanStream) -> np.ndarray:
-    """Positions in order of time, without SIM scans that alternate with full scans."""
+def _one_series(scans: np.ndarray, stream: ScanStream, path: Path) -> np.ndarray:
+    """Positions in order of time, without the scans of another kind that alternate with them."""
     order = np.argsort(scans["time"], kind="stable")
-    is_sim = interleaved_sim(scans.take(order))
-    if is_sim.any():
-        stream.warnings.append(
-            f"SIM and full scans alternate; the full scans are used, not the {is_sim.sum()} SIM scans."
+    kept, notes = one_series(scans.take(order))
+    order = order[kept]
+    stream.warnings += notes
+    totals = scans["total"][order]
+    if still_alternates(totals[totals > 0]) and np.diff(scans["time"][order]).all():
+        raise Flexp2Error(
+            f"{path} alternates between kinds of scan, such as SIM and full scans or two polarities, and does not "
+            "say which is which. Export one kind alone, or convert the run to mzML."
         )
-    order = order[~is_sim]
     if np.any(np.diff(order) < 0):
         stream.warnings.append("Its scans were out of order and have been sorted by time.")
     return order

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEADER_SEARCH_LINES = 100
-_BLANKS = re.compile(r"\s++(?![(\[])")  # but "time (min)" is one cell
+_BLANKS = re.compile(r"\s+(?![\s(\[])")  # but "time (min)" is one cell
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.readers.formats import content_file, detect_format
+from flexp2_cli.readers.formats import content_file, detect_format, unpacked_name
 from flexp2_cli.readers.problems import reading
-from flexp2_cli.readers.skipping import reason_to_skip
+from flexp2_cli.readers.skipping import reason_to_skip, unread_runs
 
 
 @dataclass(frozen=True)
@@ -36,20 +36,35 @@ def find_inputs(patterns: Iterable[str | Path]) -> Inputs:
     for path, reason in (found for pattern in patterns for found in _expand(str(pattern))):
         real = Path(os.path.realpath(path))
         if reason:
-            skipped[real] = f"{path}: {reason}"
+            skipped[real] = path, reason
         elif real in paths:
             warnings.append(f"{path} was given twice and is used once.")
         else:
             paths[real] = path
     if not paths:
-        passed_over = "".join(f"\n  Skipped {line}" for line in list(skipped.values())[:5])
+        passed_over = "".join(f"\n  Skipped {path}: {reason}" for path, reason in list(skipped.values())[:5])
         raise Flexp2Error(
-            f"No GC-MS runs were found in {', '.join(map(str, patterns))}. Give ANDI-MS, mzML or CSV files, "
+            f"No GC-MS runs were found in {', '.join(map(str, patterns))}. Give ANDI-MS, mzML, mzXML or CSV files, "
             f"Agilent .D folders, or the folder that holds them.{passed_over}"
         )
     files = sorted(_name_samples(list(paths.values())), key=lambda file: file.sample)
-    left_out = tuple(line for real, line in skipped.items() if real not in paths)
-    return Inputs(tuple(files), left_out, (*warnings, *_copies(files)))
+    # A vendor's file or an archive beside its export is no loss.
+    stems, notes = {unpacked_name(file.path).stem for file in files}, []
+    for path, reason in (entry for real, entry in skipped.items() if real not in paths):
+        if all(run.stem in stems for run in unread_runs(path, reason)):
+            notes.append(f"{path}: {reason}")
+        else:
+            warnings.append(_not_read(path, reason))
+    return Inputs(tuple(files), tuple(notes), (*warnings, *_copies(files)))
+
+
+def _not_read(path: Path, reason: str) -> str:
+    if reason == "a subfolder" and not path.suffix:
+        return f"{path} holds runs, but subfolders are not read. If they belong to the study, give that folder too."
+    if reason == "a temporary file":
+        return f"{path} is skipped: it looks like a run that is still being copied."
+    cause = reason if reason.startswith("cannot") else "is in no format that flexp2 reads"
+    return f"{path} is skipped: it {cause}. If it is a run, unpack it or export it as ANDI-MS (AIA) or mzML."
 
 
 def _expand(pattern: str) -> Iterator[tuple[Path, str | None]]:
@@ -60,7 +75,7 @@ def _expand(pattern: str) -> Iterator[tuple[Path, str | None]]:
             path.stat()
             yield from _folder(path) if _holds_samples(path) else [(path, None)]
         return
-    matches = sorted(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207 (the pattern may be absolute)
+    matches = sorted(map(Path, glob.glob(_escaped(path), recursive=True)))  # noqa: PTH207 (the pattern may be absolute)
     if not matches:
         raise Flexp2Error(f"No file matches {pattern}. Check the pattern and the folder.")
     known = set(matches)
@@ -71,6 +86,12 @@ def _expand(pattern: str) -> Iterator[tuple[Path, str | None]]:
                 continue
             if match.parent not in known or _holds_samples(match.parent):
                 yield from _folder(match) if _holds_samples(match) else [(match, reason_to_skip(match))]
+
+
+def _escaped(pattern: Path) -> str:
+    """The folders that exist are meant as they are written, even with brackets in their names."""
+    folder = next((parent for parent in pattern.parents if os.path.isdir(parent)), None)  # noqa: PTH112 (never raises)
+    return str(pattern if folder is None else Path(glob.escape(str(folder))) / pattern.relative_to(folder))
 
 
 def _holds_samples(path: Path) -> bool:
@@ -84,8 +105,12 @@ def _folder(folder: Path) -> list[tuple[Path, str | None]]:
 def _name_samples(paths: list[Path]) -> list[SampleFile]:
     """The stem; for equal stems, as many folders as tell them apart; within one folder, the extension."""
     absolute = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100 (resolving would rename links)
-    twins = Counter((path.parent, path.stem) for path in absolute)
-    parts = [(*path.parent.parts, path.name if twins[path.parent, path.stem] > 1 else path.stem) for path in absolute]
+    stems = [unpacked_name(path).stem for path in absolute]
+    twins = Counter((path.parent, stem) for path, stem in zip(absolute, stems, strict=True))
+    parts = [
+        (*path.parent.parts, path.name if twins[path.parent, stem] > 1 else stem)
+        for path, stem in zip(absolute, stems, strict=True)
+    ]
     depths = [1] * len(paths)
     while True:
         names = ["/".join(part[-depth:]) for part, depth in zip(parts, depths, strict=True)]

@@ -6,7 +6,7 @@ from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.limits import MAX_RANK, MAX_SECONDS
 from flexp2_cli.readers.names import SECONDS_PER
 from flexp2_cli.readers.table import Row, Table, read_table
-from flexp2_cli.readers.text import needs_code_page
+from flexp2_cli.readers.text import garbled_names
 from flexp2_cli.records.survey import Interval
 
 _COLUMNS = {
@@ -34,10 +34,7 @@ def read_intervals(path: Path) -> list[Interval]:
 
 
 def encoding_warnings(path: Path, intervals: list[Interval]) -> list[str]:
-    guessed = [interval.name for interval in intervals if not interval.name.isascii()]
-    if not guessed or not needs_code_page(path):
-        return []
-    return [f"{path} is not UTF-8, so names such as {guessed[0]!r} may be garbled. Save it as CSV UTF-8."]
+    return garbled_names(path, (interval.name for interval in intervals))
 
 
 def _limits(table: Table, row: Row) -> tuple[float, float]:

@@ -15,7 +15,7 @@ from flexp2_cli.readers.assemble import assemble_run
 from flexp2_cli.readers.csv_run import read_csv
 from flexp2_cli.readers.discover import SampleFile
 from flexp2_cli.readers.formats import FOREIGN, content_file, detect_format
-from flexp2_cli.readers.mzml import read_mzml
+from flexp2_cli.readers.mzml import read_xml_run
 from flexp2_cli.readers.problems import EXPORT_AGAIN, describe_size, reading
 from flexp2_cli.readers.scans import ScanStream
 from flexp2_cli.records.run import InputFile, Run
@@ -72,8 +72,8 @@ def _open(path: Path, settings: ReadSettings) -> ScanStream:
         return read_andi(path)
     if kind == "text":
         return read_csv(path, settings)
-    if kind == "mzml":
-        return read_mzml(path, settings)
+    if kind in ("mzml", "mzxml"):
+        return read_xml_run(path, kind, settings)
     if kind == "agilent":
         return read_agilent(path)
     if kind == "empty":

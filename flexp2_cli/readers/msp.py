@@ -11,15 +11,15 @@ import numpy as np
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.readers.msp_entry import NAME_LINE, DamagedEntryError, Entry, parse_entry
 from flexp2_cli.readers.problems import reading
-from flexp2_cli.readers.text import open_text
+from flexp2_cli.readers.text import garbled_names, open_text
 from flexp2_cli.records.library import Library
 
 _BLOCK = 1 << 22  # characters read at a time
 _EXPLAINED_DAMAGE, _LISTED_DAMAGE = 20, 200
-# The count and every line after it, up to the next one that starts a field.
-_PEAK_LIST = re.compile(
-    r"\n[^\S\n]*num[ _]?peaks[^\S\n]*:([^\n]*)((?:\n(?![^\S\n]*\ufeff?[a-z#])[^\n]*)*+)", re.IGNORECASE
-)
+# A peak list is the count and every line after it, up to the next one that starts a field. One pattern for both
+# would need a possessive repeat, which Python 3.11.2 gets wrong (gh-100061).
+_COUNT = re.compile(r"\n[^\S\n]*num[ _]?peaks[^\S\n]*:([^\n]*)", re.IGNORECASE)
+_NEXT_FIELD = re.compile(r"\n[^\S\n]*\ufeff?[a-z#]", re.IGNORECASE)
 
 Damage = list[tuple[int, str]]  # line and problem
 
@@ -54,7 +54,7 @@ def read_msp(path: Path) -> Library:
         offsets=np.array(offsets),
         mz=np.frombuffer(mz, dtype=np.uint16),
         intensities=np.frombuffer(intensities, dtype=np.uint16),
-        warnings=tuple(_warnings(path, damage)),
+        warnings=(*_warnings(path, damage), *garbled_names(path, names)),
     )
 
 
@@ -94,12 +94,14 @@ def _pieces(stream: TextIO) -> Iterator[tuple[int, str, tuple[str, str] | None]]
     while True:
         block = stream.read(_BLOCK)
         text += block
-        found = list(_PEAK_LIST.finditer(text))
+        found = list(_COUNT.finditer(text))
         position = 0
         for match in found[:-1] if block else found:  # the last may go on in the next block
-            yield line, text[position : match.start()], (match[1], match[2])
-            line += text.count("\n", position, match.end())
-            position = match.end()
+            field = _NEXT_FIELD.search(text, match.end())
+            end = field.start() if field else len(text)
+            yield line, text[position : match.start()], (match[1], text[match.end() : end])
+            line += text.count("\n", position, end)
+            position = end
         text = text[position:]
         if not block:
             yield line, text, None

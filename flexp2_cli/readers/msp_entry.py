@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,12 @@ _RETENTION_INDEX = re.compile(
     r"(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)",
     re.IGNORECASE,
 )
+# In a comment, MoNA writes "retention index=1500" and NIST SemiStdNP=1600/3/9. StdPolar is for another column.
+_COMMENT = re.compile(r"\n[^\S\n]*comments?[^\S\n]*:([^\n]*)", re.IGNORECASE)
+_COMMENTED_INDICES = [
+    re.compile(rf"(?<![\w.-])(?<!polar ){key}\s*[=:]\s*(\d+(?:[.,]\d+)?)", re.IGNORECASE)
+    for key in ("semistdnp", "stdnp", "(?:ri|retention[ _]?index|kovats(?:[ _]?(?:index|ri))?)")
+]
 _QUOTED = re.compile(r'"[^"\n]*"')
 _THIRD_COLUMN = re.compile(r"^(\s*[\d.,]+[ \t]+[\d.,]+)[ \t]+[A-Za-z?\[].*", re.MULTILINE)
 _SEPARATORS = str.maketrans(";:()[]{}", " " * 8)
@@ -43,9 +50,23 @@ def parse_entry(name: str, header: str, count: str, peaks: str) -> Entry:
     name = name.strip()
     if not name:
         raise DamagedEntryError("the name is empty")
-    index = float(_field(_RETENTION_INDEX, header).replace(",", ".") or 0)
-    retention_index = index if _LEAST_RETENTION_INDEX <= index < math.inf else math.nan
-    return Entry(name, _field(_FORMULA, header), _field(_CAS, header), retention_index, _spectrum(count, peaks))
+    return Entry(
+        name, _field(_FORMULA, header), _field(_CAS, header), _retention_index(header), _spectrum(count, peaks)
+    )
+
+
+def _retention_index(header: str) -> float:
+    for text in _written_indices(header):
+        if _LEAST_RETENTION_INDEX <= (index := float(text.replace(",", ".") or 0)) < math.inf:
+            return index
+    return math.nan
+
+
+def _written_indices(header: str) -> Iterator[str]:
+    """A field of its own counts before a comment."""
+    yield _field(_RETENTION_INDEX, header)
+    if comments := " ".join(_COMMENT.findall(header)):
+        yield from (_field(pattern, comments) for pattern in _COMMENTED_INDICES)
 
 
 def _field(pattern: re.Pattern[str], header: str) -> str:

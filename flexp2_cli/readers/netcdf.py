@@ -1,214 +1,121 @@
-"""The netCDF containers, read piece by piece.
+"""netCDF files of every container, through the netCDF4 library, read piece by piece."""
 
-The classic header is parsed here because the netCDF library reads a truncated file as zeros, allocates
-whatever a damaged header claims, and cannot open every path on Windows. netCDF-4 is HDF5, and goes to h5py.
-"""
-
-import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import partial
+import mmap
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from flexp2_cli.limits import MAX_FILE_BYTES
-from flexp2_cli.readers.problems import damaged, describe_size, truncated
+from flexp2_cli.readers.netcdf_header import check_classic
+from flexp2_cli.readers.problems import damaged, truncated
 
 CLASSIC_MAGIC = b"CDF"
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
-_TYPES = dict(enumerate(map(np.dtype, ("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8")), 1))
-_DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
-_MAX_HEADER_BYTES = 10**7
-_MAX_ENTRIES = 10_000
-_READ_BYTES = 1 << 17  # stays in the cache
+_SMALL_BYTES = 1 << 24  # the library reads records three times as fast from memory as from a file
+_SLACK = bytes(8192)  # from memory, it reads the header in blocks, and fails if one reaches past the end
+_LIBRARY = threading.RLock()  # which is not thread-safe
 
 
-@dataclass(frozen=True)
 class Variable:
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    attribute: Callable[[str], Any]  # a str, an array, or None
-    read: Callable[[int, int], np.ndarray]  # start and stop, of a variable with one dimension
+    def __init__(self, path: Path, stored: Any) -> None:
+        self._path, self._stored = path, stored
+        self._attributes = _attributes(stored)
+        self.shape: tuple[int, ...] = stored.shape
+        self.dtype = np.dtype(stored.dtype)
+
+    def attribute(self, name: str) -> Any:
+        return self._attributes.get(name)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Of a variable with one dimension, as stored: neither scaled nor masked."""
+        if start >= stop:
+            return np.zeros(0, self.dtype)
+        with _library_errors(self._path):
+            values = np.asarray(self._stored[start:stop], self.dtype.newbyteorder("="))
+        # The classic container has no unsigned types, and says so in an attribute.
+        is_unsigned = self.dtype.kind == "i" and str(self.attribute("_Unsigned")).lower() == "true"
+        return values.view(f"u{values.itemsize}") if is_unsigned else values
 
 
-@dataclass(frozen=True)
 class Dataset:
-    variable: Callable[[str], Variable | None]
-    attribute: Callable[[str], Any]
-
-
-@dataclass(frozen=True)
-class _Stored:
-    shape: tuple[int, ...]  # starts with 0 for a variable that is stored record by record
-    attributes: dict[str, Any]
-    dtype: np.dtype
-    begin: int
-
-    @property
-    def in_records(self) -> bool:
-        return self.shape[:1] == (0,)
-
-    @property
-    def size(self) -> int:
-        """Bytes in all, or in each record."""
-        return math.prod(self.shape[self.in_records :]) * self.dtype.itemsize
-
-
-class _Header:
-    def __init__(self, path: Path, stream: BinaryIO) -> None:
-        self.path, self.stream = path, stream
-        version = self.take(4)[3]
-        if version not in (1, 2, 5):
-            raise self.nonsense()
-        self.count_bytes = 8 if version == 5 else 4
-        self.offset_bytes = 4 if version == 1 else 8
-        self.records = self.count()
-        self.dimensions = [length for _, length in self.entries(_DIMENSIONS, self.count)]
-        self.attributes = dict(self.entries(_ATTRIBUTES, self.attribute))
-        self.variables = dict(self.entries(_VARIABLES, self.variable))
-        self.end = stream.tell()
-
-    def nonsense(self) -> Exception:
-        return damaged(self.path, "its netCDF header makes no sense")
-
-    def take(self, size: int) -> bytes:
-        if size > _MAX_HEADER_BYTES:
-            raise self.nonsense()
-        data = self.stream.read(size + -size % 4)
-        if len(data) < size:
-            raise truncated(self.path, "within its header")
-        return data[:size]
-
-    def count(self) -> int:
-        return self.integer(self.count_bytes)
-
-    def integer(self, size: int = 4) -> int:
-        data = self.stream.read(size)
-        if len(data) < size:
-            raise truncated(self.path, "within its header")
-        return int.from_bytes(data)
-
-    def entries(self, tag: int, read_value: Callable[[], Any]) -> list[tuple[str, Any]]:
-        found, count = self.integer(), self.count()
-        if count > _MAX_ENTRIES or found not in (tag, 0) or (count and not found):
-            raise self.nonsense()
-        return [(self.take(self.count()).decode("latin-1").rstrip("\0"), read_value()) for _ in range(count)]
-
-    def dtype(self) -> np.dtype:
-        code = self.integer()
-        if code not in _TYPES:
-            raise self.nonsense()
-        return _TYPES[code]
-
-    def attribute(self) -> Any:
-        dtype = self.dtype()
-        data = self.take(self.count() * dtype.itemsize)
-        return data.decode("latin-1").rstrip("\0") if dtype.kind == "S" else np.frombuffer(data, dtype)
-
-    def variable(self) -> _Stored:
-        rank = self.count()
-        axes = [self.count() for _ in range(min(rank, 32))]
-        if rank > 32 or any(axis >= len(self.dimensions) for axis in axes):
-            raise self.nonsense()
-        attributes, dtype = dict(self.entries(_ATTRIBUTES, self.attribute)), self.dtype()
-        self.count()  # the size, which overflows in large files
-        begin = self.integer(self.offset_bytes)
-        return _Stored(tuple(self.dimensions[axis] for axis in axes), attributes, dtype, begin)
-
-
-class _Classic:
-    def __init__(self, path: Path, stream: BinaryIO) -> None:
-        self.path, self.stream = path, stream
-        self.header = _Header(path, stream)
-        sizes = [stored.size for stored in self.header.variables.values() if stored.in_records]
-        self.record_bytes = sizes[0] if len(sizes) == 1 else sum(size + -size % 4 for size in sizes)
-        self.check_length()
-
-    def check_length(self) -> None:
-        """Padding after the last value does not count: some writers leave it out."""
-        needed = self.header.end
-        for stored in self.header.variables.values():
-            if stored.in_records and not self.header.records:
-                continue
-            if stored.begin < self.header.end:
-                raise self.header.nonsense()
-            last = stored.begin + stored.in_records * (self.header.records - 1) * self.record_bytes
-            needed = max(needed, last + stored.size)
-        size = self.stream.seek(0, 2)
-        if needed > MAX_FILE_BYTES:
-            claim = f"its header claims more than the limit of {describe_size(MAX_FILE_BYTES)}"
-            raise damaged(self.path, f"{claim}, in a file of {describe_size(size)}")
-        if size < needed:
-            raise truncated(self.path, f"after {size:,} of its {needed:,} bytes")
+    def __init__(self, path: Path, stored: Any, is_stream: bool) -> None:
+        self._path, self._stored = path, stored
+        self.is_stream = is_stream  # then only its contents can show that it was cut between two records
 
     def variable(self, name: str) -> Variable | None:
-        stored = self.header.variables.get(name)
-        if stored is None:
-            return None
-        shape = (self.header.records, *stored.shape[1:]) if stored.in_records else stored.shape
-        return Variable(shape, stored.dtype, stored.attributes.get, partial(self.read, stored))
+        with _library_errors(self._path):
+            return Variable(self._path, self._stored[name]) if name in self._stored.variables else None
 
-    def read(self, stored: _Stored, start: int, stop: int) -> np.ndarray:
-        stride = self.record_bytes if stored.in_records else stored.dtype.itemsize
-        values = np.empty(stop - start, stored.dtype.newbyteorder("="))
-        step = max(1, _READ_BYTES // stride)
-        for first in range(0, len(values), step):
-            part = values[first : first + step]
-            size = (len(part) - 1) * stride + stored.dtype.itemsize
-            self.stream.seek(stored.begin + (start + first) * stride)
-            data = self.stream.read(size)
-            if len(data) < size:
-                raise truncated(self.path, "sooner than it did a moment ago")
-            part[:] = np.ndarray(len(part), stored.dtype, data, strides=(stride,))
-        return values
-
-
-@contextmanager
-def _hdf5_errors(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError) as error:
-        if "truncated file" in str(error) or path.stat().st_size < 512:
-            raise truncated(path, "before its data do") from None
-        raise damaged(path, "its netCDF-4 structure cannot be read") from None
-
-
-def _hdf5_dataset(path: Path, stream: BinaryIO) -> tuple[Any, Dataset]:
-    import h5py
-
-    def attribute(owner: Any, name: str) -> Any:
-        with _hdf5_errors(path):
-            value = owner.attrs.get(name)
-        return value.decode("latin-1") if isinstance(value, bytes) else value
-
-    def read(stored: Any, start: int, stop: int) -> np.ndarray:
-        with _hdf5_errors(path):
-            return stored[start:stop].astype(stored.dtype.newbyteorder("="))
-
-    def variable(name: str) -> Variable | None:
-        with _hdf5_errors(path):
-            stored = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
-            if not isinstance(stored, h5py.Dataset) or "not a netCDF variable" in str(attribute(stored, "NAME")):
-                return None
-            return Variable(stored.shape or (), stored.dtype, partial(attribute, stored), partial(read, stored))
-
-    with _hdf5_errors(path):
-        file = h5py.File(stream, "r")
-    return file, Dataset(variable, partial(attribute, file))
+    def attribute(self, name: str) -> Any:
+        with _library_errors(self._path), suppress(AttributeError):
+            return self._stored.getncattr(name, encoding="latin-1")
+        return None
 
 
 @contextmanager
 def open_netcdf(path: Path) -> Iterator[Dataset]:
-    with path.open("rb") as stream:
+    import netCDF4
+
+    with _LIBRARY, ExitStack() as stack:
+        stream = stack.enter_context(path.open("rb"))
         is_classic = CLASSIC_MAGIC.startswith(stream.read(3))
+        size = stream.seek(0, 2)
         stream.seek(0)
-        if is_classic:
-            classic = _Classic(path, stream)
-            yield Dataset(classic.variable, classic.header.attributes.get)
-        else:
-            file, dataset = _hdf5_dataset(path, stream)
-            with file:
-                yield dataset
+        record_count = check_classic(path, stream) if is_classic else _check_hdf5(path, stream, size)
+        image = _image(path, stream, size, record_count, stack)
+        with _library_errors(path):
+            stored = netCDF4.Dataset(path.absolute()) if image is None else netCDF4.Dataset("run", memory=image)
+            stack.callback(stored.close)
+            stored.set_auto_maskandscale(False)
+        yield Dataset(path, stored, is_stream=bool(record_count))
+        if stream.seek(0, 2) < size:
+            raise truncated(path, "sooner than it did a moment ago")
+
+
+def _image(path: Path, stream: BinaryIO, size: int, record_count: bytes, stack: ExitStack) -> Any:
+    """The file in memory, or None where the library can open it. On Windows it fails on paths beyond ASCII."""
+    image: Any
+    if size <= _SMALL_BYTES:
+        stream.seek(0)
+        image = bytearray(stream.read())
+        image += _SLACK
+    elif record_count or not str(path.absolute()).isascii():
+        image = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_COPY)
+        stack.callback(_unmap, image)
+    else:
+        return None
+    image[4 : 4 + len(record_count)] = record_count
+    return image
+
+
+def _unmap(image: mmap.mmap) -> None:
+    with suppress(BufferError):  # the library keeps hold of a file that it failed to open
+        image.close()
+
+
+def _check_hdf5(path: Path, stream: BinaryIO, size: int) -> bytes:
+    """The netCDF library does not say why it cannot open a file; HDF5 itself tells a truncated one."""
+    import h5py
+
+    try:
+        h5py.File(stream, "r").close()
+    except (OSError, ValueError, OverflowError) as error:
+        if "truncated file" in str(error) or size < 512:
+            raise truncated(path, "before its data do") from None
+        raise damaged(path, "its netCDF-4 structure cannot be read") from None
+    return b""
+
+
+def _attributes(stored: Any) -> dict[str, Any]:
+    return {name: stored.getncattr(name, encoding="latin-1") for name in stored.ncattrs()}
+
+
+@contextmanager
+def _library_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, LookupError, ValueError, RuntimeError, TypeError, OverflowError, AttributeError) as error:
+        raise damaged(path, f"its netCDF structure cannot be read ({getattr(error, 'strerror', error)})") from None

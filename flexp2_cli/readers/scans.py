@@ -1,11 +1,19 @@
 """What every format's reader hands over: the scans of a file, a block at a time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
 
 import numpy as np
 
 BLOCK_POINTS = 1 << 16  # small enough for the allocator to reuse its memory
+
+
+class Label(IntEnum):
+    """The bits of what a file says about a scan."""
+
+    SIM = 1
+    NEGATIVE = 2
 
 
 @dataclass(frozen=True)
@@ -18,20 +26,19 @@ class Block:
     intensities: np.ndarray  # points
     flagged: np.ndarray | None = None  # points, bool: the file calls them saturated
     ranges: np.ndarray | None = None  # scans x 2: the m/z range that the file declares
+    labels: np.ndarray | None = None  # scans, sums of Label
 
     def keep_points(self, keep: np.ndarray) -> "Block":
         scan_of_point = np.repeat(np.arange(len(self.times)), self.sizes)
         sizes = np.bincount(scan_of_point[keep], minlength=len(self.times))
         flagged = None if self.flagged is None else self.flagged[keep]
-        return Block(self.times, sizes, self.masses[keep], self.intensities[keep], flagged, self.ranges)
+        return replace(self, sizes=sizes, masses=self.masses[keep], intensities=self.intensities[keep], flagged=flagged)
 
     def take_scans(self, scans: np.ndarray) -> "Block":
+        """Without their declared ranges and labels."""
         points = spread((np.cumsum(self.sizes) - self.sizes)[scans], self.sizes[scans])
         flagged = None if self.flagged is None else self.flagged[points]
-        ranges = None if self.ranges is None else self.ranges[scans]
-        return Block(
-            self.times[scans], self.sizes[scans], self.masses[points], self.intensities[points], flagged, ranges
-        )
+        return Block(self.times[scans], self.sizes[scans], self.masses[points], self.intensities[points], flagged)
 
 
 @dataclass

@@ -1,15 +1,21 @@
 """What in a folder is plainly no run. A file that may be a damaged run is kept, so that it gets its message."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
-from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.readers.csv_header import find_header
-from flexp2_cli.readers.formats import detect_format
-from flexp2_cli.readers.netcdf import HDF5_MAGIC, open_netcdf
+from flexp2_cli.readers.formats import detect_format, unpacked_name
+from flexp2_cli.readers.netcdf import HDF5_MAGIC
 from flexp2_cli.readers.text import open_text
 
-_RUN_SUFFIXES = {".cdf", ".nc", ".netcdf", ".andi", ".aia", ".mzml", ".d"}
+_RUN_SUFFIXES = {".cdf", ".nc", ".netcdf", ".andi", ".aia", ".mzml", ".mzxml", ".d"}
+# Archives, and the vendors' and other programs' formats for runs.
+_UNREAD_SUFFIXES = {
+    *(".zip", ".gz", ".bz2", ".xz", ".zst", ".7z", ".rar", ".tar", ".tgz"),
+    *(".raw", ".qgd", ".gcd", ".peg", ".smp", ".sms", ".xms", ".ms", ".wiff", ".dx", ".sirslt"),
+    *(".mzdata", ".mz5", ".mzmlb", ".jdx", ".jcamp", ".abf", ".ocb"),
+}
 _TABLE_SUFFIXES = {".csv", ".tsv"}
 _UNFINISHED_SUFFIXES = {".part", ".partial", ".filepart", ".crdownload", ".tmp"}
 _RESULT_MODELS = ("model.h5", "peaks.h5")
@@ -23,12 +29,25 @@ def reason_to_skip(path: Path) -> str | None:
         return "hidden"
     if suffix in _UNFINISHED_SUFFIXES:
         return "a temporary file"
-    if suffix in _RUN_SUFFIXES:
+    if unpacked_name(path).suffix.lower() in _RUN_SUFFIXES:
         return None
     try:
         return _reason_from_content(path)
     except OSError as error:
         return None if suffix in _TABLE_SUFFIXES else f"cannot be read ({error.strerror})"
+
+
+def unread_runs(path: Path, reason: str) -> list[Path]:
+    """What may be runs in something that is skipped. The user must hear of those."""
+    if reason.startswith(("hidden", "a flexp2 result")):
+        return []
+    if path.suffix.lower() in _UNREAD_SUFFIXES or reason.startswith("cannot be read"):
+        return [unpacked_name(path)]
+    if path.suffix.lower() in _UNFINISHED_SUFFIXES:
+        return [path.with_suffix("")] * (unpacked_name(path.with_suffix("")).suffix.lower() in _RUN_SUFFIXES)
+    with suppress(OSError):
+        return [inner for inner in map(unpacked_name, path.iterdir()) if inner.suffix.lower() in _RUN_SUFFIXES]
+    return []
 
 
 def _reason_from_content(path: Path) -> str | None:
@@ -39,18 +58,24 @@ def _reason_from_content(path: Path) -> str | None:
         return "a flexp2 result" if path.name in _RESULT_MODELS else "HDF5, but not a run"
     if kind == "text":
         return None if _may_be_a_run(path, is_table) else "text, but not a run"
-    return None if kind in ("andi", "mzml", "agilent") or is_table else "not a run"
+    return None if kind in ("andi", "mzml", "mzxml", "agilent") or is_table else "not a run"
 
 
 def _is_other_hdf5(path: Path) -> bool:
     with path.open("rb") as stream:
         if stream.read(len(HDF5_MAGIC)) != HDF5_MAGIC:
             return False
-    try:
-        with open_netcdf(path) as dataset:
-            return dataset.variable("mass_values") is None
-    except Flexp2Error:
-        return path.name in _RESULT_MODELS
+    if path.name in _RESULT_MODELS:
+        return True
+    import h5py
+
+    with (
+        suppress(OSError, RuntimeError, LookupError, ValueError),
+        path.open("rb") as stream,
+        h5py.File(stream, "r") as file,
+    ):
+        return "mass_values" not in file
+    return False
 
 
 def _may_be_a_run(path: Path, is_table: bool) -> bool:

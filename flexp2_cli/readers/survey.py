@@ -12,7 +12,8 @@ from flexp2_cli.readers.saturation import CeilingWatch
 from flexp2_cli.readers.scans import Block
 
 # Per scan. Equal size, lowest, highest and sum of the masses stand for an equal list of masses.
-SUMMARY = np.dtype([(name, float) for name in ("time", "size", "lowest", "highest", "sum", "low_limit", "high_limit")])
+_COLUMNS = ("time", "size", "lowest", "highest", "sum", "total", "low_limit", "high_limit", "label")
+SUMMARY = np.dtype([(name, float) for name in _COLUMNS])  # `total` adds up the intensities, without their signs
 MAX_SIM_IONS = 60
 _MAX_ION_LISTS = 2000
 _REDUCERS = {"size": np.add, "lowest": np.minimum, "highest": np.maximum, "sum": np.add}
@@ -24,12 +25,15 @@ class Survey:
         self.census = np.zeros(MAX_MZ + 1, int)  # points at each nominal mass
         self.masses = MassHistogram()
         self.ceiling = CeilingWatch()
+        self.faintest = np.inf  # of the readings that are not zero
         self.ion_lists: dict[tuple[float, ...], np.ndarray] = {}  # the masses behind a summary that keeps coming
         self._summaries: list[np.ndarray] = []
 
     def add(self, block: Block, in_pieces: bool) -> None:
         self._check(block)
-        summary = _summarise(block)
+        magnitudes = np.abs(block.intensities, dtype=float)
+        self.faintest = magnitudes.min(initial=self.faintest, where=magnitudes > 0)
+        summary = _summarise(block, magnitudes)
         self._summaries.append(summary)
         if in_pieces:
             self._summaries = [_merge_pieces(np.concatenate(self._summaries))]
@@ -88,14 +92,16 @@ def _first_wrong(block: Block, values: np.ndarray, wrong: np.ndarray) -> str:
     return f"{shown} at {time / 60:.3f} min"
 
 
-def _summarise(block: Block) -> np.ndarray:
+def _summarise(block: Block, magnitudes: np.ndarray) -> np.ndarray:
     summary = np.zeros(len(block.times), SUMMARY)
     summary["time"], summary["size"], summary["lowest"] = block.times, block.sizes, np.inf
     summary["low_limit"], summary["high_limit"] = (np.nan, np.nan) if block.ranges is None else block.ranges.T
+    summary["label"] = 0 if block.labels is None else block.labels
     filled = np.flatnonzero(block.sizes)
     starts = (np.cumsum(block.sizes) - block.sizes)[filled]
     summary["lowest"][filled], summary["highest"][filled] = _extremes(block.masses, starts)
     summary["sum"][filled] = np.add.reduceat(block.masses, starts, dtype=float).round(6)
+    summary["total"][filled] = np.add.reduceat(magnitudes, starts)
     return summary
 
 
@@ -111,7 +117,7 @@ def _merge_pieces(pieces: np.ndarray) -> np.ndarray:
     pieces = pieces[np.argsort(pieces["time"], kind="stable")]
     firsts = np.unique(pieces["time"], return_index=True)[1]
     merged = pieces[firsts]
-    for name, reducer in _REDUCERS.items():
+    for name, reducer in {**_REDUCERS, "total": np.add}.items():
         merged[name] = reducer.reduceat(pieces[name], firsts)
     merged["sum"] = merged["sum"].round(6)
     return merged

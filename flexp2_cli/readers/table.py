@@ -14,6 +14,8 @@ from flexp2_cli.readers.numbers import AmbiguousNumberError, find_decimal_mark, 
 from flexp2_cli.readers.problems import describe_size, excerpt, reading
 from flexp2_cli.readers.text import read_text
 
+Required = Sequence[str | tuple[str, ...]]  # keys; of a tuple, any one will do
+
 
 @dataclass(frozen=True)
 class Row:
@@ -43,18 +45,20 @@ class Table:
         return Flexp2Error(f"{self.path}, line {row.line}: {message}")
 
 
-def read_table(
-    path: Path, columns: Mapping[str, Sequence[str]], required: Sequence[str], numeric: Sequence[str]
-) -> Table:
+def table_lines(path: Path) -> list[str]:
+    with reading(path):
+        if path.stat().st_size > MAX_TABLE_BYTES:
+            raise Flexp2Error(f"{path} is larger than {describe_size(MAX_TABLE_BYTES)}. Is it the right file?")
+    return read_text(path).split("\n")
+
+
+def read_table(path: Path, columns: Mapping[str, Sequence[str]], required: Required, numeric: Sequence[str]) -> Table:
     """Read the wanted columns from under a header; title rows and other columns are passed over.
 
     `columns` maps each key to the other names that its header may have; case, punctuation and units do
     not matter. The `numeric` columns tell the decimal mark.
     """
-    with reading(path):
-        if path.stat().st_size > MAX_TABLE_BYTES:
-            raise Flexp2Error(f"{path} is larger than {describe_size(MAX_TABLE_BYTES)}. Is it the right file?")
-    lines = read_text(path).split("\n")
+    lines = table_lines(path)
     position, delimiter, header, places = _find_header(path, lines, columns, required)
     rows = tuple(
         Row(line, {key: cells[places[key]] if key in places else "" for key in columns})
@@ -65,8 +69,9 @@ def read_table(
 
 
 def _find_header(
-    path: Path, lines: list[str], columns: Mapping[str, Sequence[str]], required: Sequence[str]
+    path: Path, lines: list[str], columns: Mapping[str, Sequence[str]], required: Required
 ) -> tuple[int, str, list[str], dict[str, int]]:
+    choices = [(keys,) if isinstance(keys, str) else keys for keys in required]
     for position, delimiter, cells in header_candidates(lines):
         names = [plain_name(cell) for cell in cells]
         places = {}
@@ -74,12 +79,12 @@ def _find_header(
             present = [name for name in map(plain_name, (key, *synonyms)) if name in names]
             if present:
                 places[key] = names.index(present[0])
-        if all(key in places for key in required):
+        if all(places.keys() & keys for keys in choices):
             if repeated := [key for key, place in places.items() if cells.count(cells[place]) > 1]:
                 raise Flexp2Error(f"{path}, line {position + 1}: two columns are named {repeated[0]}. Remove one.")
             return position, delimiter, cells, places
     raise Flexp2Error(
-        f"{path} has no header with the columns {', '.join(required)}. "
+        f"{path} has no header with the columns {', '.join(keys[0] for keys in choices)}. "
         "Put their names in the first row, and save the table as CSV."
     )
 

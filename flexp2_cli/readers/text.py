@@ -3,11 +3,14 @@
 import codecs
 import io
 import locale
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
 from flexp2_cli.readers.problems import reading
 
+_DOUBLE_BYTE_PAGES = ("cp932", "cp936", "cp949", "cp950")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,6 +23,10 @@ def _as_code_page(error: UnicodeError) -> tuple[str, int]:
     """Read a byte that is no UTF-8 in this computer's Windows code page, or else in the Western one."""
     assert isinstance(error, UnicodeDecodeError)
     code_page = locale.getencoding()
+    if code_page in _DOUBLE_BYTE_PAGES:
+        for stop in (error.start + 1, error.start + 2):
+            with suppress(UnicodeDecodeError):
+                return error.object[error.start : stop].decode(code_page), stop
     byte = error.object[error.start : error.start + 1]
     return byte.decode(code_page if code_page.startswith("cp12") else "cp1252", "replace"), error.start + 1
 
@@ -51,8 +58,25 @@ def read_text(path: Path) -> str:
         return stream.read()
 
 
-def needs_code_page(path: Path) -> bool:
-    """The file is no Unicode, so its letters beyond ASCII are a guess."""
-    with reading(path):
-        content = path.read_bytes()
-    return detect_encoding(content[:4096]) == "utf-8-sig" and content.decode(errors="ignore").encode() != content
+def garbled_names(path: Path, names: Iterable[str]) -> list[str]:
+    """A warning if the file is no Unicode, since no file says which code page its letters beyond ASCII are in."""
+    guessed = next((name for name in names if not name.isascii()), None)
+    if guessed is None or _is_unicode(path):
+        return []
+    remedy = "Save it as CSV UTF-8." if path.suffix.lower() == ".csv" else "Save it with the encoding UTF-8."
+    return [f"{path} is not UTF-8, so names such as {guessed!r} may be garbled. {remedy}"]
+
+
+def _is_unicode(path: Path) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    with reading(path), path.open("rb") as stream:
+        head = stream.read(4096)
+        if detect_encoding(head) != "utf-8-sig":
+            return True
+        try:
+            while head:
+                decoder.decode(head)
+                head = stream.read(1 << 20)
+        except UnicodeDecodeError:
+            return False
+    return True

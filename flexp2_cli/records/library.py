@@ -50,3 +50,4 @@ class Library:
 class Alkanes:
     carbons: np.ndarray  # rising
     times: np.ndarray  # minutes, rising
+    warnings: tuple[str, ...] = ()

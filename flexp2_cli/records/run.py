@@ -41,6 +41,15 @@ class Run:
     mz_census: np.ndarray | None = None  # points at each nominal mass, from 0
     mz_reach: np.ndarray | None = None  # stretches of the run x 2: the lowest and highest m/z in each
     mass_scale: MassScale = field(default_factory=MassScale)  # for binning; every m/z above is as recorded
+    # Rows of (after second, before second) in which scans are missing, or empty because the detector was off.
+    # Infinite where it was off from the start or until the end.
+    gaps: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
+
+    @property
+    def measured_span(self) -> tuple[float, float]:
+        """Like `time_span`, without the ends at which the detector was off."""
+        starts, ends = self.gaps[np.isinf(self.gaps[:, 0]), 1], self.gaps[np.isinf(self.gaps[:, 1]), 0]
+        return float(starts.max(initial=self.time_span[0])), float(ends.min(initial=self.time_span[1]))
 
 
 def within(times: np.ndarray, window: tuple[float, float] | None) -> np.ndarray:

@@ -20,3 +20,10 @@ class Slices:
     inputs: tuple[InputFile, ...] = ()
     warnings: tuple[str, ...] = ()
     mass_scales: tuple[MassScale, ...] = ()  # per sample, as binning used them
+    gaps: tuple[np.ndarray, ...] = ()  # per sample: rows of the seconds between which it recorded nothing
+
+    @property
+    def origins(self) -> np.ndarray:
+        """The second at which each sample's clock starts: at its first scan, or where that should have been."""
+        firsts = np.array([times[0] for times in self.times])
+        return np.minimum(firsts, [gaps.min(initial=np.inf) for gaps in self.gaps]) if self.gaps else firsts

@@ -33,7 +33,7 @@ def assemble_model(
     channels, signal_to_noise = selective_channels(solution, measures)
     grades, reasons = grade(solution, measures, kinds)
     below = measures.significance < DETECTED
-    apexes = (measures.apexes + np.array([times[0] for times in slices.times])[:, None]) / 60
+    apexes = (measures.apexes + slices.origins[:, None]) / 60
     # A trace at about the compound's time may be something else.
     clear = (~below | below.all(0)) & (measures.heights >= _TRACE * measures.heights.max(0))
     retention_times = np.nanmedian(np.where(clear | ~clear.any(0), apexes, np.nan), axis=0)

@@ -13,6 +13,7 @@ from flexp2_cli.resolve.assemble import assemble_model
 from flexp2_cli.resolve.findings import rank_evidence
 from flexp2_cli.resolve.problem import pose_problem
 from flexp2_cli.resolve.solution import solve
+from flexp2_cli.resolve.unrecorded import with_empty_cells
 
 
 @cache
@@ -40,4 +41,5 @@ def resolve_interval(slices: Slices, settings: FitSettings, jobs: int = 1) -> Mo
             default = replace(settings, method="flexible", refine=True, tol=None)
             chooser = solve(pose_problem(slices, default), default, jobs)
             solution = solve(problem, replace(settings, rank=chooser.rank), jobs)
-        return assemble_model(slices, problem, solution, rank_evidence(chooser, settings), settings)
+        model = assemble_model(slices, problem, solution, rank_evidence(chooser, settings), settings)
+    return with_empty_cells(model, slices)

@@ -82,7 +82,9 @@ def as_readings(
     offsets = np.cumsum([0, *(len(one) for one in slices.counts)], dtype=np.int64)
     variances = per_scan(sample_noise**2, offsets)
     # A window that was moved to follow its sample's drift lines up with the others from its first scan.
-    times = np.concatenate([one - one[0] for one in slices.times]).astype(np.float64)
+    times = np.concatenate([one - origin for one, origin in zip(slices.times, slices.origins, strict=True)]).astype(
+        np.float64
+    )
     usable = np.ascontiguousarray(usable, np.float32)
     # Learning the gain multiplies it, so it must not start from nothing.
     gain = max(noise.gain, 0.01 * math.sqrt(noise.floor))

@@ -21,6 +21,7 @@ from flexp2_cli.resolve.leftovers import leftovers
 from flexp2_cli.resolve.measures import DETECTED, amounts_and_errors, integrate, misfits, scan_times, tops
 from flexp2_cli.resolve.problem import as_readings, keep_channels
 from flexp2_cli.resolve.trust import poorly_fitting
+from flexp2_cli.resolve.unrecorded import emptied, unrecorded_cells
 
 _UNMEASURED_LEEWAY = 0.05  # for a model that was stored without, and without its minors
 _UNKNOWN = "the stored model has no such compound"
@@ -69,16 +70,18 @@ def quantify(model: Model, slices: Slices) -> Quantities:
         unexplained = tuple(leftovers(fit, slices, calibration.unit, _UNKNOWN))
     heights, apexes = tops(fit.elution, times, offsets)
     below, totals = amounts < DETECTED * errors, model.spectra.sum(0) * calibration.unit
-    return Quantities(
+    found = Quantities(
         areas=integrate(fit.elution, times, offsets) * totals,
         area_errors=uncertain * totals,
-        apex_times=np.where(below, np.nan, apexes + np.array([own[0] for own in slices.times])[:, None]) / 60,
+        apex_times=np.where(below, np.nan, apexes + slices.origins[:, None]) / 60,
         heights=heights * totals,
         below_detection=below,
         misfit=misfit,
-        poor_fit=poorly_fitting(misfit, float(np.median(model.diagnostics.sample_misfit))),
+        poor_fit=poorly_fitting(misfit, float(np.nanmedian(model.diagnostics.sample_misfit))),
         unexplained=unexplained,
     )
+    lost = unrecorded_cells(slices, model, 60 * model.times[:, 0])
+    return emptied(found, lost, "areas", "area_errors", "apex_times", "heights", "below_detection")
 
 
 def _readings(slices: Slices, model: Model, calibration: Calibration, rows: np.ndarray) -> Readings:

@@ -14,7 +14,7 @@ from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.compounds import errors_of
 from flexp2_cli.outputs.results import PEAKS_FILE, write_study_result
 from flexp2_cli.prepare.mass_correction import correction_notes, scale_used
-from flexp2_cli.prepare.windows import group_warnings
+from flexp2_cli.prepare.run_faults import own_gaps
 from flexp2_cli.readers.discover import Inputs, SampleFile
 from flexp2_cli.readers.load import fingerprint
 from flexp2_cli.records.mass_scale import MassScale
@@ -26,7 +26,7 @@ from flexp2_cli.study.cache import Fingerprints, absolute, stamp
 from flexp2_cli.study.folder import Folder
 from flexp2_cli.study.keys import digest, step_key
 from flexp2_cli.study.quantifying import EMPTY_ROW, Measured, measure
-from flexp2_cli.study.samples import Console, Reader, Sample
+from flexp2_cli.study.samples import Console, Reader, Sample, run_warnings
 from flexp2_cli.study.stored import Stored
 from flexp2_cli.study.workers import LocalWorkers
 
@@ -66,17 +66,25 @@ def apply_result(task: Application, folder: Folder, console: Console) -> tuple[P
         samples = _whole_runs(samples, task.stored, folder.cache, problems)
         measured = measure(task.stored, samples, workers, console) if samples else {}
     added = _new_rows(task, samples, measured, problems)
-    notes = group_warnings([(sample.file.sample, note) for sample in samples for note in sample.run.header.warnings])
+    notes = run_warnings(samples, task.stored.span)
     notes += correction_notes(list(added), [row.mass_scale for row in added.values()])
-    # A file that has changed and cannot be read must not keep its old numbers.
-    rows = {name: row for name, row in rows.items() if name not in {file.sample for file in due}} | added
+    rows = _unchanged_rows(rows, due, folder.cache) | added
+    if task.force and not rows and (folder.path / PEAKS_FILE).exists():
+        raise Flexp2Error("\n".join([*problems, f"No run could be quantified, so {folder.path} keeps its old table."]))
     table = _table(task, rows, tuple(problems), (*task.inputs.warnings, *notes))
     _publish(table, task, folder)
-    for note in notes:
-        log.warning("%s", note)
     folder.prune_cache(kept=set())
     folder.record(table, problems, samples_added=sorted(added), model=str(task.stored.folder.absolute()))
     return table, sorted(added)
+
+
+def _unchanged_rows(rows: dict[str, _Row], due: Sequence[SampleFile], cache: Path) -> dict[str, _Row]:
+    """A file that has changed and cannot be read must not keep its old numbers. A wrong option must not cost them."""
+    fingerprints = Fingerprints(cache)
+    changed = {
+        file.sample for file in due if file.sample in rows and fingerprints.recall(file) != rows[file.sample].source
+    }
+    return {name: row for name, row in rows.items() if name not in changed}
 
 
 def _earlier_rows(stored: Stored, folder: Folder) -> dict[str, _Row]:
@@ -178,7 +186,7 @@ def _new_rows(
         name, source = sample.file.sample, sample.run.source
         if measured[name].failure:
             problems.append(f"{sample.file.path}: {measured[name].failure}")
-        elif np.isnan(measured[name].values["areas"]).all():
+        elif np.isnan(measured[name].values["areas"]).all() and not len(own_gaps(sample.run.header, task.stored.span)):
             problems.append(
                 f"{sample.file.path} does not cover the times or the m/z range of {task.stored.folder}. "
                 "Check that it was recorded with the same method."

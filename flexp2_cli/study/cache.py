@@ -49,6 +49,7 @@ class CachedRun:
     scans: _Dataset
     points: _Dataset
     scans_crc: int
+    is_saturated: bool
 
     def read(self, window: tuple[float, float] = (-np.inf, np.inf)) -> Run:
         """The scans within a window of seconds."""
@@ -118,7 +119,9 @@ def find_cached(file: SampleFile, source: InputFile, settings: ReadSettings, cac
             scans, points = (
                 _Dataset(one.id.get_offset() or 0, one.dtype, len(one)) for one in (stored["scans"], stored["points"])
             )
-            return CachedRun(header, source, path, scans, points, int(stored.attrs["scans_crc"]))
+            return CachedRun(
+                header, source, path, scans, points, int(stored.attrs["scans_crc"]), bool(stored.attrs["is_saturated"])
+            )
     except store.DAMAGE:
         return None
 
@@ -154,4 +157,4 @@ def _write(run: Run, path: Path) -> None:
     with store.new_file(path) as file:
         write_fields(file, run, skip={"sample", "path", "saturated", *_ARRAYS})
         file["scans"], file["points"] = scans, points
-        file.attrs["scans_crc"] = zlib.crc32(scans.data)
+        file.attrs["scans_crc"], file.attrs["is_saturated"] = zlib.crc32(scans.data), run.saturated is not None

@@ -110,4 +110,6 @@ def _resampled(model: Model, r: int, clocks: np.ndarray, width: float) -> tuple[
     start, end, most = np.nanmin(clocks), np.nanmax(clocks), model.times.shape[1]
     times = np.linspace(start, end, int(np.clip(_POINTS_PER_WIDTH * (end - start) / (width + 1e-9), 2, 2 * most)))
     slices = zip(clocks, model.profiles[:, :, r] * model.amounts[:, r, None], model.scan_counts, strict=True)
-    return times, np.array([np.interp(times, clock[:n], profile[:n]) for clock, profile, n in slices], np.float32)
+    return times, np.array(
+        [np.interp(times, clock[:n], profile[:n]) if n else 0 * times for clock, profile, n in slices], np.float32
+    )

@@ -41,12 +41,24 @@ class Cluster:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._client.close()
+        with suppress(Exception):  # a scheduler that is gone cannot be told
+            self._client.close()
 
     def map(
         self, load: Callable[[Task], Any], function: Callable[[Any], Result], tasks: Sequence[Task]
     ) -> Iterator[tuple[Task, Result | Failure]]:
         """`load` runs here and `function` on a worker. Few tasks are under way at once, which bounds the memory."""
+        try:
+            yield from self._map(load, function, tasks)
+        except Flexp2Error:
+            raise
+        except Exception:
+            # Dask raises errors of many kinds, depending on the moment at which it loses its scheduler.
+            raise self._lost() from None
+
+    def _map(
+        self, load: Callable[[Task], Any], function: Callable[[Any], Result], tasks: Sequence[Task]
+    ) -> Iterator[tuple[Task, Result | Failure]]:
         from distributed import wait
 
         waiting = deque(tasks)
@@ -73,11 +85,8 @@ class Cluster:
         while time.monotonic() < deadline:
             if self._client.status != "running":
                 raise self._lost()
-            try:
-                if threads := sum(self._client.nthreads().values()):
-                    return threads
-            except (OSError, RuntimeError, AttributeError):
-                raise self._lost() from None
+            if threads := sum(self._client.nthreads().values()):
+                return threads
             time.sleep(0.2)
         raise Flexp2Error(
             f"The Dask cluster at {self._address} has had no worker for {_SECONDS_WITHOUT_WORKERS} s. {_RESUME}"
@@ -93,6 +102,8 @@ class Cluster:
         except (CancelledError, OSError):
             raise self._lost() from None
         except Exception as error:
+            if self._client.status != "running":
+                raise self._lost() from None
             return Failure(f"A Dask worker could not run it ({error!r}). Install the same flexp2 on every worker.")
 
     def _lost(self) -> Flexp2Error:

@@ -12,6 +12,7 @@ from flexp2_cli.records.unexplained import Unexplained, main_ions
 from flexp2_cli.study.audit import OUTSIDE, clear_peaks, unaccounted
 from flexp2_cli.study.candidates import Candidate, margin
 from flexp2_cli.study.fitting import Fitted, Fitter, Job, plan_job
+from flexp2_cli.study.folder import NothingFittedError
 from flexp2_cli.study.merge import Ends, merge
 from flexp2_cli.study.samples import Sample
 from flexp2_cli.study.survey import stretches
@@ -46,6 +47,8 @@ class Completion:
 
     def complete(self, jobs: Sequence[Job]) -> Completed:
         fits, spans = self.fitter.fit(jobs, "intervals"), stretches(self.alignment)
+        if all(fit.outcome.failure for fit in fits):
+            raise NothingFittedError([fit.outcome for fit in fits])
         ends = Ends(np.ravel(spans), self.alignment.width)
         peaks = [sample.overview().peaks for sample in self.samples]
         for rounds in range(_MOST_ROUNDS + 1):
@@ -98,7 +101,8 @@ class Completion:
             for peak in clear_peaks("", peaks, width, self.min_signal):
                 strays.append((float(drift.align(np.array(60 * peak.retention_time))), peak))
         for one in compounds if strays else ():
-            ions, least = main_ions(one.mz, one.spectrum).split(), _LARGE * one.measurements["heights"].max()
+            ions = main_ions(one.mz, one.spectrum).split()
+            least = _LARGE * np.nan_to_num(one.measurements["heights"]).max()
             times = [
                 time
                 for time, peak in strays

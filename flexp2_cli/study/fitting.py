@@ -86,13 +86,14 @@ class Fitter:
     workers: LocalWorkers
     scheduler: str | None
     console: Console
+    force: bool = False  # fit again what is stored, which stays until its successor is there
     fitted_now: list[str] = field(default_factory=list)
 
     def fit(self, jobs: Sequence[Job], noun: str) -> list[Fitted]:
         """In the order of `jobs`."""
         done = {}
         for job in jobs:
-            if model := current_model(self.folder, job.outcome):
+            if not self.force and (model := current_model(self.folder, job.outcome)):
                 done[job.outcome.id] = self._fitted(job, model)
         # The longest first, so that no worker is left with a long one at the end.
         due = sorted((job for job in jobs if job.outcome.id not in done), key=lambda j: j.outcome.start - j.outcome.end)
@@ -131,13 +132,21 @@ class Fitter:
 
 def prepare_kernels(workers: LocalWorkers, console: Console) -> None:
     """One worker loads the kernels first, so that they are not compiled by every worker at once."""
-    workers.prepare(_compile_kernels, console.announce)
+
+    def tell(warnings: list[str]) -> None:
+        for warning in warnings:
+            log.warning("%s", warning)
+            console.warn(warning)
+
+    workers.prepare(_compile_kernels, console.announce, tell)
 
 
-def _compile_kernels(announce: Callable[[str], None] | None) -> None:
+def _compile_kernels(announce: Callable[[str], None] | None) -> list[str]:
+    from flexp2_cli.kernel_cache import cache_warnings
     from flexp2_cli.resolve.warmup import compile_kernels
 
     compile_kernels(announce or log.info)
+    return cache_warnings()
 
 
 def _load(job: Job) -> tuple[Slices, FitSettings]:

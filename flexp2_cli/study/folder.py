@@ -3,30 +3,38 @@
 import logging
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
 from threadpoolctl import threadpool_limits
 
 from flexp2_cli import version
 from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.outputs.atomic import write_errors
+from flexp2_cli.outputs.atomic import atomic_path, write_errors
 from flexp2_cli.outputs.hdf5 import read_peak_table
-from flexp2_cli.outputs.lock import LOCK_FILE, locked
+from flexp2_cli.outputs.lock import locked
 from flexp2_cli.outputs.results import PEAKS_FILE, check_destination
 from flexp2_cli.outputs.unexplained import places_of
-from flexp2_cli.records.peak_table import PeakTable
+from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
 from flexp2_cli.study.keys import read_json, write_json
 
 _SUMMARY_FILE, _FINISHED_FILE = "summary.json", "finished.json"
 _RESULT_PATTERNS = ("*.csv", "peaks.*", "compounds.*", "spectra.msp", "report.html", "intervals/*/model.h5")
+_PLAN_FILES = ("intervals.csv", "intervals/origin.json", "settings.toml", f"cache/{_FINISHED_FILE}")
 _TEMPORARY = ".*.????????.tmp.*"
 log = logging.getLogger("flexp2")
+
+
+class NothingFittedError(Flexp2Error):
+    def __init__(self, outcomes: Sequence[IntervalOutcome]) -> None:
+        which = "The only interval" if len(outcomes) == 1 else f"All {len(outcomes)} intervals"
+        super().__init__(
+            f"{which} failed, so no result was written or replaced. Interval {outcomes[0].id}: {outcomes[0].failure}"
+        )
 
 
 @dataclass
@@ -54,6 +62,19 @@ class Folder:
             return None
         return self.stored_table()
 
+    @contextmanager
+    def plan_kept_on_failure(self) -> Iterator[None]:
+        """If nothing can be fitted, the old result keeps the intervals and settings that it was made with."""
+        with write_errors(self.path):
+            before = {path: path.read_bytes() for name in _PLAN_FILES if (path := self.path / name).is_file()}
+        try:
+            yield
+        except NothingFittedError:
+            for path, content in before.items():
+                with atomic_path(path) as temporary:
+                    temporary.write_bytes(content)
+            raise
+
     def reopen(self) -> None:
         with write_errors(self.cache):
             (self.cache / _FINISHED_FILE).unlink(missing_ok=True)
@@ -71,6 +92,10 @@ class Folder:
                     file.unlink()
 
     def record(self, table: PeakTable, failures: list[str], **counts: Any) -> None:
+        warnings = (*table.warnings, *(table.matches.warnings if table.matches else ()))
+        flags = {name: flag for name, flag in zip(table.samples, table.sample_flags, strict=True) if flag}
+        for warning in (*warnings, *(f"{name}: {flag}" for name, flag in flags.items())):
+            log.warning("%s", warning)
         self.summary.update(
             status="incomplete" if failures else "complete",
             exit_code=3 if failures else 0,
@@ -79,11 +104,11 @@ class Folder:
             grades={grade: table.grades.count(grade) for grade in ("good", "doubtful", "poor")},
             **counts,
             failures=failures,
-            flagged_samples={name: flag for name, flag in zip(table.samples, table.sample_flags, strict=True) if flag},
+            flagged_samples=flags,
             mass_corrected_samples=[table.samples[k] for k, scale in enumerate(table.mass_scales) if scale.corrected],
             unexplained_peaks=None if table.unexplained is None else len(table.unexplained),
             unexplained=[asdict(place) for place in places_of(table)],
-            warnings=table.warnings,
+            warnings=warnings,
         )
 
 
@@ -93,16 +118,14 @@ def working_in(path: Path, command: str, force: bool) -> Iterator[Folder]:
     own = read_json(path / _SUMMARY_FILE).get("command") == command or folder.stored_table() is not None
     check_destination(path, force or own)
     is_new = not path.exists()
-    with write_errors(path):
-        path.mkdir(parents=True, exist_ok=True)
-    with locked(path) as lock:
+    with locked(path):
         try:
             with _logged(folder), _summarised(folder), threadpool_limits(1):
                 _remove_leftovers(path)
                 yield folder
         except Flexp2Error:
             if is_new and not folder.holds_work:
-                _remove_new_folder(folder, lock)
+                _empty_new_folder(folder)
             raise
 
 
@@ -113,14 +136,11 @@ def _remove_leftovers(path: Path) -> None:
                 file.unlink()
 
 
-def _remove_new_folder(folder: Folder, lock: FileLock) -> None:
+def _empty_new_folder(folder: Folder) -> None:
     shutil.rmtree(folder.cache, ignore_errors=True)
     with suppress(OSError):
         for name in (_SUMMARY_FILE, f"{folder.command}.log"):
             (folder.path / name).unlink(missing_ok=True)
-        lock.release()
-        (folder.path / LOCK_FILE).unlink(missing_ok=True)
-        folder.path.rmdir()
 
 
 class _Log(logging.FileHandler):

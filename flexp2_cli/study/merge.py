@@ -118,7 +118,7 @@ def _goes_on_from(flank: Candidate, near: Sequence[Candidate], ends: Ends) -> bo
     """Across a change of SIM ions, only the areas can show that a flank belongs to a compound on the other side."""
     for other in near:
         if ends.cutting(other) == ends.cutting(flank) and other.samples == flank.samples and other.edges.max() > _WHOLE:
-            first, second = flank.measurements["areas"], other.measurements["areas"]
+            first, second = np.nan_to_num([flank.measurements["areas"], other.measurements["areas"]])
             if first @ second > _IN_STEP * np.linalg.norm(first) * np.linalg.norm(second):
                 return True
     return False

@@ -1,6 +1,5 @@
 """`flexp2 run` and `flexp2 intervals`, step by step."""
 
-import logging
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -15,7 +14,7 @@ from flexp2_cli.identify.naming import name_compounds
 from flexp2_cli.identify.search import References
 from flexp2_cli.outputs.results import write_study_result
 from flexp2_cli.prepare.mass_correction import correction_notes, scale_used
-from flexp2_cli.prepare.windows import group_warnings
+from flexp2_cli.prepare.run_faults import MISSING, SATURATED
 from flexp2_cli.readers.discover import Inputs
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.settings import (
@@ -32,13 +31,11 @@ from flexp2_cli.study.fitting import Fitted, Fitter, Job, plan_job, prepare_kern
 from flexp2_cli.study.folder import Folder
 from flexp2_cli.study.interval_plan import IntervalPlan
 from flexp2_cli.study.keys import file_digests, step_key
-from flexp2_cli.study.samples import Console, Reader, Sample, refuse_bad_files
+from flexp2_cli.study.samples import Console, Reader, Sample, refuse_bad_files, run_warnings
 from flexp2_cli.study.survey import Survey, align, survey_file, survey_study
 from flexp2_cli.study.table import alignment_flag, compound_columns, joined, listing
 from flexp2_cli.study.windows import Alignment
 from flexp2_cli.study.workers import LocalWorkers
-
-log = logging.getLogger("flexp2")
 
 
 @dataclass(frozen=True)
@@ -90,7 +87,7 @@ def survey_only(reading: Reading, console: Console) -> Surveyed:
 def run_study(study: Study, folder: Folder, console: Console, on_start: Callable[[], None]) -> PeakTable:
     """`on_start` is called once the inputs are known to be usable."""
     plan = IntervalPlan(folder.path, study.intervals)
-    with LocalWorkers(study.reading.jobs) as workers:
+    with folder.plan_kept_on_failure(), LocalWorkers(study.reading.jobs) as workers:
         samples, skipped = _read(study.reading, folder.cache, workers, console)
         if not study.scheduler and not survey_file(samples, study.reading.survey, folder.cache).exists():
             prepare_kernels(workers, console)  # on a core that the survey leaves idle
@@ -101,15 +98,13 @@ def run_study(study: Study, folder: Folder, console: Console, on_start: Callable
         settings = replace(study.fit, deskew=study.skew(surveyed.survey))
         jobs = [plan_job(interval, surveyed.alignment, settings) for interval in intervals]
         notes = [f"The edits in {plan.path} are used instead of {study.intervals}."] * plan.overrides_given
-        notes += plan.warnings
+        notes += [*plan.warnings, *study.references.warnings]
         key = _result_key(study, surveyed, jobs, notes)
         drifts = dict(zip((sample.file.sample for sample in surveyed.samples), surveyed.survey.drifts, strict=True))
-        fitter = Fitter(folder.path, drifts, study.settings(), workers, study.scheduler, console)
+        fitter = Fitter(folder.path, drifts, study.settings(), workers, study.scheduler, console, study.force)
         table = None if study.force else folder.finished_table(key)
         if table is None:
             folder.reopen()
-            if study.force:
-                remove_other_models(folder.path, kept=set())
             least = study.reading.survey.min_signal
             done = Completion(fitter, samples, surveyed.alignment, settings, least, plan.is_proposal).complete(jobs)
     if table is None:
@@ -142,12 +137,24 @@ def _result_key(study: Study, surveyed: Surveyed, jobs: Sequence[Job], notes: li
 
 
 def _data_warnings(surveyed: Surveyed, fits: Sequence[Fitted]) -> list[str]:
-    headers = [sample.run.header for sample in surveyed.samples]
-    warnings = group_warnings([(run.sample, note) for run in headers for note in run.warnings])
+    warnings = run_warnings(surveyed.samples, surveyed.alignment.span)
+    told = {MISSING, SATURATED, *(note for sample in surveyed.samples for note in sample.run.header.warnings)}
+    counted = Counter(warning for fit in fits for warning in fit.warnings)
     # What holds for most intervals, such as a narrowed m/z range, concerns the study as a whole.
-    counted = Counter(warning for fit in fits for warning in fit.warnings if warning not in warnings)
-    warnings += [warning for warning, count in counted.items() if count > len(fits) / 2]
-    return warnings
+    common = [warning for warning, count in counted.items() if count > len(fits) / 2]
+    return warnings + [warning for warning in common if not any(note in warning for note in told)]
+
+
+def _unrecorded(sample: str, done: Completed) -> list[str]:
+    """The intervals in which a sample has an empty cell."""
+    with_gap = {
+        one.interval.id
+        for one in done.compounds
+        if sample in one.samples and np.isnan(one.measurements["areas"][one.samples.index(sample)])
+    }
+    return [
+        fit.outcome.id for fit in done.fits if fit.outcome.id in with_gap or (fit.samples and sample not in fit.samples)
+    ]
 
 
 def _peak_table(study: Study, surveyed: Surveyed, done: Completed, warnings: list[str]) -> PeakTable:
@@ -155,7 +162,7 @@ def _peak_table(study: Study, surveyed: Surveyed, done: Completed, warnings: lis
     flags = [
         joined(
             alignment_flag(drift, survey.drifts, survey.landmarks),
-            listing("not recorded in", [fit.outcome.id for fit in fits if fit.samples and name not in fit.samples]),
+            listing("not recorded in", _unrecorded(name, done)),
         )
         for name, drift in zip(names, survey.drifts, strict=True)
     ]
@@ -195,9 +202,9 @@ def _with_earlier_names(table: PeakTable, earlier: PeakTable | None) -> PeakTabl
 
 def _publish(table: PeakTable, study: Study, folder: Folder, console: Console, key: str) -> PeakTable:
     table = _with_earlier_names(name_compounds(table, study.references), folder.stored_table())
-    remove_other_models(folder.path, {outcome.id for outcome in table.intervals if not outcome.failure})
     with console.progress("Writing the tables and the report", None):
         write_study_result(table, folder.path, study.output)
+    remove_other_models(folder.path, {outcome.id for outcome in table.intervals if not outcome.failure})
     if not any(outcome.failure for outcome in table.intervals):
         folder.close(key)
     return table
@@ -207,8 +214,6 @@ def _finish(folder: Folder, table: PeakTable, surveyed: Surveyed, study: Study, 
     files = {file for sample in surveyed.samples for file in (sample.run.file, sample.overview_file)}
     folder.prune_cache({*files, survey_file(surveyed.samples, study.reading.survey, folder.cache)})
     failed = [f"Interval {outcome.id}: {outcome.failure}" for outcome in table.intervals if outcome.failure]
-    for warning in table.warnings:
-        log.warning("%s", warning)
     folder.record(
         table,
         [*table.skipped, *failed],

@@ -48,13 +48,12 @@ class _Task:
 
 
 def measure(stored: Stored, samples: Sequence[Sample], workers: LocalWorkers, console: Console) -> dict[str, Measured]:
-    table, bins = stored.table, stored.settings("bin", BinSettings)
+    bins = stored.settings("bin", BinSettings)
     rows = {sample.file.sample: _placed(stored, sample.file.sample, sample.overview().peaks) for sample in samples}
-    span = 60 * table.chromatogram_times[0], 60 * table.chromatogram_times[-1]
     tasks = []
     for first in range(0, len(samples), _SAMPLES_PER_TASK):
         runs = [sample.run for sample in samples[first : first + _SAMPLES_PER_TASK]]
-        alignment = Alignment(runs, [rows[run.header.sample].drift for run in runs], stored.width, span, bins)
+        alignment = Alignment(runs, [rows[run.header.sample].drift for run in runs], stored.width, stored.span, bins)
         tasks += [_Task(model, alignment.window((model.outcome.start, model.outcome.end))) for model in stored.models]
     prepare_kernels(workers, console)
     with console.progress(f"Quantifying {len(samples)} runs", len(tasks)) as advance:

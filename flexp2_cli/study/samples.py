@@ -11,7 +11,8 @@ import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.prepare.binning import bin_run, common_channels
-from flexp2_cli.prepare.windows import crop_run
+from flexp2_cli.prepare.run_faults import gap_notes, own_gaps, saturation_note
+from flexp2_cli.prepare.windows import crop_run, group_warnings, without_gaps
 from flexp2_cli.readers.discover import SampleFile
 from flexp2_cli.records.run import Run
 from flexp2_cli.records.settings import BinSettings, ReadSettings
@@ -31,6 +32,7 @@ log = logging.getLogger("flexp2")
 class Console:
     progress: Callable[[str, int | None], AbstractContextManager[Callable[..., None]]]
     announce: Callable[[str], None] | None  # called in a worker, so it must be importable
+    warn: Callable[[str], None]  # of this machine; warnings about the data are stored in the result
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,17 @@ class Reader:
         return sample if sample and sample.overview_file.exists() else None
 
 
+def run_warnings(samples: Sequence[Sample], usual_span: tuple[float, float]) -> list[str]:
+    """What is wrong with the runs' data, each fault once."""
+    notes = []
+    for sample in samples:
+        run = sample.run.header
+        saturation = [saturation_note("(`flexp2 inspect` tells where)")] * sample.run.is_saturated
+        gaps = np.clip(own_gaps(run, usual_span), *run.time_span)
+        notes += [(run.sample, note) for note in (*run.warnings, *gap_notes(gaps), *saturation)]
+    return group_warnings(notes)
+
+
 def refuse_bad_files(failures: dict[SampleFile, Failure], skip_bad: bool, usable: int) -> None:
     messages = [failure.message for failure in failures.values()]
     if len(messages) > _LISTED_FILES:
@@ -111,7 +124,7 @@ def _load_one(reader: Reader, file: SampleFile) -> tuple[Sample, Stamp]:
     run, stamp = cache_run(file, reader.read, reader.cache)
     sample = reader.sample(file, run)
     if not sample.overview_file.exists():
-        store.save(_overview(run.read(), reader.bins), sample.overview_file)
+        store.save(_overview(without_gaps(run.read()), reader.bins), sample.overview_file)
     return sample, stamp
 
 

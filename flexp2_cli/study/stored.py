@@ -54,6 +54,11 @@ class Stored:
         table = self.table
         return digest(table.ids, table.interval_ids, table.spectra, [model.outcome.key for model in self.models])
 
+    @property
+    def span(self) -> tuple[float, float]:
+        """The seconds that the stored result's typical run covers."""
+        return 60 * self.table.chromatogram_times[0], 60 * self.table.chromatogram_times[-1]
+
     @cached_property
     def unexplained_places(self) -> list[Place]:
         return places_of(self.table)

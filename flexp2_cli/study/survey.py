@@ -12,12 +12,13 @@ from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.prepare.deskew import estimate_skew
 from flexp2_cli.prepare.drift import estimate_drift, find_landmarks
 from flexp2_cli.prepare.intervals import Elutions, find_elutions, propose_intervals
+from flexp2_cli.prepare.run_faults import typical_span
 from flexp2_cli.records.settings import BinSettings, SurveySettings
 from flexp2_cli.records.survey import Drift, Interval, Landmarks
 from flexp2_cli.study import store
 from flexp2_cli.study.keys import step_key
 from flexp2_cli.study.samples import Overview, Sample
-from flexp2_cli.study.windows import Alignment, program_changes, typical_span
+from flexp2_cli.study.windows import Alignment, program_changes
 
 _SKEW_WINDOWS = 8
 _SKEW_RUNS = 16
@@ -58,7 +59,7 @@ def survey_study(samples: Sequence[Sample], settings: SurveySettings, bins: BinS
 
 def align(samples: Sequence[Sample], drifts: Sequence[Drift], width: float, bins: BinSettings) -> Alignment:
     runs = [sample.run for sample in samples]
-    return Alignment(runs, drifts, width, typical_span(runs), bins)
+    return Alignment(runs, drifts, width, typical_span([run.header for run in runs]), bins)
 
 
 def _survey(samples: Sequence[Sample], settings: SurveySettings, bins: BinSettings) -> Survey:

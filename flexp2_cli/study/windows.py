@@ -8,7 +8,7 @@ import numpy as np
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.prepare.binning import bin_run, measured_channels
 from flexp2_cli.prepare.mass_correction import scale_used
-from flexp2_cli.prepare.windows import cut_slices
+from flexp2_cli.prepare.windows import cut_slices, gaps_within, without_gaps
 from flexp2_cli.records.run import Run
 from flexp2_cli.records.settings import BinSettings
 from flexp2_cli.records.slices import Slices
@@ -33,17 +33,19 @@ class Window:
         """The slices keep their times as recorded."""
         if not self.runs:
             raise Flexp2Error("No run was recorded at that time. Correct or remove its row; times are minutes.")
-        runs = self._read()
-        moved = [_earlier(run, shift) for run, shift in zip(runs, self.shifts, strict=True)]
-        slices = cut_slices(moved, self.interval, self.bins, min_scans)
-        return replace(slices, times=tuple(run.times for run in runs), inputs=tuple(run.source for run in self.runs))
+        slices = cut_slices(self._read(), self.interval, self.bins, min_scans, self.shifts)
+        return replace(slices, inputs=tuple(run.source for run in self.runs if run.header.sample in slices.samples))
 
     def cut_on(self, mz: np.ndarray, spectra: np.ndarray) -> Slices | None:
         """On a stored model's channels, from the runs that measured every ion that matters to its spectra."""
         needed = (spectra > _NEGLIGIBLE_ION).any(1)
+        windows = {
+            run.header.sample: (60 * self.interval[0] + shift, 60 * self.interval[1] + shift)
+            for run, shift in zip(self.runs, self.shifts, strict=True)
+        }
         runs = [
             run
-            for run in self._read()
+            for run in map(without_gaps, self._read())
             if len(run.times) >= MIN_SCANS and measured_channels(run, mz, self.bins)[needed].all()
         ]
         if not runs:
@@ -61,6 +63,7 @@ class Window:
             counts=tuple(bin_run(run, mz, self.bins) for run in runs),
             saturated=saturated if any(cells.any() for cells in saturated) else None,
             mass_scales=tuple(scale_used(run, self.bins) for run in runs),
+            gaps=tuple(gaps_within(run, windows[run.sample]) for run in runs),
         )
 
     def _read(self) -> list[Run]:
@@ -83,7 +86,7 @@ class Alignment:
         runs, shifts = [], []
         for run, drift in zip(self.runs, self.drifts, strict=True):
             offset = float(drift.at((start + end) / 2))
-            if self._recorded(run.header.time_span, needed, offset):
+            if self._recorded(run.header.measured_span, needed, offset):
                 low, high = _stretch_around(run.header, (start + end) / 2)
                 runs.append(run)
                 shifts.append(round(min(max(offset, min(low - start, 0)), max(high - end, 0)), 6))
@@ -96,12 +99,6 @@ class Alignment:
         return min(still, moved) <= slack and moved <= max(slack, _SLACK_SHARE * length)
 
 
-def typical_span(runs: Sequence[CachedRun]) -> tuple[float, float]:
-    """Of two middle runs the wider counts, so that one aborted run of two is not taken for typical."""
-    starts, ends = np.sort([run.header.time_span for run in runs], axis=0).T
-    return float(starts[(len(runs) - 1) // 2]), float(ends[len(runs) // 2])
-
-
 def program_changes(run: Run) -> np.ndarray:
     """The seconds at which a SIM or scan program goes on to other ions."""
     starts = np.zeros(0) if run.program is None else np.unique(run.program[:, 0])
@@ -112,13 +109,4 @@ def _stretch_around(run: Run, time: float) -> tuple[float, float]:
     """Drift must not carry a window beyond the run, nor into a part that measures other ions."""
     changes = program_changes(run)
     low, high = changes[changes <= time], changes[changes > time] - 1e-3
-    return float(low.max(initial=run.time_span[0])), float(high.min(initial=run.time_span[1]))
-
-
-def _earlier(run: Run, shift: float) -> Run:
-    return replace(
-        run,
-        times=run.times - shift,
-        time_span=(run.time_span[0] - shift, run.time_span[1] - shift),
-        program=None if run.program is None else run.program - [shift, shift, 0, 0],
-    )
+    return float(low.max(initial=run.measured_span[0])), float(high.min(initial=run.measured_span[1]))

@@ -61,6 +61,7 @@ class LocalWorkers:
         self._idle: list[ProcessPoolExecutor] = []
         self._pools: list[ProcessPoolExecutor] = []
         self._preparations: dict[Callable[[Any], Any], Future[Any]] = {}
+        self._sequels: list[tuple[Future[Any], Callable[[Any], None]]] = []
 
     def __enter__(self) -> Self:
         return self
@@ -71,17 +72,22 @@ class LocalWorkers:
             pool.shutdown(cancel_futures=True)
         self._watched.close()
 
-    def prepare(self, function: Callable[[Task], Any], task: Task) -> None:
-        """Have one worker do this once, while the caller goes on. The next `map` waits for it."""
+    def prepare(self, function: Callable[[Task], Result], task: Task, then: Callable[[Result], None]) -> None:
+        """Have one worker do this once, while the caller goes on. The next `map` waits, and calls `then`."""
         if function not in self._preparations:
             pool, self._preparations[function] = self._submit(function, task)
             self._idle.append(pool)
+            self._sequels.append((self._preparations[function], then))
 
     def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[tuple[Task, Result | Failure]]:
         """Each task with its outcome, as they finish. A task whose worker dies gets a second one."""
         # On Windows, Ctrl-C cannot interrupt a wait that has no timeout.
         while wait(self._preparations.values(), timeout=0.5).not_done:
             pass
+        while self._sequels:
+            future, then = self._sequels.pop()
+            if future.exception() is None and not isinstance(future.result(), Failure):
+                then(future.result())
         waiting = deque((task, 1) for task in tasks)
         running: dict[Future[Any], tuple[ProcessPoolExecutor, Task, int]] = {}
         finished: list[tuple[Task, Result | Failure]] = []

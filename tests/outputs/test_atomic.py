@@ -1,4 +1,5 @@
 import errno
+from pathlib import Path
 
 import pytest
 
@@ -59,3 +60,25 @@ def test_a_failure_leaves_no_new_folder(tmp_path):
     with pytest.raises(Flexp2Error, match="disk is full"), atomic_files(tmp_path / "out"):
         raise OSError(errno.ENOSPC, "No space left on device")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+def test_a_file_that_windows_will_not_replace_leaves_all_as_they_were(tmp_path, monkeypatch, has_links):
+    def replace(file, target, replace=Path.replace):
+        if target.name == "model.h5":
+            raise PermissionError(errno.EACCES, "used by another process")
+        return replace(file, target)
+
+    def no_links(*_):
+        raise OSError(errno.EPERM, "not supported")
+
+    before = dict.fromkeys(("model.h5", "peaks.csv", "stale"), "old")
+    for name in before:
+        (tmp_path / name).write_text("old")
+    monkeypatch.setattr(Path, "replace", replace)
+    if not has_links:
+        monkeypatch.setattr(Path, "hardlink_to", no_links)
+    with pytest.raises(Flexp2Error, match=r"model\.h5.*another program"), atomic_files(tmp_path, ["stale"]) as stage:
+        for name in ("model.h5", "peaks.csv", "added"):
+            (stage / name).write_text("new")
+    assert contents(tmp_path) == before

@@ -54,7 +54,7 @@ def test_the_documented_datasets_are_plain(path):
         assert file["profiles"].shape == (5, file["scan_counts"][:].max(), 4)
         assert np.isnan(file["times"][-1, -1])
         assert set(file["inputs"]) == {"name", "size", "sha256"}
-        assert file["diagnostics/poor_fit"].dtype == np.uint8
+        assert file["diagnostics/poor_fit"].dtype == np.int16
 
 
 def test_a_newer_format_asks_for_an_upgrade(path):

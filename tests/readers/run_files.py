@@ -60,7 +60,8 @@ def write_andi(path, times, scans, container="NETCDF3_CLASSIC", records=True, at
             dimension = "point_number" if is_point else f"length_{len(values)}"
             if dimension not in file.dimensions:
                 file.createDimension(dimension, None if is_point and records else len(values))
-            variable = file.createVariable(name, values.dtype, (dimension,))
+            labels = dict(labels)
+            variable = file.createVariable(name, values.dtype, (dimension,), fill_value=labels.pop("_FillValue", None))
             variable.set_auto_maskandscale(False)
             variable.setncatts(labels)
             variable[:] = values
@@ -94,13 +95,18 @@ def write_table(path, rows, **options):
     return path
 
 
-def write_mzml(path, times, scans, unit="second", levels=None, window=None):
+def write_mzml(path, times, scans, unit="second", levels=None, window=None, labels=None, pack=None):
+    """`labels` names a term for each scan; `pack` turns values into compression terms and bytes."""
+
     def term(accession, name, value="", extra=""):
         return f'<cvParam cvRef="MS" accession="MS:{accession}" name="{name}" value="{value}" {extra}/>'
 
     def array(values, accession, name):
-        data = base64.b64encode(zlib.compress(np.asarray(values, "<f8").tobytes())).decode()
-        terms = '<referenceableParamGroupRef ref="packed"/>' + term(accession, name)
+        values = np.asarray(values, "<f8")
+        names, data = pack(values, name) if pack else ((), zlib.compress(values.tobytes()))
+        data = base64.b64encode(data).decode()
+        packing = "".join(term(1002312, one) for one in names) or '<referenceableParamGroupRef ref="packed"/>'
+        terms = packing + term(accession, name)
         return f'<binaryDataArray encodedLength="{len(data)}">{terms}<binary>{data}</binary></binaryDataArray>'
 
     limits = ""
@@ -112,6 +118,7 @@ def write_mzml(path, times, scans, unit="second", levels=None, window=None):
     spectra = [
         f'<spectrum index="{i}" id="scan={i + 1}" defaultArrayLength="{len(masses)}">'
         + term(1000511, "ms level", levels[i] if levels else 1)
+        + (term(1000582, labels[i]) if labels and labels[i] else "")
         + '<scanList count="1"><scan>'
         + term(1000016, "scan start time", float(time), f'unitCvRef="UO" unitName="{unit}"' if unit else "")
         + f'{limits}</scan></scanList><binaryDataArrayList count="2">'
@@ -127,6 +134,23 @@ def write_mzml(path, times, scans, unit="second", levels=None, window=None):
         + term(1000574, "zlib compression")
         + "</referenceableParamGroup></referenceableParamGroupList>"
         + f'<run id="r"><spectrumList count="{len(spectra)}">{"".join(spectra)}</spectrumList></run></mzML>'
+    )
+    return path
+
+
+def write_mzxml(path, times, scans, attributes=None):
+    def scan(i, time, masses, counts):
+        pairs = base64.b64encode(np.column_stack([masses, counts]).astype(">f4").tobytes()).decode()
+        return (
+            f'<scan num="{i + 1}" msLevel="1" peaksCount="{len(masses)}" retentionTime="PT{time}S" '
+            f'{attributes[i] if attributes else ""}><peaks precision="32" byteOrder="network" pairOrder="m/z-int">'
+            f"{pairs}</peaks></scan>"
+        )
+
+    body = "".join(scan(i, time, *points) for i, (time, points) in enumerate(zip(times, scans, strict=True)))
+    path.write_text(
+        '<?xml version="1.0"?>\n<mzXML xmlns="http://sashimi.sourceforge.net/schema_revision/mzXML_3.2">'
+        f'<msRun scanCount="{len(times)}">{body}</msRun></mzXML>'
     )
     return path
 

@@ -91,6 +91,45 @@ def test_null_points_are_dropped(path):
     assert (run.masses.tolist(), run.offsets.tolist()) == ([43, 57, 44], [0, 2, 3])
 
 
+@pytest.mark.parametrize(("dtype", "mark"), [("i2", -1), ("i2", -32767), ("i4", 99999), ("f4", -1e30), ("f4", np.nan)])
+def test_a_declared_fill_value_is_no_count(path, dtype, mark):
+    counts = np.array([5, mark, 7], dtype), {"_FillValue": np.array(mark, dtype), "scale_factor": 2.0}
+    run = read(write_andi(path, [1, 2], [([43, 44], [0, 0]), ([45], [0])], intensity_values=counts))
+    assert (run.masses.tolist(), run.intensities.tolist()) == ([43, 45], [10, 14])
+    assert "1 of its readings" in run.warnings[0]
+
+
+def test_short_integers_that_were_never_written_are_no_counts(path):
+    counts = changed(COUNTS, 3, -32767).astype("i2")
+    with pytest.raises(Flexp2Error, match="never written"):
+        read(andi_of(path, RUN, intensity_values=counts))
+    padded = read(andi_of(path, RUN, intensity_values=counts, mass_values=changed(MASSES, 3, -32767).astype("i2")))
+    assert padded.intensities.tolist() == np.delete(COUNTS, 3).tolist()
+
+
+def test_short_integers_may_be_declared_unsigned(path):
+    counts = np.array([40000, 65535], "u2").view("i2"), {"_Unsigned": "true"}
+    run = read(write_andi(path, [1, 2], [([43], [0]), ([45], [0])], intensity_values=counts))
+    assert run.intensities.tolist() == [40000, 65535]
+
+
+@pytest.mark.parametrize("large", [False, True])
+@pytest.mark.parametrize("container", CLASSIC)
+def test_a_file_written_as_a_stream_is_read_and_left_unchanged(tmp_path, path, monkeypatch, container, large):
+    run = grid(scans=400)
+    data, count = andi_of(path, run, container=container).read_bytes(), 8 if "DATA" in container else 4
+    streamed, odd = data[:4] + b"\xff" * count + data[4 + count :], tmp_path / "試料.cdf"
+    odd.write_bytes(streamed)
+    if large:
+        monkeypatch.setattr("flexp2_cli.readers.netcdf._SMALL_BYTES", 0)
+    assert_holds(read(odd), run)
+    assert odd.read_bytes() == streamed
+    for lost in (3, 800):
+        odd.write_bytes(streamed[:-lost])
+        with pytest.raises(TruncatedFileError):
+            read(odd)
+
+
 def test_empty_scans_descending_masses_and_negative_counts_are_kept(path):
     scans = [([], []), ([57, 43.3, 42.9], [-5, 2, 3]), ([], []), ([43, 57], [0, 1]), ([], [])]
     expected = Grid(np.arange(5.0), np.array([43, 57]), np.array([[0, 0], [5, -5], [0, 0], [0, 1], [0, 0]]))
@@ -152,7 +191,7 @@ def test_a_copy_that_still_ends_in_zeros_is_called_truncated(path, records):
         ({"scan_index": None, "point_count": None}, "neither scan_index nor point_count"),
         ({"intensity_values": changed(COUNTS, 3, np.nan)}, "intensity of NaN at 5.000 min"),
         ({"intensity_values": changed(COUNTS, 3, np.inf)}, "intensity of infinity"),
-        ({"intensity_values": changed(COUNTS, 3, 9.96921e36)}, "intensity of 9.9"),
+        ({"intensity_values": changed(COUNTS, 3, 9.96921e36)}, "never written"),
         ({"mass_values": changed(MASSES, 3, 1e9)}, r"m/z of 1e\+09"),
         ({"mass_values": changed(MASSES, 3, np.nan)}, "m/z of NaN"),
         ({"scan_acquisition_time": changed(RUN.times, 3, np.nan)}, "scan time of nan"),

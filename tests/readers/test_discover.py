@@ -40,7 +40,20 @@ def test_a_folder_gives_its_runs_and_lists_the_rest(tmp_path):
     found = find_inputs([tmp_path])
     assert [file.sample for file in found.files] == ["a", "b", "e", "no extension"]
     skipped = {Path(line.rsplit(": ", 1)[0]).name for line in found.skipped}
-    assert skipped == {*clutter, "._b.CDF", "c.cdf.part", "old", "model.h5"}
+    assert skipped == {*clutter, "._b.CDF", "model.h5"}
+    assert [Path(line.split()[0]).name for line in found.warnings if "identical" not in line] == ["c.cdf.part", "old"]
+
+
+def test_what_may_be_a_run_in_another_format_is_warned_of_unless_its_export_is_there(tmp_path):
+    make_runs(tmp_path, "a.cdf", "copies/a.cdf")
+    for name in ("a.raw", "b.raw", "c.zip", "photo.png"):
+        (tmp_path / name).write_bytes(bytes(range(256)))
+    assert [Path(line.split()[0]).name for line in find_inputs([tmp_path]).warnings] == ["b.raw", "c.zip"]
+
+
+def test_brackets_in_a_folder_are_no_pattern(tmp_path):
+    make_runs(tmp_path, "May [2]/a.cdf")
+    assert samples(tmp_path / "May [2]" / "*.cdf") == ["a"]
 
 
 def test_what_may_be_a_damaged_run_is_not_skipped(tmp_path):

@@ -1,5 +1,7 @@
+import gzip
 import socket
 import sys
+import zlib
 
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ import pytest
 from flexp2_cli.errors import Flexp2Error, TruncatedFileError
 from flexp2_cli.prepare.binning import bin_run
 from flexp2_cli.records.settings import BinSettings
-from tests.readers.run_files import Grid, assert_holds, grid, read, write_agilent, write_mzml
+from tests.readers.run_files import Grid, assert_holds, grid, read, write_agilent, write_mzml, write_mzxml
 
 RUN = grid()
 
@@ -38,6 +40,64 @@ def test_mzml_in_an_unknown_compression_is_refused(tmp_path):
     path.write_text(path.read_text().replace("zlib compression", "tomorrow's compression"))
     with pytest.raises(Flexp2Error, match=r"run\.mzML"):
         read(path)
+
+
+@pytest.mark.parametrize("writer", [write_mzml, write_mzxml])
+@pytest.mark.parametrize("packed", [False, True])
+@pytest.mark.parametrize("form", ["plain", "utf-16", "comment"])
+def test_xml_runs_are_read_however_they_are_stored(tmp_path, writer, packed, form):
+    run = Grid(RUN.times, RUN.mz, RUN.counts * (np.arange(12) != 3)[:, None])
+    text = writer(tmp_path / "run", run.times, run.scans()).read_text() + "\n<!-- checked -->\n" * (form == "comment")
+    data = text.replace("utf-8", "utf-16").encode("utf-16") if form == "utf-16" else text.encode()
+    (path := tmp_path / "run").write_bytes(data := gzip.compress(data) if packed else data)
+    assert_holds(read(path), run)
+    path.write_bytes(data[: len(data) * 3 // 4])
+    with pytest.raises(TruncatedFileError):
+        read(path)
+
+
+def test_a_scan_of_more_than_ten_megabytes_is_read(tmp_path):
+    masses = np.linspace(50, 500, 1_000_000)
+    path = write_mzml(
+        tmp_path / "run", [1], [(masses, masses)], pack=lambda values, _: (["no compression"], values.data)
+    )
+    assert len(read(path).masses) == len(masses)
+
+
+@pytest.mark.parametrize("zipped", ["", "in one term", "in two terms"])
+@pytest.mark.parametrize("code", ["positive integer", "short logged float"])
+def test_numpress_arrays_equal_those_of_the_reference_library(tmp_path, code, zipped):
+    reference = pytest.importorskip("pynumpress")
+
+    def pack(values, name):
+        if name == "m/z array":
+            term, data = "linear prediction", reference.encode_linear(values, 1e5)
+        elif code == "positive integer":
+            term, data = code, reference.encode_pic(values)
+        else:
+            term, data = code, reference.encode_slof(values, reference.optimal_slof_fixed_point(values))
+        terms = [f"MS-Numpress {term} compression" + " followed by zlib compression" * (zipped == "in one term")]
+        return terms + ["zlib compression"] * (zipped == "in two terms"), (zlib.compress if zipped else bytes)(data)
+
+    rng = np.random.default_rng(0)
+    scans = [(np.sort(rng.uniform(35, 600, n)), np.rint(10 ** rng.uniform(0, 7, n))) for n in (2, 3, 50, 51)]
+    run = read(write_mzml(tmp_path / "run", range(4), scans, pack=pack))
+    masses, counts = map(np.concatenate, zip(*scans, strict=True))
+    np.testing.assert_allclose(run.masses, masses, atol=1e-5)
+    np.testing.assert_allclose(run.intensities, counts, rtol=0 if code == "positive integer" else 5e-4)
+
+
+def test_a_damaged_numpress_array_gets_a_message(tmp_path):
+    term = "MS-Numpress linear prediction compression"
+    with pytest.raises(Flexp2Error, match="damaged"):
+        read(write_mzml(tmp_path / "run", RUN.times, RUN.scans(), pack=lambda *_: ([term], bytes(range(1, 19)))))
+
+
+def test_a_file_without_usable_spectra_says_what_it_holds(tmp_path):
+    with pytest.raises(Flexp2Error, match="only 12 spectra of MS level 2"):
+        read(write_mzml(tmp_path / "run", RUN.times, RUN.scans(), levels=[2] * 12))
+    with pytest.raises(Flexp2Error, match=r"only chromatograms.*SIM as spectra"):
+        read(write_mzml(tmp_path / "run", [], []))
 
 
 def test_an_agilent_folder_gives_its_full_scans_and_says_so(tmp_path):

@@ -131,3 +131,28 @@ def test_real_libraries_are_read_whole(real_data):
         assert not library.warnings
         assert len(library.names) == path.read_bytes().lower().count(b"num peaks:")
         assert np.isfinite(library.retention_indices).mean() > 0.99
+
+
+@pytest.mark.parametrize(
+    ("lines", "index"),
+    [
+        ('Comments: "column=DB-5" "retention index=1500.5" "retention time=9"', 1500.5),
+        ("Comment: StdPolar=2100/5/4 StdNP=1590/4/5 SemiStdNP=1600/3/9", 1600),
+        ("Comments: RI=1234", 1234),
+        ("RI: 0\nComments: Kovats RI: 1300", 1300),
+        ("RI: 1100\nComments: RI=1234", 1100),
+        ("Comments: StdPolar=2100/5/4 URI=1234 polar RI=1900", np.nan),
+    ],
+)
+def test_an_index_may_stand_in_a_comment(tmp_path, lines, index):
+    (tmp_path / "lib.msp").write_text(f"Name: x\n{lines}\nNum Peaks: 1\n43 999\n")
+    np.testing.assert_equal(read_msp(tmp_path / "lib.msp").retention_indices, [index])
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Гексанол", "cp1251"), ("己醇", "gbk"), ("ヘキサノール", "cp932")])
+def test_names_in_a_code_page_are_warned_of(tmp_path, name, encoding):
+    for used, warned in ((encoding, True), ("utf-8", False), ("utf-16", False)):
+        (tmp_path / "lib.msp").write_text(f"Name: {name}\nNum Peaks: 1\n43 999\n", encoding=used)
+        library = read_msp(tmp_path / "lib.msp")
+        assert ["may be garbled" in warning for warning in library.warnings] == [True] * warned
+        assert warned or library.names == (name,)

@@ -152,6 +152,15 @@ def test_the_report_of_an_applied_table_can_be_drawn_again(apply, command, runs,
     assert "sim_01" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize(("force", "code"), [([], 3), (["--force"], 1)])
+def test_a_wrong_option_does_not_empty_the_table(command, finished, truth, write_runs, tmp_path, force, code):
+    tables, out = write_runs(truth, tmp_path / "tables", "csv"), tmp_path / "out"
+    command("apply", finished, tables / "sim_01.csv", "-o", out)
+    before = (out / "peaks.csv").read_bytes()
+    command("apply", finished, tables / "sim_01.csv", "-o", out, "--layout", "long", *force, code=code)
+    assert (out / "peaks.csv").read_bytes() == before
+
+
 def test_a_run_that_breaks_the_fit_costs_only_its_own_row(apply, runs, tonight, monkeypatch):
     working = quantify.quantify
     monkeypatch.setattr(

@@ -111,6 +111,31 @@ def test_a_failed_interval_is_listed_and_the_rest_is_done(command, runs, study, 
     assert (summary(study)["status"], table(study).ids) == ("incomplete", table(finished).ids)
 
 
+@pytest.mark.parametrize("force", [[], ["--force"]])
+def test_when_every_interval_fails_the_old_result_stays(command, runs, study, force):
+    def result_files():
+        own = (file for file in study.rglob("*") if file.is_file() and "cache" not in file.parts)
+        return {file: file.read_bytes() for file in own if file.name not in ("run.log", "summary.json")}
+
+    before = result_files()
+    result = command("run", runs, "-o", study, "--bin-width", 0.001, *force, code=1)
+    assert "intervals failed, so no result was written" in result.stderr and "Done" not in result.output
+    assert result_files() == before
+
+
+def test_paths_in_a_settings_file_may_hold_a_tilde_and_brackets(command, runs, tmp_path, first_cluster):
+    shutil.copytree(runs, tmp_path / "May [1]" / "~runs")
+    (tmp_path / "May [1]" / "lab.toml").write_text('inputs = ["~runs/*.cdf"]')
+    command("run", "--config", tmp_path / "May [1]" / "lab.toml", "-o", tmp_path / "out", *first_cluster)
+    command("run", "--config", tmp_path / "out" / "settings.toml", "-o", tmp_path / "again")
+    assert (tmp_path / "again" / "peaks.csv").read_bytes() == (tmp_path / "out" / "peaks.csv").read_bytes()
+
+
+def test_fit_respects_the_lock(command, runs, tmp_path):
+    with FileLock(tmp_path / ".flexp2.lock"):
+        assert "has locked it" in command("fit", runs, "--interval", "10:10.2", "-o", tmp_path, code=1).stderr
+
+
 def test_a_bad_file_stops_the_run_unless_it_may_be_skipped(command, runs, tmp_path, first_cluster):
     (tmp_path / "cut.cdf").write_bytes((runs / "sim_01.cdf").read_bytes()[:5000])
     words = "run", runs, tmp_path / "cut.cdf", *first_cluster, "-o", tmp_path / "out"

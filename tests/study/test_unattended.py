@@ -55,12 +55,13 @@ def test_a_killed_run_resumes_on_more_workers_to_the_same_table(runs, finished, 
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows cannot send Ctrl-C to one group of processes")
-def test_ctrl_c_leaves_no_worker_and_no_traceback(runs, tmp_path):
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_and_sigterm_leave_no_worker_and_no_traceback(runs, tmp_path, sent):
     options = {"stderr": subprocess.PIPE, "process_group": 0, "preexec_fn": lambda: signal.signal(2, signal.SIG_DFL)}
     with started("flexp2_cli", "run", runs, "-o", tmp_path, "--jobs", 1, **options) as process:
         wait_until(lambda: models(tmp_path))
         workers = psutil.Process(process.pid).children()
-        os.killpg(process.pid, signal.SIGINT)
+        os.killpg(process.pid, sent)
         assert b"Traceback" not in process.communicate(timeout=60)[1]
     wait_until(lambda: not any(map(alive, workers)))
     assert json.loads((tmp_path / "summary.json").read_text())["status"] == "interrupted"
@@ -106,6 +107,24 @@ def test_a_scheduler_that_does_not_answer_gets_a_message(command, runs, study, m
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         result = command("run", runs, "-o", study, "--seed", 1, "--scheduler", address, code=1)
     assert f"No Dask scheduler answers at {address}" in result.stderr
+
+
+@pytest.mark.parametrize("step", ["nthreads", "submit"])
+def test_a_scheduler_that_is_lost_gets_a_message(command, runs, study, finished, monkeypatch, step):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+
+    original = getattr(distributed.Client, step)
+
+    def lose_it_first(client, *arguments, **keywords):
+        client.close()
+        return original(client, *arguments, **keywords)
+
+    with distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", **options) as local:
+        monkeypatch.setattr(distributed.Client, step, lose_it_first)
+        result = command("run", runs, "-o", study, "--seed", 1, "--scheduler", local.scheduler_address, code=1)
+    assert "was lost. Finished intervals are kept" in result.stderr
+    assert (study / "peaks.csv").read_bytes() == (finished / "peaks.csv").read_bytes()
 
 
 def test_a_worker_with_another_version_refuses_the_task():
