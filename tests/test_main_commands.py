@@ -50,3 +50,13 @@ def test_a_study_is_repeated_from_its_settings_named_and_applied(folder):
     assert column(folder / "new/peaks.csv", "name") == ["Simulated compound 1", "Simulated compound 2"]
     stored, applied = (map(float, column(folder / name / "peaks.csv", "sim_01")) for name in ("study", "new"))
     assert list(applied) == pytest.approx(list(stored), rel=0.02)
+
+
+def test_a_batch_is_quantified_from_a_workbook_and_exported(folder):
+    command("simulate -o batch --batches 1 --samples 3 --compounds 2 --resolution 1 --size-ratio 2")
+    command("run batch -o calibrated -j 1 --no-plots --samples batch/samples.csv --compounds batch/compounds.csv")
+    assert column(folder / "calibrated/calibration.csv", "verdict") == ["pass"]
+    command("inspect batch --write-sheet sheet.xlsx")
+    command("quantify calibrated --samples sheet.xlsx")
+    command("export calibrated --format mztab -o exported")
+    assert (folder / "exported/result.mzTab").read_text().count("\nSML\t") == 2

@@ -6,10 +6,12 @@ from typing import Any
 
 import click
 
+from flexp2_cli.cli.config import config_option
 from flexp2_cli.cli.console import say_unexplained, warn
 from flexp2_cli.cli.input_options import read_options, read_settings
 from flexp2_cli.cli.option_parts import jobs_option
 from flexp2_cli.cli.output_options import force_option, quiet_option, samples_as_rows_option
+from flexp2_cli.cli.quantify_options import quantify_options, quantify_settings, show_quantification
 from flexp2_cli.cli.study_options import (
     console_of,
     find_runs,
@@ -25,7 +27,9 @@ from flexp2_cli.records.settings import OutputSettings, ReadSettings
 @click.command()
 @click.argument("result", type=click.Path(path_type=Path))
 @folder_option
+@config_option
 @read_options
+@quantify_options
 @jobs_option
 @samples_as_rows_option
 @click.option("--no-plots", is_flag=True, hidden=True, help="Accepted, so that scripts can treat all commands alike.")
@@ -34,7 +38,8 @@ from flexp2_cli.records.settings import OutputSettings, ReadSettings
 def apply(result: Path, output: Path, **params: Any) -> None:
     """Quantify new runs with RESULT, a folder written by `fit` or `run`.
 
-    Repeating the command adds the runs that are new or have changed to the table in DIR.
+    Repeating the command adds the runs that are new or have changed to the table in DIR. If RESULT has been
+    quantified, they get concentrations from its curves, unless --samples lists standards of their own.
     """
     from flexp2_cli.study.applying import Application, apply_result
     from flexp2_cli.study.folder import working_in
@@ -46,15 +51,19 @@ def apply(result: Path, output: Path, **params: Any) -> None:
     given = {name: value for name, value in asdict(read_settings(params)).items() if value is not None}
     read = replace(stored.settings("read", ReadSettings), **given)
     writing = OutputSettings(plots=False, samples_as_rows=params["samples_as_rows"])
+    quantify = quantify_settings(params)
     with working_in(output, "apply", params["force"]) as folder:
-        task = Application(stored, find_runs(params), read, writing, worker_count(params), params["force"])
+        task = Application(stored, find_runs(params), read, writing, quantify, worker_count(params), params["force"])
         table, added = apply_result(task, folder, console_of(params))
     for warning in table.warnings:
         warn(warning)
     show_flags(table, added)
     say_unexplained(table)
+    if table.quantification:
+        show_quantification(table.quantification)
     size = f"{len(table.ids)} compounds in {len(table.samples)} samples"
     finish(
         f"{len(added)} runs quantified." + (f" {output / 'peaks.csv'} has {size}." if table.samples else ""),
         table.skipped,
+        folder.summary["failed_checks"],
     )

@@ -22,25 +22,22 @@ def identify(result: Path, **params: Any) -> None:
     Writes matches.csv, and updates the tables, plots and report. Earlier names are replaced.
     """
     settings = identify_settings(params)
-    if not settings.libraries and not settings.alkanes:
-        raise click.UsageError("Give --library FILE.msp, or --alkanes FILE.csv for retention indices alone.")
+    if not settings.libraries and not settings.alkanes and not settings.fames:
+        raise click.UsageError("Give --library FILE.msp, or --alkanes or --fames FILE for retention indices alone.")
 
-    from flexp2_cli.identify.naming import load_references, name_compounds
+    from flexp2_cli.identify.naming import load_references
     from flexp2_cli.outputs.compounds import compounds_of
-    from flexp2_cli.outputs.lock import locked
-    from flexp2_cli.outputs.results import read_result, result_folder, update_result
+    from flexp2_cli.outputs.results import result_folder
+    from flexp2_cli.study.updates import identify_result
 
     folder = result_folder(result)
-    with locked(folder):
-        stored: Any = read_result(folder)
-        with progress("Reading the libraries"):
-            references = load_references(settings)
-        for warning in references.warnings:
-            warn(warning)
-        with progress(f"Searching {sum(len(library.names) for library in references.libraries):,} spectra"):
-            named = name_compounds(stored, references)
-        update_result(named, folder)
-    for warning in named.matches.warnings:
+    with progress("Reading the libraries"):
+        references = load_references(settings)
+    for warning in references.warnings:
+        warn(warning)
+    with progress(f"Searching {sum(len(library.names) for library in references.libraries):,} spectra"):
+        named = identify_result(folder, references)
+    for warning in named.matches.warnings if named.matches else ():
         warn(warning)
     _print_names(compounds_of(named), folder)
 

@@ -37,6 +37,13 @@ _SOME_FAILED = 3
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Overlay the chromatograms in this file.")
 @click.option("--ion", type=MZ_LIST, multiple=True, help="Also plot these m/z, such as 88,101.")
 @click.option("--interval", type=INTERVAL, help="Plot only this stretch, in minutes.")
+@click.option(
+    "--write-sheet",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE",
+    help="Write a sample sheet to fill in for `quantify`, as .csv or .xlsx.",
+)
+@click.option("--samples", metavar="FILE", help="A sample sheet, so that its blanks and standards are not called odd.")
 @read_options
 @mass_correction_option
 def inspect(inputs: tuple[str, ...], as_json: bool, plot: Path | None, **params: Any) -> None:
@@ -52,7 +59,13 @@ def inspect(inputs: tuple[str, ...], as_json: bool, plot: Path | None, **params:
     for line in found.skipped:
         console.note(f"Skipped {line}")
     bins = BinSettings(correct_masses=not params["no_mass_correction"])
-    runs, failures = _inspect_all(found, read_settings(params), bins, ions)
+    unlike = _meant_to_differ(found, params["samples"])
+    runs, failures = _inspect_all(found, read_settings(params), bins, ions, unlike)
+    if sheet := params["write_sheet"]:
+        from flexp2_cli.outputs.blank_sheet import write_blank_sheet
+
+        write_blank_sheet([file.sample for file in found.files], sheet)
+        console.note(f"Wrote {sheet}. Fill in each run's type: sample, blank, standard, check or qc.")
     if plot:
         _plot(runs, ions, interval, plot)
     if as_json:
@@ -74,8 +87,18 @@ def _check_plot_options(plot: Path | None, ions: Sequence[float], interval: tupl
         raise click.BadParameter(f"at most {_MAX_IONS} ions fit in a plot.", param_hint="--ion")
 
 
+def _meant_to_differ(found: "Inputs", sheet: str | None) -> set[str]:
+    if not sheet:
+        return set()
+    from flexp2_cli.readers.run_names import RunNames
+    from flexp2_cli.readers.sample_sheet import read_sheet
+
+    names = RunNames([file.sample for file in found.files], [str(file.path) for file in found.files])
+    return {run.sample for run in read_sheet(Path(sheet), names).injections if run.type not in ("sample", "qc")}
+
+
 def _inspect_all(
-    found: "Inputs", settings: ReadSettings, bins: BinSettings, ions: Sequence[float]
+    found: "Inputs", settings: ReadSettings, bins: BinSettings, ions: Sequence[float], unlike: set[str]
 ) -> tuple[list["Inspection"], list[str]]:
     from flexp2_cli.prepare.inspection import compare_runs, inspect_run
     from flexp2_cli.readers.load import read_run
@@ -91,7 +114,7 @@ def _inspect_all(
             advance()
     if not runs:
         raise Flexp2Error("\n".join(failures))
-    return compare_runs(runs), failures
+    return compare_runs(runs, unlike), failures
 
 
 def _plot(

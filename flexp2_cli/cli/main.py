@@ -20,7 +20,9 @@ COMMANDS = {
     "intervals": "Propose the intervals of a study.",
     "run": "Resolve a whole study into one peak table.",
     "identify": "Name the compounds from MSP libraries.",
+    "quantify": "Turn areas into concentrations, with standards, blanks and QCs.",
     "apply": "Quantify new runs with a stored result.",
+    "export": "Write mzTab-M, or the files for GNPS or MetaboAnalyst.",
     "report": "Draw the plots and the report again.",
     "simulate": "Write a simulated study with its true answers.",
 }

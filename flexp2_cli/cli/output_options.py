@@ -38,11 +38,20 @@ library_options = together(
             metavar="FILE.msp",
             help="Name the compounds from this MSP library. Repeat it for several.",
         ),
-        click.option("--alkanes", metavar="FILE.csv", help="Retention times of n-alkanes, for retention indices."),
+        click.option(
+            "--alkanes", metavar="FILE", help="For retention indices: a run of n-alkanes, or a table of times."
+        ),
+        click.option("--fames", metavar="FILE", help="The same with fatty acid methyl esters, for FAME indices."),
+        click.option(
+            "--fame-scale",
+            type=click.Choice(["auto", "carbons", "fiehn"]),
+            default=IdentifySettings.fame_scale,
+            help="800 for C8, or Fiehn's 262320. auto follows the table of FAMEs or the libraries.",
+        ),
         click.option(
             "--ri-window",
             type=NumberRange(0, min_open=True),
-            help="Drop hits whose retention index is further off than this. Needs --alkanes.",
+            help="Drop hits whose retention index is further off than this. Needs --alkanes or --fames.",
         ),
         click.option(
             "--min-match",
@@ -68,8 +77,8 @@ def output_settings(params: Mapping[str, Any]) -> OutputSettings:
 
 
 def identify_settings(params: Mapping[str, Any]) -> IdentifySettings:
-    if params["ri_window"] is not None and not params["alkanes"]:
-        raise click.UsageError("--ri-window needs --alkanes, from which the retention indices are calculated.")
+    if params["ri_window"] is not None and not (params["alkanes"] or params["fames"]):
+        raise click.UsageError("--ri-window needs --alkanes or --fames, which give the retention indices.")
     return IdentifySettings(
         libraries=tuple(params["library"]),
         alkanes=params["alkanes"],
@@ -77,4 +86,6 @@ def identify_settings(params: Mapping[str, Any]) -> IdentifySettings:
         min_match=params["min_match"],
         match_factor=params["match_factor"],
         ri_window=params["ri_window"],
+        fames=params["fames"],
+        fame_scale=params["fame_scale"],
     )

@@ -10,6 +10,7 @@ from flexp2_cli.cli.console import say_unexplained, warn
 from flexp2_cli.cli.fit_options import fit_options, fit_settings
 from flexp2_cli.cli.input_options import input_options
 from flexp2_cli.cli.output_options import identify_settings, library_options, output_options, output_settings
+from flexp2_cli.cli.quantify_options import quantify_options, quantify_settings, show_quantification
 from flexp2_cli.cli.study_options import console_of, finish, folder_option, reading_of, show_flags, survey_options
 
 
@@ -27,6 +28,7 @@ from flexp2_cli.cli.study_options import console_of, finish, folder_option, read
 @fit_options
 @click.option("--scheduler", metavar="ADDRESS", help="Fit on the Dask cluster at this address, as in tcp://HOST:8786.")
 @library_options
+@quantify_options
 @output_options
 @click.pass_context
 def run(ctx: click.Context, /, output: Path, **params: Any) -> None:
@@ -48,12 +50,14 @@ def run(ctx: click.Context, /, output: Path, **params: Any) -> None:
     with working_in(output, "run", params["force"]) as folder:
         reading, references = reading_of(params), load_references(search)
         choices = params["intervals"], params["scheduler"], params["force"]
-        study = Study(reading, fit, output_settings(params), references, *choices)
+        study = Study(reading, fit, output_settings(params), references, quantify_settings(params), *choices)
         table = run_study(study, folder, console_of(params), save_settings)
     for warning in (*table.warnings, *(table.matches.warnings if table.matches else ())):
         warn(warning)
     show_flags(table, table.samples)
     say_unexplained(table)
+    if table.quantification and table.settings.get("quantified_by_run"):
+        show_quantification(table.quantification)
     summary = folder.summary
     grades = ", ".join(f"{count} {grade}" for grade, count in summary["grades"].items())
     finish(
@@ -61,5 +65,6 @@ def run(ctx: click.Context, /, output: Path, **params: Any) -> None:
         f"{summary['intervals']} intervals: {summary['intervals_fitted']} fitted, "
         f"{summary['intervals_reused']} up to date, {summary['intervals_failed']} failed.\n"
         f"Table: {output / 'peaks.csv'}\nReport: {output / 'report.html'}",
-        summary["failures"],
+        [failure for failure in summary["failures"] if failure not in summary["failed_checks"]],
+        summary["failed_checks"],
     )

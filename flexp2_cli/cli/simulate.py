@@ -31,11 +31,22 @@ _SETTINGS: dict[str, tuple[click.ParamType, str]] = {
     "saturation": (click.FloatRange(0, 0.99), "The share of the tallest signal that the detector cuts off."),
     "height": (click.FloatRange(1, 1e9), "Counts over all m/z at the largest compound's apex."),
     "noise": (click.FloatRange(0, 1e6), "Standard deviation of the detector noise, in counts."),
+    "batches": (
+        click.IntRange(0, 1000),
+        "Write this many batches of --samples each, with blanks, standards, QCs, checks, drift and their sheets.",
+    ),
+    "standards": (click.IntRange(0, 20), "With --batches: the levels of the standards. 0 leaves only samples and QCs."),
+    "sensitivity_loss": (click.FloatRange(0, 0.95), "With --batches: the share that is lost by the end of each."),
+    "loss_spread": (click.FloatRange(0, 1), "With --batches: 0 gives all compounds that loss, and 1 each its own."),
 }
 
 
 def _flag(setting: str) -> str:
     return "--" + setting.replace("_", "-")
+
+
+def _quoted(path: Path) -> str:
+    return f'"{path}"' if " " in str(path) else str(path)
 
 
 @click.command()
@@ -64,12 +75,17 @@ def simulate(output: Path, run_format: str, force: bool, quiet: bool, **chosen: 
     for name, value in changed.items():
         if isinstance(value, float) and math.isnan(value):
             raise click.UsageError(f"{_flag(name)} must be a number.")
-    check_no_simulation(output, force)
+    check_no_simulation(output, force, with_sheets=bool(chosen["batches"]))
     study = simulate_study(SimulationSettings(**chosen))
-    folder = f'"{output}"' if " " in str(output) else str(output)
+    folder = _quoted(output)
     options = [f"{_flag(name)} {value}" for name, value in changed.items()]
     command = " ".join([f"flexp2 simulate -o {folder} --format {run_format}", *options])
     fit_command = "flexp2 fit {} --interval {:.3f}:{:.3f} -o out".format(folder, *study.intervals[0])
+    if study.design:
+        sheets = ("samples", "compounds") if chosen["standards"] else ("samples",)
+        fit_command = " ".join(
+            [f"flexp2 run {folder} -o study", *(f"--{one} {_quoted(output / f'{one}.csv')}" for one in sheets)]
+        )
     write_simulation(study, output, run_format, command, fit_command)
     say(f"Wrote {len(study.samples)} simulated runs to {output}, and their true answers to {output / 'truth'}.")
     say(f"Try: {fit_command}")

@@ -81,10 +81,13 @@ def show_flags(table: "PeakTable", samples: Sequence[str]) -> None:
         warn(f"{len(flagged) - _LISTED_SAMPLES} more samples are flagged; summary.json lists them all.")
 
 
-def finish(message: str, failures: Sequence[str]) -> None:
+def finish(message: str, failures: Sequence[str], failed_checks: Sequence[str] = ()) -> None:
     say(message)
     for failure in failures:
         warn(failure)
     if failures:
         warn(f"Done, but without the {len(failures)} listed above.")
+    for failure in failed_checks:
+        warn(failure)
+    if failures or failed_checks:
         raise click.exceptions.Exit(3)

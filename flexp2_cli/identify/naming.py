@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from flexp2_cli.identify.retention import has_fiehn_indices, load_ladder
 from flexp2_cli.identify.search import References, identify_spectra
-from flexp2_cli.readers.alkanes import read_alkanes
 from flexp2_cli.readers.msp import read_msp
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.model import Model
@@ -22,13 +22,13 @@ _FEW_CHANNELS = 30
 
 def load_references(settings: IdentifySettings) -> References:
     """Call this before fitting, so that a bad library costs no time. Its `warnings` are for the caller to show."""
-    alkanes = read_alkanes(Path(settings.alkanes)) if settings.alkanes else None
-    return References(settings, tuple(read_msp(Path(path)) for path in dict.fromkeys(settings.libraries)), alkanes)
+    libraries = tuple(read_msp(Path(path)) for path in dict.fromkeys(settings.libraries))
+    return References(settings, libraries, load_ladder(settings, libraries))
 
 
 def name_compounds(result: Result, references: References) -> Result:
-    """The result with its `matches`; unchanged when there are neither libraries nor alkanes."""
-    if not references.libraries and references.alkanes is None:
+    """The result with its `matches`; unchanged when there are neither libraries nor a ladder."""
+    if not references.libraries and references.ladder is None:
         return result
     kinds = result.kinds if isinstance(result, Model) else ("peak",) * len(result.ids)
     is_compound = np.array([kind in ("peak", "cut-off") for kind in kinds], dtype=bool)
@@ -37,6 +37,9 @@ def name_compounds(result: Result, references: References) -> Result:
     doubts = list(_doubts(matches, is_compound, references))
     if references.libraries and result.settings.get("bin", {}).get("width", 1) > 1:
         doubts.append("The bins are wider than a library's nominal masses, so the matches mean little.")
+    if (ladder := references.ladder) and ladder.is_measured:
+        rungs = zip(ladder.carbons.tolist(), ladder.times.round(4).tolist(), ladder.indices.tolist(), strict=True)
+        matches = replace(matches, settings={**matches.settings, "ladder": [list(rung) for rung in rungs]})
     return replace(result, matches=replace(matches, warnings=tuple(doubts)))
 
 
@@ -44,16 +47,20 @@ def _doubts(matches: Matches, is_compound: np.ndarray, references: References) -
     if references.libraries and len(matches.mz) < _FEW_CHANNELS:
         yield f"Only {len(matches.mz)} ions were measured, so a high match is weak evidence for a name."
     outside = int(np.sum(is_compound & np.isnan(matches.retention_indices)))
-    if references.alkanes is not None and outside:
-        first, last = references.alkanes.times[[0, -1]]
+    if references.ladder is not None and outside:
+        first, last = references.ladder.times[[0, -1]]
+        rungs = "FAMEs" if references.settings.fames else "alkanes"
+        hint = " If those times are seconds, write RT (s) in their header." * bool(outside == is_compound.sum())
         yield (
-            f"{outside} of {is_compound.sum()} compounds elute outside the alkanes ({first:g} to {last:g} min) "
-            "and get no retention index."
-            + " If those times are seconds, write RT (s) in their header."
-            * bool(outside == is_compound.sum())
+            f"{outside} of {is_compound.sum()} compounds elute outside the {rungs} ({first:g} to {last:g} min) "
+            f"and get no retention index.{'' if references.ladder.is_measured else hint}"
         )
     if references.settings.ri_window is None:
         return
+    for library in references.libraries:
+        has_indices = np.isfinite(library.retention_indices).any()
+        if references.ladder and has_indices and has_fiehn_indices(library) != references.ladder.is_fiehn:
+            yield f"{library.source} has its indices on another scale, so --ri-window drops its hits. See --fame-scale."
     without = [library.source for library in references.libraries if np.isnan(library.retention_indices).all()]
     for source in without:
         yield f"{source} gives no retention indices, so --ri-window drops none of its hits."

@@ -9,7 +9,7 @@ from flexp2_cli.identify.match_factors import match_factors
 from flexp2_cli.identify.retention import retention_indices
 from flexp2_cli.identify.shortlist import shortlist
 from flexp2_cli.identify.unknowns import Unknowns, first_channels, prepare_unknowns
-from flexp2_cli.records.library import Alkanes, Library
+from flexp2_cli.records.library import Ladder, Library
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.settings import IdentifySettings
 
@@ -20,11 +20,11 @@ SHORTLIST_LENGTH = 300  # entries of each library that are compared in full with
 class References:
     settings: IdentifySettings
     libraries: tuple[Library, ...] = ()
-    alkanes: Alkanes | None = None
+    ladder: Ladder | None = None
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        own = self.alkanes.warnings if self.alkanes else ()
+        own = self.ladder.warnings if self.ladder else ()
         return (*(warning for library in self.libraries for warning in library.warnings), *own)
 
 
@@ -47,7 +47,7 @@ def identify_spectra(
 ) -> Matches:
     """`spectra` is n x P and the times are minutes. A spectrum of zeros gets no hit."""
     settings = references.settings
-    unknowns = prepare_unknowns(mz, spectra, retention_indices(retention_times, references.alkanes))
+    unknowns = prepare_unknowns(mz, spectra, retention_indices(retention_times, references.ladder))
     found: list[list[_Hit]] = [[] for _ in retention_times]
     for library in references.libraries:
         for peak, entries in enumerate(shortlist(unknowns, library, settings, shortlist_length)):

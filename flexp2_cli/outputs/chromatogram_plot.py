@@ -29,6 +29,7 @@ def plot_chromatograms(
     titles = ["Total ion current", *(f"m/z {ion:g}" for ion in ions)]
     panels = [(row, fold) for row in range(len(titles)) for fold in range(folds)]
     with atomic_path(path) as temporary, saved_figure(temporary, 1.6 + 1.3 * len(panels)) as figure:
+        figure.set_layout_engine("constrained")
         column = figure.subplots(len(panels), squeeze=False)[:, 0]
         for axes, (row, fold) in zip(column, panels, strict=True):
             _draw(axes, runs, row, edges[fold], edges[fold + 1])

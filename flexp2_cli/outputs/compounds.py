@@ -53,6 +53,11 @@ def errors_of(result: Model | PeakTable) -> np.ndarray:
     return np.full(result.areas.shape, np.nan) if result.area_errors is None else result.area_errors
 
 
+def warnings_of(result: Model | PeakTable) -> tuple[str, ...]:
+    """Its own, and those of naming and quantifying it."""
+    return tuple(one for record in (result, result.matches, result.quantification) if record for one in record.warnings)
+
+
 def compounds_of(result: Model | PeakTable) -> Compounds:
     if isinstance(result, Model):
         per_sample: object = result.trust

@@ -74,6 +74,8 @@ def _write(group: h5py.Group, name: str, value: Any, hint: Any) -> None:
 def _write_sequence(group: h5py.Group, name: str, items: Any, item_hint: Any) -> None:
     if item_hint is str:
         _write_array(group, name, np.array([_utf8(item) for item in items], dtype=_TEXT))
+    elif get_origin(item_hint) is dict:
+        _write_sequence(group, name, map(to_json, items), str)
     elif item_hint in _SCALARS:
         _write_array(group, name, np.array(items, dtype=item_hint))
     elif is_dataclass(item_hint):
@@ -126,6 +128,8 @@ def _read(group: h5py.Group, name: str, hint: Any) -> Any:
 def _read_sequence(group: h5py.Group, name: str, item_hint: Any) -> tuple[Any, ...]:
     if item_hint is str:
         return tuple(item.decode() for item in _read_array(group, name))
+    if get_origin(item_hint) is dict:
+        return tuple(map(json.loads, _read_array(group, name)))
     if item_hint in _SCALARS:
         return tuple(item_hint(item) for item in _read_array(group, name))
     node = group[name]

@@ -1,7 +1,6 @@
 """The numbers that report.html draws, as compact JSON."""
 
 import base64
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from flexp2_cli.outputs.components import RANK_MEASURES, component_colours, component_currents
 from flexp2_cli.outputs.compounds import Compounds
+from flexp2_cli.outputs.json_numbers import number, numbers
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
@@ -40,7 +40,7 @@ def _page_data(
     measured = np.isfinite(times) & np.isfinite(current)
     return {
         "samples": compounds.samples,
-        "chromatogram": {"times": times[measured].round(4).tolist(), "current": _numbers(current[measured])},
+        "chromatogram": {"times": times[measured].round(4).tolist(), "current": numbers(current[measured])},
         "intervals": intervals,
         "compounds": [_compound(compounds, position, *place) for position, place in enumerate(places)],
         "rankMeasures": list(RANK_MEASURES.values()),
@@ -62,15 +62,15 @@ def _compound(compounds: Compounds, position: int, interval: int | None, compone
         "kind": row.kind,
         "grade": row.grade,
         "reason": row.reason,
-        "time": _number(row.retention_time, 7),
-        "signalToNoise": _number(row.signal_to_noise, 3),
-        "selectiveIon": _number(row.selective_ion, 7),
-        "retentionIndex": _number(row.retention_index),
+        "time": number(row.retention_time, 7),
+        "signalToNoise": number(row.signal_to_noise, 3),
+        "selectiveIon": number(row.selective_ion, 7),
+        "retentionIndex": number(row.retention_index),
         "interval": interval,
         "component": component,
         "spectrum": _sticks(compounds.mz, compounds.spectra[:, position]),
-        "areas": _numbers(compounds.areas[:, position]),
-        "errors": _numbers(compounds.area_errors[:, position], 2),
+        "areas": numbers(compounds.areas[:, position]),
+        "errors": numbers(compounds.area_errors[:, position], 2),
         "belowDetection": np.flatnonzero(compounds.below_detection[:, position]).tolist(),
         "poorFit": np.flatnonzero(compounds.poor_fit[:, position]).tolist(),
         "hits": [_hit(matches, hit) for hit in matches.hits_of(position)] if matches else [],
@@ -83,7 +83,7 @@ def _hit(matches: Matches, hit: int) -> dict[str, Any]:
         "library": matches.hit_libraries[hit],
         "match": round(matches.hit_match[hit]),
         "reverseMatch": round(matches.hit_reverse_match[hit]),
-        "retentionIndex": _number(matches.hit_retention_indices[hit]),
+        "retentionIndex": number(matches.hit_retention_indices[hit]),
         "spectrum": _sticks(matches.mz, matches.hit_spectra[:, hit]),
     }
 
@@ -98,7 +98,7 @@ def _model(model: Model, samples: tuple[str, ...]) -> dict[str, Any]:
     positions = {sample: position for position, sample in enumerate(samples)}
     components = zip(model.kinds, component_colours(model.kinds), component_currents(model), strict=True)
     evidence = model.rank_evidence
-    measures = [_numbers(getattr(evidence, field), 3) for field in RANK_MEASURES]
+    measures = [numbers(getattr(evidence, field), 3) for field in RANK_MEASURES]
     return {
         "samples": [positions.get(model.samples[sample]) for sample in shown],
         "sampleCount": len(model.samples),
@@ -110,7 +110,7 @@ def _model(model: Model, samples: tuple[str, ...]) -> dict[str, Any]:
         ],
         "evidence": list(zip(evidence.ranks.tolist(), *measures, evidence.verdicts, strict=True)),
         "rankReason": evidence.reason,
-        "explainedVariance": _number(model.diagnostics.explained_variance, 6),
+        "explainedVariance": number(model.diagnostics.explained_variance, 6),
         "refinement": model.diagnostics.refinement,
         "warnings": model.warnings,
     }
@@ -148,11 +148,3 @@ def _sticks(mz: np.ndarray, spectrum: np.ndarray) -> dict[str, Any]:
     ions = mz[present].round(4)
     whole = np.all(ions == ions.round())
     return {"mz": (ions.astype(int) if whole else ions).tolist(), "heights": heights[present].tolist()}
-
-
-def _numbers(values: np.ndarray, digits: int = 5) -> list[float | None]:
-    return [_number(value, digits) for value in values.tolist()]
-
-
-def _number(value: float, digits: int = 5) -> float | None:
-    return float(f"{value:.{digits}g}") if math.isfinite(value) else None

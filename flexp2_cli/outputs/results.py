@@ -1,7 +1,7 @@
 """A result folder as a whole: which files it holds, and replacing them together."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -9,12 +9,14 @@ from pathlib import Path
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs import tables
 from flexp2_cli.outputs.atomic import atomic_files, write_errors
-from flexp2_cli.outputs.compounds import compounds_of
+from flexp2_cli.outputs.compounds import Compounds, compounds_of
 from flexp2_cli.outputs.hdf5 import file_image, read_model, read_peak_table
 from flexp2_cli.outputs.msp import write_msp
+from flexp2_cli.outputs.quantity_sheets import quantity_sheets
+from flexp2_cli.outputs.quantity_tables import QUANTITY_FILES, quantity_tables
 from flexp2_cli.outputs.report import write_report
 from flexp2_cli.outputs.unexplained import UNEXPLAINED_FILE
-from flexp2_cli.outputs.workbook import write_workbook
+from flexp2_cli.outputs.workbook import Sheet, write_workbook
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
 from flexp2_cli.records.settings import OutputSettings
@@ -28,7 +30,7 @@ _DRAWN_FILES = (
 )
 _RESULT_FILES = (
     MODEL_FILE, PEAKS_FILE, "peaks.csv", "peaks.xlsx", "measurements.csv", "areas_by_sample.csv", "matches.csv",
-    "spectra.msp", UNEXPLAINED_FILE, *_DRAWN_FILES,
+    "spectra.msp", UNEXPLAINED_FILE, "ladder.csv", *QUANTITY_FILES, *_DRAWN_FILES,
 )  # fmt: skip
 
 
@@ -80,12 +82,12 @@ def write_study_result(table: PeakTable, folder: Path, settings: OutputSettings)
                     drawn.unlink()
 
 
-def update_result(result: Model | PeakTable, folder: Path) -> None:
-    """Store a changed result, and write again every table and plot that the folder holds."""
+def update_result(result: Model | PeakTable, folder: Path, peaks_changed: bool = True) -> None:
+    """Store a changed result, and write again every table and plot that the folder holds and that may differ."""
     formats = [suffix for suffix in _PLOT_FORMATS if any((folder / f"{name}.{suffix}").exists() for name in _PLOTS)]
-    with atomic_files(folder) as stage:
-        _write_data(result, stage, samples_as_rows=(folder / "areas_by_sample.csv").exists())
-        _draw(result, folder, stage, formats)
+    with atomic_files(folder, superseded=["ladder.csv"] * peaks_changed) as stage:
+        _write_data(result, stage, (folder / "areas_by_sample.csv").exists(), peaks_changed)
+        _draw(result, folder, stage, formats if peaks_changed else ())
 
 
 def redraw_result(result: Model | PeakTable, folder: Path, settings: OutputSettings) -> list[str]:
@@ -105,9 +107,9 @@ def _replace_result(result: Model | PeakTable, folder: Path, settings: OutputSet
         _draw(result, folder, stage, [settings.plot_format] if settings.plots else [])
 
 
-def _write_data(result: Model | PeakTable, stage: Path, samples_as_rows: bool) -> None:
+def _write_data(result: Model | PeakTable, stage: Path, samples_as_rows: bool, with_peaks: bool = True) -> None:
     (stage / (MODEL_FILE if isinstance(result, Model) else PEAKS_FILE)).write_bytes(file_image(result))
-    _write_tables(result, stage, samples_as_rows)
+    _write_tables(result, stage, samples_as_rows, with_peaks)
 
 
 def _draw(result: Model | PeakTable, folder: Path, stage: Path, plot_formats: Sequence[str]) -> None:
@@ -128,21 +130,35 @@ def _interval_model(folder: Path, outcome: IntervalOutcome) -> Model | None:
     return model if model.settings.get("key", "") == outcome.key else None
 
 
-def _write_tables(result: Model | PeakTable, stage: Path, samples_as_rows: bool) -> None:
-    compounds = compounds_of(result)
-    sheets = {"Peaks": list(tables.peak_rows(compounds)), "Areas by sample": list(tables.sample_rows(compounds))}
-    tables.write_csv(sheets["Peaks"], stage / "peaks.csv")
-    tables.write_csv(tables.measurement_rows(compounds), stage / "measurements.csv")
-    if samples_as_rows:
-        tables.write_csv(sheets["Areas by sample"], stage / "areas_by_sample.csv")
+def _write_tables(result: Model | PeakTable, stage: Path, samples_as_rows: bool, with_peaks: bool = True) -> None:
+    compounds, found = compounds_of(result), result.quantification
+    sheets = {title: Sheet(list(rows)) for title, rows in _peak_sheets(result, compounds).items()}
+    write_workbook(sheets | (quantity_sheets(compounds, found) if found else {}), stage / "peaks.xlsx")
+    files: dict[str, Iterable[tables.Row]] = {**quantity_tables(compounds, found)} if found else {}
+    if with_peaks:
+        files |= {"peaks.csv": sheets["Peaks"].rows, "measurements.csv": tables.measurement_rows(compounds)}
+        if samples_as_rows:
+            files["areas_by_sample.csv"] = sheets["Areas by sample"].rows
+        if compounds.matches is not None:
+            files["matches.csv"] = sheets["Matches"].rows
+        if compounds.matches is not None and compounds.matches.settings.get("ladder"):
+            files["ladder.csv"] = [("carbons", "time (min)", "RI"), *compounds.matches.settings["ladder"]]
+        if result.unexplained is not None:
+            files[UNEXPLAINED_FILE] = tables.unexplained_rows(result.unexplained)
+        write_msp(compounds, stage / "spectra.msp")
+    for name, rows in files.items():
+        tables.write_csv(rows, stage / name)
+
+
+def _peak_sheets(result: Model | PeakTable, compounds: Compounds) -> dict[str, Iterable[tables.Row]]:
+    sheets: dict[str, Iterable[tables.Row]] = {
+        "Peaks": tables.peak_rows(compounds),
+        "Areas by sample": tables.sample_rows(compounds),
+    }
     if compounds.matches is not None:
-        sheets["Matches"] = list(tables.match_rows(compounds, compounds.matches))
-        tables.write_csv(sheets["Matches"], stage / "matches.csv")
-    if result.unexplained is not None:
-        tables.write_csv(tables.unexplained_rows(result.unexplained), stage / UNEXPLAINED_FILE)
+        sheets["Matches"] = tables.match_rows(compounds, compounds.matches)
     if result.unexplained:
-        sheets["Unexplained"] = list(tables.unexplained_rows(result.unexplained))
+        sheets["Unexplained"] = tables.unexplained_rows(result.unexplained)
     if result.area_errors is not None:
-        sheets["Area errors"] = list(tables.error_rows(compounds))
-    write_workbook(sheets, stage / "peaks.xlsx")
-    write_msp(compounds, stage / "spectra.msp")
+        sheets["Area errors"] = tables.error_rows(compounds)
+    return sheets

@@ -8,11 +8,15 @@ from scipy.io import netcdf_file
 
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.atomic import atomic_files
+from flexp2_cli.outputs.blank_sheet import SHEET_COLUMNS
 from flexp2_cli.outputs.msp import msp_entry, write_entries
 from flexp2_cli.outputs.tables import write_csv
-from flexp2_cli.records.simulation import Simulation
+from flexp2_cli.records.quantification import EVERY_COMPOUND
+from flexp2_cli.records.simulation import Design, Simulation
 
 _OWN_FILES = ("README.txt", "sim_[0-9]*.cdf", "sim_[0-9]*.csv", "csv/sim_[0-9]*.csv", "truth/*.csv", "truth/*.msp")
+_SHEETS = ("samples.csv", "compounds.csv")
+_UNIT = "mg/L"
 _README = """\
 SIMULATED DATA. No instrument measured these runs, and the compounds are invented.
 
@@ -24,10 +28,15 @@ Made by:
 truth/areas.csv      each compound's retention time (min) and area in each sample (counts x seconds)
 truth/spectra.msp    the true spectra; also a library for `flexp2 identify`
 truth/intervals.csv  an interval around each cluster of peaks, with its true rank
-
-To resolve the first interval:
+{sheets}
+To try it:
 
     {fit}
+"""
+_ABOUT_SHEETS = """\
+truth/concentrations.csv  each compound's concentration in each run
+samples.csv          the sample sheet
+compounds.csv        the compounds to quantify, if there are standards
 """
 _RUN_FILES = {
     "andi": "sim_*.cdf            the runs, as ANDI-MS",
@@ -36,8 +45,8 @@ _RUN_FILES = {
 }
 
 
-def check_no_simulation(folder: Path, force: bool) -> None:
-    existing = [file for pattern in _OWN_FILES for file in folder.glob(pattern)]
+def check_no_simulation(folder: Path, force: bool, with_sheets: bool) -> None:
+    existing = [file for pattern in _OWN_FILES + _SHEETS * with_sheets for file in folder.glob(pattern)]
     if existing and not force:
         raise Flexp2Error(
             f"{min(existing)} already exists. Add --force to replace it, or choose another folder with -o."
@@ -48,7 +57,10 @@ def write_simulation(study: Simulation, folder: Path, run_format: str, command: 
     with atomic_files(folder, superseded=_OWN_FILES) as stage:
         _write_runs(study, stage, run_format)
         _write_truth(study, stage / "truth")
-        readme = _README.format(command=command, runs=_RUN_FILES[run_format], fit=fit_command)
+        if study.design:
+            _write_sheets(study, study.design, stage)
+        sheets = _ABOUT_SHEETS * bool(study.design)
+        readme = _README.format(command=command, runs=_RUN_FILES[run_format], sheets=sheets, fit=fit_command)
         (stage / "README.txt").write_text(readme, encoding="utf-8", errors="backslashreplace")
 
 
@@ -92,9 +104,32 @@ def _andi_image(times: np.ndarray, mz: np.ndarray, counts: np.ndarray) -> bytes:
         return image.getvalue()
 
 
+def _names(study: Simulation) -> list[str]:
+    return [f"Simulated compound {number + 1}" for number in range(len(study.retention_times))]
+
+
+def _write_sheets(study: Simulation, design: Design, folder: Path) -> None:
+    runs = (
+        (sample, run.type, run.level(EVERY_COMPOUND), "", run.group, run.batch, run.order)
+        for sample, run in zip(study.samples, design.injections, strict=True)
+    )
+    write_csv([SHEET_COLUMNS, *runs], folder / "samples.csv")
+    names, times, ions = (
+        _names(study),
+        study.retention_times.round(3).tolist(),
+        study.mz[study.spectra.argmax(0)].tolist(),
+    )
+    truth = ([name, *row] for name, row in zip(names, design.concentrations.T.tolist(), strict=True))
+    write_csv([["compound", *study.samples], *truth], folder / "truth" / "concentrations.csv")
+    if any(run.type == "standard" for run in design.injections):
+        standard = "" if design.internal_standard is None else names[design.internal_standard]
+        rows = ((*row, standard * (row[0] != standard), _UNIT) for row in zip(names, times, ions, strict=True))
+        write_csv([("name", "retention_time", "ion", "internal_standard", "unit"), *rows], folder / "compounds.csv")
+
+
 def _write_truth(study: Simulation, folder: Path) -> None:
     folder.mkdir()
-    names = [f"Simulated compound {number + 1}" for number in range(len(study.retention_times))]
+    names = _names(study)
     times = study.retention_times.round(4).tolist()
     areas = [[name, time, *row] for name, time, row in zip(names, times, study.areas.T.tolist(), strict=True)]
     write_csv([["compound", "retention_time", *study.samples], *areas], folder / "areas.csv")

@@ -1,9 +1,10 @@
 """The rows and columns of every table, whichever kind of file then holds them."""
 
 import csv
-import math
+import io
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from flexp2_cli.outputs.compounds import Compounds
@@ -21,7 +22,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def peak_rows(compounds: Compounds) -> Iterator[Row]:
-    yield [*PEAK_COLUMNS, *_area_columns(compounds.samples)]
+    yield [*PEAK_COLUMNS, *unique_columns(compounds.samples, PEAK_COLUMNS)]
     for row, areas in zip(compounds.rows, compounds.areas.T.tolist(), strict=True):
         identity = (row.id, row.name, round(row.retention_time, 4), round(row.retention_index, 1), round(row.match, 0))
         evidence = (row.main_ions, row.selective_ion, round(row.signal_to_noise, 1), row.kind, row.grade, row.reason)
@@ -80,8 +81,14 @@ def unexplained_rows(peaks: Sequence[Unexplained]) -> Iterator[Row]:
 
 
 def write_csv(rows: Iterable[Row], path: Path) -> None:
+    text_cell = cache(_text_cell)
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        csv.writer(file).writerows([_csv_cell(cell) for cell in row] for row in rows)
+        for row in rows:
+            # A number less itself is zero unless it is NaN or infinite.
+            cells = [
+                text_cell(cell) if isinstance(cell, str) else f"{cell:.10g}" if cell - cell == 0 else "" for cell in row
+            ]
+            file.write(",".join(cells) + "\r\n")
 
 
 def as_text(text: str) -> str:
@@ -89,19 +96,20 @@ def as_text(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
 
 
-def _csv_cell(cell: Cell) -> str:
-    if isinstance(cell, str):
-        return as_text(cell)
-    return f"{cell:.10g}" if math.isfinite(cell) else ""
+def _text_cell(text: str) -> str:
+    """Quoted by the csv module, once for each distinct text; a long table repeats few."""
+    line = io.StringIO()
+    csv.writer(line).writerow([as_text(text), ""])
+    return line.getvalue().removesuffix(",\r\n")
 
 
-def _area_columns(samples: Sequence[str]) -> list[str]:
+def unique_columns(samples: Sequence[str], reserved: Sequence[str]) -> list[str]:
     """A sample called `grade` must not hide that column from a script that reads by name."""
-    taken = {*PEAK_COLUMNS, *samples}
+    taken = {*reserved, *samples}
     columns = []
     for sample in samples:
         column = sample
-        while sample in PEAK_COLUMNS and column in taken:
+        while sample in reserved and column in taken:
             column += " (sample)"
         columns.append(column)
     return columns

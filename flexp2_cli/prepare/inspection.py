@@ -1,6 +1,6 @@
 """Looking runs over before anything is fitted: gaps, saturation, and a run unlike the others."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -34,12 +34,12 @@ def inspect_run(run: Run, ions: Sequence[float], settings: BinSettings) -> Inspe
     return Inspection(header, run.times, np.array(chromatograms), mz_range, (*run.warnings, *_faults(run, scan)))
 
 
-def compare_runs(inspections: Sequence[Inspection]) -> list[Inspection]:
-    """Add a warning to each run that is unlike most of the others."""
+def compare_runs(inspections: Sequence[Inspection], meant_to_differ: Collection[str] = ()) -> list[Inspection]:
+    """Add a warning to each run that is unlike most of the others. Blanks and standards may differ in signal."""
     headers = [inspection.header for inspection in inspections]
     spans = np.array([header.measured_span for header in headers]) / 60
     steps = np.array([inspection.scan_interval for inspection in inspections])
-    totals = np.array([inspection.total_counts for inspection in inspections])
+    totals = np.array([np.nan if one.header.sample in meant_to_differ else one.total_counts for one in inspections])
     notes = [*_unlike_spans(spans), *_unlike_steps(steps), *_unlike_totals(totals), *_unlike_masses(headers)]
     return [
         replace(inspection, warnings=(*inspection.warnings, *(note for run, note in notes if run == k)))

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
-_HEADER_SEARCH_LINES = 100
+HEADER_SEARCH_LINES = 100
 _BLANKS = re.compile(r"\s+(?![\s(\[])")  # but "time (min)" is one cell
 
 
@@ -22,7 +22,7 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 
 def header_candidates(lines: Sequence[str]) -> Iterator[tuple[int, str, list[str]]]:
     """Each of the first lines under each delimiter: its position, the delimiter and its cells."""
-    for position, line in enumerate(lines[:_HEADER_SEARCH_LINES]):
+    for position, line in enumerate(lines[:HEADER_SEARCH_LINES]):
         for delimiter in DELIMITERS:
             if delimiter in line:
                 yield position, delimiter, split_cells(line, delimiter)

@@ -23,7 +23,7 @@ def read_intervals(path: Path) -> list[Interval]:
     lines: dict[str, int] = {}
     intervals = []
     for row in table.rows:
-        interval = Interval(*_limits(table, row), _rank(table, row), _name(row.cells["name"]))
+        interval = Interval(*_limits(table, row), _rank(table, row), row.text("name"))
         if interval.id in lines:
             raise table.error(row, f"the same interval is on line {lines[interval.id]}. Remove one of them.")
         lines[interval.id] = row.line
@@ -57,8 +57,3 @@ def _rank(table: Table, row: Row) -> int | None:
     if not (rank.is_integer() and 1 <= rank <= MAX_RANK):
         raise table.error(row, f"the rank is {rank:g}. Give a whole number from 1 to {MAX_RANK}, or leave it empty.")
     return int(rank)
-
-
-def _name(cell: str) -> str:
-    """Without the apostrophe that kept a spreadsheet from running it as a formula."""
-    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell

@@ -71,7 +71,7 @@ def _is_unicode(path: Path) -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")()
     with reading(path), path.open("rb") as stream:
         head = stream.read(4096)
-        if detect_encoding(head) != "utf-8-sig":
+        if detect_encoding(head) != "utf-8-sig" or head.startswith(b"PK\x03\x04"):  # or a workbook
             return True
         try:
             while head:

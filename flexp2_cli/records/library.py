@@ -1,10 +1,15 @@
-"""What compounds are named against: library spectra, and a ladder of alkanes."""
+"""What compounds are named against: library spectra, and a ladder of alkanes or FAMEs."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 BASE_PEAK = 999
+# By the carbons of the acid, the indices of the Fiehn laboratory's FAME markers, as TargetSearch lists them.
+FIEHN_INDICES = {
+    **{8: 262320, 9: 323120, 10: 381020, 12: 487220, 14: 582620, 16: 668720, 18: 747420, 20: 819620},
+    **{22: 886620, 24: 948820, 26: 1006900, 28: 1061700, 30: 1113100},
+}
 
 
 def nominal_spectrum(mz: np.ndarray, intensities: np.ndarray) -> np.ndarray:
@@ -47,7 +52,13 @@ class Library:
 
 
 @dataclass(frozen=True)
-class Alkanes:
+class Ladder:
     carbons: np.ndarray  # rising
     times: np.ndarray  # minutes, rising
     warnings: tuple[str, ...] = ()
+    is_fiehn: bool = False  # or else each carbon counts 100
+    is_measured: bool = False  # found in a run, so the user has not seen it
+
+    @property
+    def indices(self) -> np.ndarray:
+        return np.array([FIEHN_INDICES[n] if self.is_fiehn else 100 * n for n in self.carbons.tolist()], float)

@@ -7,6 +7,7 @@ import numpy as np
 
 from flexp2_cli.records.mass_scale import MassScale
 from flexp2_cli.records.matches import Matches
+from flexp2_cli.records.quantification import Quantification
 from flexp2_cli.records.run import InputFile
 from flexp2_cli.records.shapes import Shapes
 from flexp2_cli.records.unexplained import Unexplained
@@ -112,3 +113,4 @@ class Model:
     mass_scales: tuple[MassScale, ...] = ()  # K; empty in results from before they were estimated
     unexplained: tuple[Unexplained, ...] | None = None  # None where they were never searched for
     area_errors: np.ndarray | None = None  # K x R, standard errors; None in results from before there were any
+    quantification: Quantification | None = None

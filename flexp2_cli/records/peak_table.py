@@ -7,6 +7,7 @@ import numpy as np
 
 from flexp2_cli.records.mass_scale import MassScale
 from flexp2_cli.records.matches import Matches
+from flexp2_cli.records.quantification import Quantification
 from flexp2_cli.records.run import InputFile
 from flexp2_cli.records.survey import Drift, Landmarks
 from flexp2_cli.records.unexplained import Unexplained
@@ -61,3 +62,4 @@ class PeakTable:
     mass_scales: tuple[MassScale, ...] = ()  # K; empty in results from before they were estimated
     unexplained: tuple[Unexplained, ...] | None = None  # None where they were never searched for
     area_errors: np.ndarray | None = None  # K x P, standard errors; NaN or None where they are unknown
+    quantification: Quantification | None = None

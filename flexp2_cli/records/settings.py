@@ -7,6 +7,16 @@ from flexp2_cli.limits import MAX_RANK
 
 METHODS = ("flexible", "published", "classic")
 INITS = ("auto", "random", "parafac", "nmf", "purest")
+CURVES = ("auto", "linear", "origin", "quadratic")
+WEIGHTINGS = ("auto", "none", "1/x", "1/x2")
+
+
+def _refuse_invalid(settings: object, valid: dict[str, bool], command: str) -> None:
+    for name, is_valid in valid.items():
+        if not is_valid:
+            raise Flexp2Error(
+                f"{name} cannot be {getattr(settings, name)!r}. `flexp2 {command} --help` gives its range."
+            )
 
 
 @dataclass(frozen=True)
@@ -59,9 +69,7 @@ class FitSettings:
             "deskew": self.deskew in ("auto", "off") if isinstance(self.deskew, str) else abs(self.deskew) <= 2,
             "noise_levels": all(level > 0 for _, level in self.noise_levels),
         }
-        for name, is_valid in valid.items():
-            if not is_valid:
-                raise Flexp2Error(f"{name} cannot be {getattr(self, name)!r}. `flexp2 fit --help` gives its range.")
+        _refuse_invalid(self, valid, "fit")
 
     @property
     def fewest_scans(self) -> int:
@@ -79,11 +87,35 @@ class FitSettings:
 @dataclass(frozen=True)
 class IdentifySettings:
     libraries: tuple[str, ...] = ()  # paths of MSP files
-    alkanes: str | None = None  # path of a table of alkanes
+    alkanes: str | None = None  # path of a table of alkanes, or of a run of them
     hits: int = 5  # kept per compound
     min_match: float = 800.0  # below this a compound stays unknown
     match_factor: str = "identity"  # or "similarity"
     ri_window: float | None = None  # hits whose retention index is further off are dropped
+    fames: str | None = None  # in place of alkanes: the same for fatty acid methyl esters
+    fame_scale: str = "auto"  # "carbons" (100 for each) or "fiehn"; "auto" follows the ladder's table or the libraries
+
+
+@dataclass(frozen=True)
+class QuantifySettings:
+    samples: str | None = None  # path of the sample sheet
+    compounds: str | None = None  # path of the table of compounds
+    curve: str = "auto"
+    weighting: str = "auto"
+    excluded_standards: tuple[str, ...] = ()  # "run", or "run:compound"
+    tolerance: float = 15.0  # percent, for standards and checks (ICH M10); a third more at the lowest level
+    remove_drift: bool = True
+    max_blank_ratio: float = 0.05  # these three are notame's
+    max_qc_rsd: float = 0.2
+    max_d_ratio: float = 0.4
+
+    def __post_init__(self) -> None:
+        valid = {
+            "curve": self.curve in CURVES,
+            "weighting": self.weighting in WEIGHTINGS,
+            "tolerance": self.tolerance > 0,
+        }
+        _refuse_invalid(self, valid, "quantify")
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flexp2_cli.records.quantification import Injection
 from flexp2_cli.records.slices import Slices
+
+
+@dataclass(frozen=True)
+class Design:
+    injections: tuple[Injection, ...]  # K
+    concentrations: np.ndarray  # K x P
+    internal_standard: int | None  # a compound
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,7 @@ class Simulation:
     clusters: np.ndarray  # P, the row of `intervals` that holds the compound
     intervals: np.ndarray  # clusters x 2, minutes
     has_baseline: bool
+    design: Design | None = None  # of a study in batches
 
     def rank(self, cluster: int = 0) -> int:
         """The true number of components in a cluster's interval, baseline included."""

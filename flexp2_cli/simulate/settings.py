@@ -29,3 +29,7 @@ class SimulationSettings:
     scan_interval: float = 0.3  # seconds
     start: float = 10.0  # minutes
     mz_range: tuple[int, int] = (35, 200)
+    batches: int = 0  # of `samples` each, with QCs, blanks, standards and checks around them; 0 is samples alone
+    standards: int = 7  # levels; 0 also leaves out the blanks, the checks and the internal standard
+    sensitivity_loss: float = 0.3  # the share that is lost by the end of a batch
+    loss_spread: float = 0.1  # the share of that loss by which compounds differ; at 1, each has a rate of its own

@@ -7,6 +7,7 @@ import numpy as np
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.records.simulation import Simulation
 from flexp2_cli.simulate.peaks import peak_shape
+from flexp2_cli.simulate.sequence import design_sequence
 from flexp2_cli.simulate.settings import SimulationSettings
 from flexp2_cli.simulate.spectra import background_spectrum, invent_spectra
 
@@ -35,12 +36,15 @@ def simulate_study(settings: SimulationSettings, spectra: np.ndarray | None = No
             raise Flexp2Error(f"Each given spectrum needs {len(mz)} values, one for each m/z, and at least one ion.")
         settings = replace(settings, compounds=spectra.shape[1])
     # Separate streams, so that changing one setting leaves the rest of the study as it was.
-    for_elution, for_spectra, for_amounts, for_detector = np.random.default_rng(settings.seed).spawn(4)
+    for_elution, for_spectra, for_amounts, for_detector, for_design = np.random.default_rng(settings.seed).spawn(5)
+    design, planned = design_sequence(for_design, settings) if settings.batches else (None, 1.0)
+    if design:
+        settings = replace(settings, samples=len(design.injections), variation=0, absent_share=0)
     elution = _plan_elution(for_elution, settings)
     scans = _scan_positions(for_detector, settings, elution, len(mz))
     if spectra is None:
         spectra = invent_spectra(for_spectra, mz, elution.clusters, settings.likeness)
-    amounts = _draw_amounts(for_amounts, settings)
+    amounts = _draw_amounts(for_amounts, settings) * planned
     counts, apexes = _elute(settings, elution, amounts, spectra, scans)
     ceiling = _detect(for_detector, settings, counts, mz)
 
@@ -60,6 +64,7 @@ def simulate_study(settings: SimulationSettings, spectra: np.ndarray | None = No
         clusters=elution.clusters,
         intervals=minutes(elution.windows).round(3),
         has_baseline=settings.baseline > 0,
+        design=design,
     )
 
 

@@ -17,12 +17,14 @@ from flexp2_cli.prepare.mass_correction import correction_notes, scale_used
 from flexp2_cli.prepare.run_faults import own_gaps
 from flexp2_cli.readers.discover import Inputs, SampleFile
 from flexp2_cli.readers.load import fingerprint
+from flexp2_cli.readers.run_names import RunNames
 from flexp2_cli.records.mass_scale import MassScale
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.run import InputFile
-from flexp2_cli.records.settings import BinSettings, OutputSettings, ReadSettings
+from flexp2_cli.records.settings import BinSettings, OutputSettings, QuantifySettings, ReadSettings
 from flexp2_cli.records.unexplained import Unexplained
 from flexp2_cli.study.cache import Fingerprints, absolute, stamp
+from flexp2_cli.study.concentrations import Request, quantified, read_request, unquantified
 from flexp2_cli.study.folder import Folder
 from flexp2_cli.study.keys import digest, step_key
 from flexp2_cli.study.quantifying import EMPTY_ROW, Measured, measure
@@ -41,6 +43,7 @@ class Application:
     inputs: Inputs
     read: ReadSettings
     output: OutputSettings
+    quantify: QuantifySettings
     jobs: int
     force: bool
 
@@ -57,8 +60,10 @@ class _Row:
 
 def apply_result(task: Application, folder: Folder, console: Console) -> tuple[PeakTable, list[str]]:
     """The table, and the samples that were quantified just now."""
-    rows = {} if task.force else _earlier_rows(task.stored, folder)
+    earlier = None if task.force else _earlier_table(task.stored, folder)
+    rows = _rows_of(earlier) if earlier else {}
     due, problems = _due_files(task, rows, folder.cache)
+    request = _request(task, rows, due)
     reader = Reader(folder.cache, task.read, task.stored.settings("bin", BinSettings))
     with LocalWorkers(task.jobs) as workers:
         samples, failures = reader.load(due, workers, console)
@@ -72,9 +77,13 @@ def apply_result(task: Application, folder: Folder, console: Console) -> tuple[P
     if task.force and not rows and (folder.path / PEAKS_FILE).exists():
         raise Flexp2Error("\n".join([*problems, f"No run could be quantified, so {folder.path} keeps its old table."]))
     table = _table(task, rows, tuple(problems), (*task.inputs.warnings, *notes))
+    lenders = task.stored.table.quantification, earlier.quantification if earlier else None
+    if table.samples and (any(lenders) or not request.is_empty):
+        table = quantified(table, request, *lenders)
     _publish(table, task, folder)
     folder.prune_cache(kept=set())
-    folder.record(table, problems, samples_added=sorted(added), model=str(task.stored.folder.absolute()))
+    failed_checks = table.quantification.failures if table.quantification else ()
+    folder.record(table, problems, failed_checks, samples_added=sorted(added), model=str(task.stored.folder.absolute()))
     return table, sorted(added)
 
 
@@ -87,9 +96,19 @@ def _unchanged_rows(rows: dict[str, _Row], due: Sequence[SampleFile], cache: Pat
     return {name: row for name, row in rows.items() if name not in changed}
 
 
-def _earlier_rows(stored: Stored, folder: Folder) -> dict[str, _Row]:
+def _request(task: Application, rows: dict[str, _Row], due: Sequence[SampleFile]) -> Request:
+    """Tonight's sheet must list tonight's runs. Those of earlier nights keep their rows."""
+    paths = {name: row.path for name, row in rows.items()} | {file.sample: absolute(file) for file in due}
+    tonight = [file.sample for file in due if file.sample not in rows]
+    request = read_request(task.quantify, RunNames(list(paths), list(paths.values()), preferred=tonight), strict=False)
+    if request.sheet:
+        request.sheet.require_rows_for(tonight)
+    return request
+
+
+def _earlier_table(stored: Stored, folder: Folder) -> PeakTable | None:
     if not (folder.path / PEAKS_FILE).exists():
-        return {}
+        return None
     table = folder.stored_table()
     if table is None or table.settings.get("model") != stored.key:
         cause = "is damaged" if table is None else f"was not made with the models now in {stored.folder}"
@@ -97,7 +116,11 @@ def _earlier_rows(stored: Stored, folder: Folder) -> dict[str, _Row]:
             f"{folder.path / PEAKS_FILE} {cause}, so it cannot be extended. "
             "Add --force to start it again from the given runs, or choose another folder with -o."
         )
-    unexplained = defaultdict(list)
+    return table
+
+
+def _rows_of(table: PeakTable) -> dict[str, _Row]:
+    table, unexplained = unquantified(table), defaultdict(list)
     for peak in table.unexplained or ():
         unexplained[peak.sample].append(peak)
     return {name: _stored_row(table, k, unexplained[name]) for k, name in enumerate(table.samples)}
@@ -221,6 +244,7 @@ def _table(task: Application, rows: dict[str, _Row], skipped: tuple[str, ...], w
         settings={**stored.settings, "command": "apply", "model": task.stored.key, "read": asdict(task.read)},
         landmarks=None,
         elutions=None,
+        quantification=None,
     )
 
 
@@ -229,9 +253,10 @@ def _publish(table: PeakTable, task: Application, folder: Folder) -> None:
     folder.holds_work = True
     for problem in table.skipped:
         log.error("%s", problem)
-    key = digest(
-        table.samples, table.sample_paths, table.sample_keys, table.skipped, table.settings, table.matches, task.output
-    )
+    found = table.quantification
+    quantities = found and (found.injections, found.targets, found.curves, found.settings, found.warnings)
+    rows = table.samples, table.sample_paths, table.sample_keys, table.skipped
+    key = digest(*rows, table.settings, table.matches, task.output, quantities)
     if task.force or folder.finished_table(key) is None:
         folder.reopen()
         if table.samples or (folder.path / PEAKS_FILE).exists():

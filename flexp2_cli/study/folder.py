@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from flexp2_cli import version
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.atomic import atomic_path, write_errors
+from flexp2_cli.outputs.compounds import warnings_of
 from flexp2_cli.outputs.hdf5 import read_peak_table
 from flexp2_cli.outputs.lock import locked
 from flexp2_cli.outputs.results import PEAKS_FILE, check_destination
@@ -91,11 +92,13 @@ class Folder:
                 with suppress(OSError):
                     file.unlink()
 
-    def record(self, table: PeakTable, failures: list[str], **counts: Any) -> None:
-        warnings = (*table.warnings, *(table.matches.warnings if table.matches else ()))
+    def record(self, table: PeakTable, failures: list[str], failed_checks: Sequence[str], **counts: Any) -> None:
+        warnings, failures = warnings_of(table), [*failures, *failed_checks]
         flags = {name: flag for name, flag in zip(table.samples, table.sample_flags, strict=True) if flag}
         for warning in (*warnings, *(f"{name}: {flag}" for name, flag in flags.items())):
             log.warning("%s", warning)
+        for failure in failed_checks:
+            log.error("%s", failure)
         self.summary.update(
             status="incomplete" if failures else "complete",
             exit_code=3 if failures else 0,
@@ -104,6 +107,7 @@ class Folder:
             grades={grade: table.grades.count(grade) for grade in ("good", "doubtful", "poor")},
             **counts,
             failures=failures,
+            failed_checks=failed_checks,
             flagged_samples=flags,
             mass_corrected_samples=[table.samples[k] for k, scale in enumerate(table.mass_scales) if scale.corrected],
             unexplained_peaks=None if table.unexplained is None else len(table.unexplained),

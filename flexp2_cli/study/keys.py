@@ -11,6 +11,7 @@ import numpy as np
 
 from flexp2_cli import version
 from flexp2_cli.outputs.atomic import atomic_path
+from flexp2_cli.readers.formats import content_file
 from flexp2_cli.readers.problems import reading
 
 
@@ -23,10 +24,10 @@ def step_key(*dependencies: Any) -> str:
     return digest(version.__version__, *dependencies)
 
 
-def file_digests(paths: Sequence[str]) -> list[str]:
+def file_digests(paths: Sequence[str | None]) -> list[str]:
     digests = []
-    for path in map(Path, paths):
-        with reading(path), path.open("rb") as stream:
+    for path in map(Path, filter(None, paths)):
+        with reading(path), content_file(path).open("rb") as stream:
             digests.append(hashlib.file_digest(stream, "sha256").hexdigest())
     return digests
 

@@ -10,30 +10,35 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.identify.naming import name_compounds
 from flexp2_cli.identify.search import References
 from flexp2_cli.outputs.results import write_study_result
 from flexp2_cli.prepare.mass_correction import correction_notes, scale_used
 from flexp2_cli.prepare.run_faults import MISSING, SATURATED
 from flexp2_cli.readers.discover import Inputs
+from flexp2_cli.readers.run_names import RunNames
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.settings import (
     BinSettings,
     FitSettings,
     IdentifySettings,
     OutputSettings,
+    QuantifySettings,
     ReadSettings,
     SurveySettings,
 )
 from flexp2_cli.study.cache import absolute
 from flexp2_cli.study.completion import Completed, Completion
+from flexp2_cli.study.concentrations import Request, quantified, read_request
 from flexp2_cli.study.fitting import Fitted, Fitter, Job, plan_job, prepare_kernels, remove_other_models
 from flexp2_cli.study.folder import Folder
 from flexp2_cli.study.interval_plan import IntervalPlan
 from flexp2_cli.study.keys import file_digests, step_key
+from flexp2_cli.study.sample_flags import alignment_flag, joined, listing
 from flexp2_cli.study.samples import Console, Reader, Sample, refuse_bad_files, run_warnings
 from flexp2_cli.study.survey import Survey, align, survey_file, survey_study
-from flexp2_cli.study.table import alignment_flag, compound_columns, joined, listing
+from flexp2_cli.study.table import compound_columns
 from flexp2_cli.study.windows import Alignment
 from flexp2_cli.study.workers import LocalWorkers
 
@@ -56,6 +61,7 @@ class Study:
     fit: FitSettings
     output: OutputSettings
     references: References
+    quantify: QuantifySettings
     intervals: Path | None
     scheduler: str | None
     force: bool
@@ -86,7 +92,10 @@ def survey_only(reading: Reading, console: Console) -> Surveyed:
 
 def run_study(study: Study, folder: Folder, console: Console, on_start: Callable[[], None]) -> PeakTable:
     """`on_start` is called once the inputs are known to be usable."""
-    plan = IntervalPlan(folder.path, study.intervals)
+    plan, files = IntervalPlan(folder.path, study.intervals), study.reading.inputs.files
+    request = read_request(
+        study.quantify, RunNames([file.sample for file in files], [absolute(file) for file in files])
+    )
     with folder.plan_kept_on_failure(), LocalWorkers(study.reading.jobs) as workers:
         samples, skipped = _read(study.reading, folder.cache, workers, console)
         if not study.scheduler and not survey_file(samples, study.reading.survey, folder.cache).exists():
@@ -109,7 +118,7 @@ def run_study(study: Study, folder: Folder, console: Console, on_start: Callable
             done = Completion(fitter, samples, surveyed.alignment, settings, least, plan.is_proposal).complete(jobs)
     if table is None:
         table = _peak_table(study, surveyed, done, [*notes, *_data_warnings(surveyed, done.fits)])
-        table = _publish(table, study, folder, console, key)
+        table = _publish(table, study, request, folder, console, key)
     _finish(folder, table, surveyed, study, len(fitter.fitted_now))
     return table
 
@@ -130,10 +139,21 @@ def _survey(reading: Reading, cache: Path, samples: list[Sample], skipped: tuple
 
 def _result_key(study: Study, surveyed: Surveyed, jobs: Sequence[Job], notes: list[str]) -> str:
     search = study.references.settings
-    references = file_digests([*search.libraries, *filter(None, [search.alkanes])])
+    references = file_digests(
+        [*search.libraries, search.alkanes, search.fames, study.quantify.samples, study.quantify.compounds]
+    )
     samples = [(sample.file.sample, absolute(sample.file), sample.run.file.name) for sample in surveyed.samples]
     remarks = (surveyed.skipped, study.reading.inputs.warnings, notes)
-    return step_key([job.outcome for job in jobs], samples, remarks, study.settings(), study.output, search, references)
+    return step_key(
+        [job.outcome for job in jobs],
+        samples,
+        remarks,
+        study.settings(),
+        study.output,
+        search,
+        study.quantify,
+        references,
+    )
 
 
 def _data_warnings(surveyed: Surveyed, fits: Sequence[Fitted]) -> list[str]:
@@ -178,6 +198,7 @@ def _peak_table(study: Study, surveyed: Surveyed, done: Completed, warnings: lis
         settings={
             **study.settings(),
             "skew": study.skew(survey),
+            "quantified_by_run": bool(study.quantify.samples or study.quantify.compounds),
             "named_by_run": study.references.settings != IdentifySettings(),
         },
         warnings=(*study.reading.inputs.warnings, *correction_notes(names, scales), *warnings),
@@ -200,8 +221,26 @@ def _with_earlier_names(table: PeakTable, earlier: PeakTable | None) -> PeakTabl
     return replace(table, warnings=(*table.warnings, lost))
 
 
-def _publish(table: PeakTable, study: Study, folder: Folder, console: Console, key: str) -> PeakTable:
-    table = _with_earlier_names(name_compounds(table, study.references), folder.stored_table())
+def _with_earlier_quantities(table: PeakTable, earlier: PeakTable | None) -> PeakTable:
+    """What `flexp2 quantify` added stays for as long as the areas do."""
+    if not earlier or not earlier.quantification or earlier.settings.get("quantified_by_run"):
+        return table
+    is_same = (earlier.samples, earlier.ids) == (table.samples, table.ids)
+    if is_same and np.array_equal(earlier.areas, table.areas, equal_nan=True):
+        return replace(table, quantification=earlier.quantification, sample_flags=earlier.sample_flags)
+    lost = "The areas have changed, so the concentrations are gone. Run `flexp2 quantify` again, or add --samples here."
+    return replace(table, warnings=(*table.warnings, lost))
+
+
+def _publish(table: PeakTable, study: Study, request: Request, folder: Folder, console: Console, key: str) -> PeakTable:
+    earlier = folder.stored_table()
+    table = _with_earlier_names(name_compounds(table, study.references), earlier)
+    try:
+        table = _with_earlier_quantities(table, earlier) if request.is_empty else quantified(table, request)
+    except Flexp2Error:
+        if earlier is None:  # the user needs the peaks to correct the table of compounds
+            write_study_result(table, folder.path, study.output)
+        raise
     with console.progress("Writing the tables and the report", None):
         write_study_result(table, folder.path, study.output)
     remove_other_models(folder.path, {outcome.id for outcome in table.intervals if not outcome.failure})
@@ -217,6 +256,7 @@ def _finish(folder: Folder, table: PeakTable, surveyed: Surveyed, study: Study, 
     folder.record(
         table,
         [*table.skipped, *failed],
+        table.quantification.failures if table.quantification and table.settings.get("quantified_by_run") else (),
         intervals=len(table.intervals),
         intervals_fitted=fitted_now,
         intervals_reused=len(table.intervals) - fitted_now - len(failed),

@@ -14,9 +14,10 @@ from flexp2_cli.records.unexplained import Unexplained
 from flexp2_cli.study.audit import OUTSIDE, clear_peaks
 from flexp2_cli.study.candidates import margin
 from flexp2_cli.study.fitting import prepare_kernels
+from flexp2_cli.study.sample_flags import NO_COMPOUND, alignment_flag, joined, listing
 from flexp2_cli.study.samples import Console, Sample
 from flexp2_cli.study.stored import Stored, StoredModel
-from flexp2_cli.study.table import UNMEASURED, alignment_flag, joined, listing
+from flexp2_cli.study.table import UNMEASURED
 from flexp2_cli.study.windows import Alignment, Window
 from flexp2_cli.study.workers import Failure, LocalWorkers
 
@@ -176,7 +177,7 @@ def _drift_flag(row: Measured, stored: Stored) -> str:
     if table.landmarks is None or not table.landmarks.max_drift:
         known, own = _apex_drift(table.apex_times, table), _apex_drift(row.values["apex_times"][None], table)
         if row.values["below_detection"].all():
-            return "no compound was detected: a blank, or a drift out of range"
+            return f"{NO_COMPOUND}: a blank, or a drift out of range"
     elif unaligned := alignment_flag(row.drift, table.drifts, table.landmarks):
         return unaligned
     else:

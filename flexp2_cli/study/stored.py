@@ -106,6 +106,7 @@ def _from_model(model: Model, folder: Path) -> Stored:
         settings=model.settings,
         warnings=(),
         unexplained=model.unexplained,
+        quantification=model.quantification,  # only its compounds and curves are used
         matches=model.matches and _matches_of(model.matches, positions),
     )
     width = float(np.median([one.width for one in compounds])) if compounds else 0.0

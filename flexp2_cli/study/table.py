@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from flexp2_cli.records.survey import Drift, Landmarks
 from flexp2_cli.study.candidates import Candidate
 
 UNMEASURED = {
@@ -17,8 +16,6 @@ UNMEASURED = {
     "below_detection": False,
     "poor_fit": False,
 }
-_FEW_LANDMARKS = 0.4  # of the share that the study's typical run has
-_LISTED = 4
 
 
 def compound_columns(compounds: Sequence[Candidate], samples: Sequence[str]) -> dict[str, Any]:
@@ -55,25 +52,3 @@ def compound_ids(compounds: Sequence[Candidate]) -> tuple[str, ...]:
         uses[stem] += 1
         ids.append(stem if uses[stem] == 1 else f"{stem}_{uses[stem]}")
     return tuple(ids)
-
-
-def alignment_flag(drift: Drift, study: Sequence[Drift], landmarks: Landmarks) -> str:
-    if not landmarks.max_drift or not len(landmarks.times):
-        return ""
-    if drift.matched < _FEW_LANDMARKS * np.median([other.matched for other in study]):
-        return (
-            f"few peaks line up with the study: a weak or different sample, "
-            f"or a drift out of range (over {landmarks.max_drift:g} s)"
-        )
-    if np.abs(drift.offsets).max() > landmarks.max_drift - landmarks.width:
-        return f"drift out of range: it reaches the {landmarks.max_drift:g} s that were searched"
-    return ""
-
-
-def listing(label: str, items: Sequence[str]) -> str:
-    more = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
-    return f"{label} {', '.join(items[:_LISTED])}{more}" if items else ""
-
-
-def joined(*flags: str) -> str:
-    return "; ".join(filter(None, flags))

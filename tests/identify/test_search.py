@@ -9,13 +9,13 @@ from flexp2_cli.identify import shortlist
 from flexp2_cli.identify.match_factors import match_factors
 from flexp2_cli.identify.retention import retention_indices
 from flexp2_cli.identify.search import References, identify_spectra
-from flexp2_cli.records.library import Alkanes, Library
+from flexp2_cli.records.library import Ladder, Library
 from flexp2_cli.records.settings import IdentifySettings
 from flexp2_cli.simulate.spectra import invent_spectra
 
 MZ = np.arange(35.0, 150)
 ESTER = {41: 300, 43: 600, 60: 250, 61: 20, 88: 999, 101: 400}
-ALKANES = Alkanes(np.array([10, 11, 13]), np.array([5.0, 7.0, 10.0]))
+ALKANES = Ladder(np.array([10, 11, 13]), np.array([5.0, 7.0, 10.0]))
 
 
 def plain_match(unknown, entry, kind, reverse=False):

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from flexp2_cli import load_result
 from flexp2_cli.outputs.components import component_currents
 from flexp2_cli.outputs.report_data import MAX_TRACES
 from flexp2_cli.outputs.results import write_fit_result, write_study_result
-from flexp2_cli.records.settings import OutputSettings
+from flexp2_cli.records.settings import OutputSettings, QuantifySettings
 from flexp2_cli.records.unexplained import Unexplained
+from flexp2_cli.study.updates import quantify_result
 from tests.made_up_results import (
     crowded_model,
     made_up_model,
@@ -63,6 +65,31 @@ def study(tmp_path_factory):
 
 def listed(page):
     return page.locator("#compounds tbody tr:visible td:first-child").all_inner_texts()
+
+
+def test_the_page_opens_on_the_largest_good_compound(visit, study):
+    table = load_result(study)
+    largest = max(("P1", "P4"), key=lambda peak: table.areas[:, table.ids.index(peak)].sum())
+    assert visit(study).locator("#detail h2").inner_text().startswith(largest)
+
+
+def test_concentrations_are_shown_with_their_curve_and_users_text_as_text(visit, tmp_path):
+    table = made_up_study(tmp_path, samples=8)
+    areas = table.areas.copy()
+    areas[:, 2] = [100, 205, 490, 1000, 700, 30000, 420, 650]
+    table = replace(table, areas=areas, below_detection=areas < 0)
+    write_study_result(table, tmp_path, NO_PLOTS)
+    kinds = ["standard,1", "standard,2", "standard,5", "standard,10", "check,5", "sample,", "sample,", "sample,"]
+    rows = (f"{name},{kind},{SAMPLE}" for name, kind in zip(table.samples, kinds, strict=True))
+    (tmp_path / "sheet.csv").write_text("\n".join(["sample,type,concentration,group", *rows]))
+    (tmp_path / "table.csv").write_text(f"name,peak,unit\n{SAMPLE},P3,<b>\n")
+    quantify_result(tmp_path, QuantifySettings(str(tmp_path / "sheet.csv"), str(tmp_path / "table.csv")))
+    page = visit(tmp_path)
+    assert page.locator("#detail h2").inner_text() == f"P3 {SAMPLE}"
+    assert "A check of" in page.locator("#concentrations ul").inner_text()
+    assert "above range" in page.locator("#amounts tbody tr").nth(5).inner_text()
+    dots = [page.locator(f"#{chart} circle").count() for chart in ("curve", "by-order", "by-group", "pca")]
+    assert (dots, page.evaluate("window.ran")) == ([10, 8, 8, 3], None)
 
 
 def test_columns_sort_as_numbers_with_empty_cells_last(visit, study):

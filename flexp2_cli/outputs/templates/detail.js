@@ -14,6 +14,7 @@ function drawDetail() {
     compound ? compoundHeading(compound) : intervalHeading(interval),
     model ? profilePart(model, compound, width) : html("p", { class: "hint" }, "This result holds no elution profiles here."),
     compound ? [...spectrumPart(compound, colour, width), ...(study.samples.length ? areaPart(compound, width) : [])] : [],
+    compound && study.quantities ? qualityPart(view.compound, width) : [],
     model ? rankPart(interval) : [],
   ];
   panel.replaceChildren();
@@ -29,7 +30,7 @@ function compoundHeading(compound) {
   ];
   return [
     html("div", { class: "bar" },
-      html("h2", {}, `${compound.id} ${compound.name}`),
+      html("h2", {}, `${compound.id} ${study.quantities?.names[view.compound] ?? compound.name}`),
       compound.kind !== "peak" && html("span", { class: "badge" }, compound.kind),
       html("span", { class: "hint" }, facts.filter(Boolean).join(" · "))),
     html("p", { id: "grade" },

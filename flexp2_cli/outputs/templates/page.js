@@ -5,6 +5,7 @@ const FILTERS = {
   all: () => true,
   review: ({ grade }) => grade === "doubtful" || grade === "poor",
   misfit: ({ poorFit }) => (view.sample === null ? poorFit.length > 0 : poorFit.includes(view.sample)),
+  kept: (_, position) => study.quantities.reasons[position] === "",
   named: ({ name }) => name !== "",
   unknown: ({ name, grade }) => name === "" && grade !== "",
 };
@@ -33,13 +34,13 @@ function filterCompounds() {
   compoundRows.forEach((row, position) => {
     const compound = study.compounds[position];
     const ions = row.querySelector(".ions").textContent.split(" ");
-    const text = [compound.id, compound.name, compound.kind, compound.grade, compound.reason].join(" ").toLowerCase();
+    const text = [compound.id, compound.name, study.quantities?.names[position], compound.kind, compound.grade, compound.reason].join(" ").toLowerCase();
     // A whole number means an ion, and one with a point a retention time.
     const holds = (word) => {
       if (/^\d+$/.test(word)) return ions.includes(word) || compound.name.includes(word);
       return text.includes(word) || ions.includes(word) || compound.time?.toFixed(3).startsWith(word);
     };
-    row.hidden = !(passes(compound) && words.every(holds));
+    row.hidden = !(passes(compound, position) && words.every(holds));
   });
   byId("count").textContent = `${compoundRows.filter((row) => !row.hidden).length} of ${compoundRows.length}`;
 }
@@ -53,10 +54,12 @@ function draw() {
   compoundRows.forEach((row, position) => row.classList.toggle("chosen", position === view.compound));
   drawChromatogram();
   drawDetail();
+  drawQuantities();
 }
 
 function openCompound(position) {
   Object.assign(view, { compound: position, interval: study.compounds[position].interval, hit: 0 });
+  followCompound(position);
   draw();
   const list = byId("compounds").parentNode;
   const [row, box] = [compoundRows[position], list].map((node) => node.getBoundingClientRect());
@@ -74,6 +77,7 @@ function highlightSample(sample) {
   byId("sample").value = sample ?? "";
   filterCompounds();
   drawDetail();
+  drawQuantities();
 }
 
 function onRow(id, open) {
@@ -111,6 +115,7 @@ if (study.unexplained.length) {
     byId("chromatogram").parentNode.scrollIntoView();
   });
 }
+byId("target")?.addEventListener("change", ({ target }) => openCompound(study.quantities.targets[target.value].compound));
 byId("search").addEventListener("input", filterCompounds);
 byId("show").addEventListener("change", filterCompounds);
 byId("sample").addEventListener("change", ({ target }) => highlightSample(target.value === "" ? null : Number(target.value)));
@@ -120,5 +125,5 @@ document.addEventListener("keydown", onRowKey);
 window.addEventListener("resize", draw);
 
 filterCompounds();
-if (study.compounds.length) openCompound(Math.max(0, study.compounds.findIndex(({ grade }) => grade !== "")));
+if (study.first !== null) openCompound(study.first);
 else openInterval(study.intervals.length ? 0 : null);

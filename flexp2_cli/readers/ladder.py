@@ -1,4 +1,4 @@
-"""The user's table of n-alkanes and their retention times."""
+"""The user's table of n-alkanes or FAMEs, with their retention times."""
 
 import re
 from itertools import pairwise
@@ -8,30 +8,46 @@ import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.readers.chain_names import MAX_CARBONS, carbons_in_name
+from flexp2_cli.readers.csv_header import find_header
+from flexp2_cli.readers.formats import detect_format
 from flexp2_cli.readers.names import SECONDS_PER
 from flexp2_cli.readers.numbers import is_number, parse_number
-from flexp2_cli.readers.problems import excerpt
-from flexp2_cli.readers.table import Row, Table, read_table, table_lines
-from flexp2_cli.records.library import Alkanes
+from flexp2_cli.readers.problems import excerpt, reading
+from flexp2_cli.readers.table import Row, Table, is_workbook, read_table
+from flexp2_cli.readers.text import open_text, read_text
+from flexp2_cli.records.library import FIEHN_INDICES, Ladder
 
 _COLUMNS = {
     "carbons": ("carbon", "carbon number", "carbon no", "carbon nr", "carbon num", "carbon count", "c", "cn", "c no"),
     "index": ("ri", "retention index", "kovats", "kovats index", "ki"),
-    "name": ("alkane", "alkanes", "n-alkane", "compound", "compound name", "standard", "formula"),
+    "name": ("alkane", "alkanes", "n-alkane", "compound", "compound name", "standard", "formula", "fame"),
     "number": ("n", "num", "no", "nr"),  # MS-DIAL's word for the carbons, and other people's for the row
     "time": ("rt", "retention time", "ret time"),
 }
 _CARBON_COLUMNS = ("carbons", "index", "name", "number")
+_HEAD, _MOST_COLUMNS = 1 << 18, 20  # characters that tell; and columns, beyond which they are the m/z of a run
 _MOST_MINUTES = 180  # no GC method runs this long, so later times without a unit are seconds
+_FIEHN_CARBONS = {float(index): carbons for carbons, index in FIEHN_INDICES.items()}
 _CAL_LINE = re.compile(r"\s*(\S+)\s+(\S+)(?:\s+\S+\s+\S+\s+(.*))?\s*")  # AMDIS: time, index, match, S/N, name
 
 
-def read_alkanes(path: Path) -> Alkanes:
+def is_run(path: Path) -> bool:
+    """Or else a table of times."""
+    with reading(path):
+        kind = detect_format(path)
+        if kind != "text":
+            return kind not in ("zip", "ole", "empty")
+        with open_text(path) as stream:
+            header = find_header(stream.read(_HEAD).split("\n"))
+    return header is not None and (header.is_long or len(header.cells) > _MOST_COLUMNS)
+
+
+def read_ladder(path: Path) -> Ladder:
     """Times are minutes unless their header names another unit. Rows may come in any order."""
     table = _without_header(path) or read_table(path, _COLUMNS, ("time", _CARBON_COLUMNS), numeric=("time", "index"))
     times = np.array([table.number(row, "time") for row in table.rows])
     if len(times) < 2:
-        raise Flexp2Error(f"{path} lists fewer than two alkanes. Give one row for each, with its carbons and time.")
+        raise Flexp2Error(f"{path} lists fewer than two compounds. Give one row for each, with its carbons and time.")
     unit, notes = table.time_unit("time"), []
     if unit is None and times.max() > _MOST_MINUTES:
         unit = "s"
@@ -46,12 +62,16 @@ def read_alkanes(path: Path) -> Alkanes:
             raise table.error(row, f"C{carbons} is listed twice. Remove one row.")
         if next_time <= time:
             raise table.error(row, f"C{next_carbons} does not elute after C{carbons}. Correct the times.")
-    return Alkanes(np.array([step[0] for step in ladder]), np.array([step[1] for step in ladder]), tuple(notes))
+    is_fiehn = all(parse_number(row.cells["index"], table.decimal) in _FIEHN_CARBONS for row in table.rows)
+    return Ladder(
+        np.array([step[0] for step in ladder]), np.array([step[1] for step in ladder]), tuple(notes), is_fiehn
+    )
 
 
 def _without_header(path: Path) -> Table | None:
     """AMDIS's and OpenChrom's .cal, or just carbons and minutes. None if the file starts in another way."""
-    lines = [(number, line) for number, line in enumerate(table_lines(path), 1) if line.strip(" \t,;")]
+    text = "" if is_workbook(path) else read_text(path).replace('"', "")
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;")]
     rows = []
     for number, line in lines:
         found = _CAL_LINE.fullmatch(
@@ -101,5 +121,7 @@ def _carbons_in_cell(cell: str, decimal: str) -> int | None:
     number = parse_number(cell, decimal)
     if number is None:
         return carbons_in_name(cell)
+    if number in _FIEHN_CARBONS:
+        return _FIEHN_CARBONS[number]
     carbons = number / 100 if number > MAX_CARBONS else number
     return int(carbons) if 1 <= carbons <= MAX_CARBONS and carbons.is_integer() else None

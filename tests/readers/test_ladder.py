@@ -1,13 +1,13 @@
 import pytest
 
 from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.readers.alkanes import read_alkanes
 from flexp2_cli.readers.chain_names import carbons_in_name
+from flexp2_cli.readers.ladder import read_ladder
 
 
 def read(folder, text):
     (folder / "alkanes.csv").write_text(text, encoding="utf-8")
-    return read_alkanes(folder / "alkanes.csv")
+    return read_ladder(folder / "alkanes.csv")
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_the_usual_ways_to_write_a_ladder_agree(tmp_path, text):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ("10,5.5\n", "fewer than two"),
+        ("10,5.5\n", "fewer than two compounds"),
         ("10,5.5\n10,6\n", "line 3: C10 is listed twice"),
         ("10,5.5\n11,5.1\n", "line 3: C11 does not elute after C10"),
         ("10,5.5\n11.5,6\n", "line 3: '11.5' is no carbon number"),

@@ -1,0 +1,68 @@
+"""The options that turn areas into concentrations, the same in `quantify`, `run` and `apply`."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from flexp2_cli.cli.console import number, print_table, say, warn
+from flexp2_cli.cli.option_parts import NumberRange, together
+from flexp2_cli.records.settings import CURVES, WEIGHTINGS, QuantifySettings
+
+if TYPE_CHECKING:
+    from flexp2_cli.records.quantification import Quantification
+
+_LISTED_COMPOUNDS = 40
+
+
+def _setting(name: str, kind: click.ParamType, help: str) -> Any:
+    return click.option(f"--{name}", type=kind, default=getattr(QuantifySettings, name.replace("-", "_")), help=help)
+
+
+quantify_options = together(
+    [
+        click.option("--samples", metavar="FILE", help="The sample sheet, as CSV or Excel: a row for each run."),
+        click.option("--compounds", metavar="FILE", help="The compounds to quantify, and their internal standards."),
+        _setting("curve", click.Choice(CURVES), "For the compounds whose row gives none."),
+        _setting("weighting", click.Choice(WEIGHTINGS), "The same."),
+        click.option(
+            "--exclude-standard",
+            multiple=True,
+            metavar="RUN[:COMPOUND]",
+            help="Leave this standard out of all curves, or out of one. Repeat it for several.",
+        ),
+        _setting("tolerance", NumberRange(0, 100, min_open=True), "Percent by which a standard or check may be off."),
+        click.option("--no-drift-correction", is_flag=True, help="Do not use the QCs to correct the areas."),
+        _setting("max-blank-ratio", NumberRange(0), "Keep a peak whose median blank / median sample is at most this."),
+        _setting("max-qc-rsd", NumberRange(0), "Keep a peak whose relative spread in the QCs is below this."),
+        _setting("max-d-ratio", NumberRange(0), "Keep a peak whose spread in QCs / in samples is below this."),
+    ]
+)
+
+
+def quantify_settings(params: Mapping[str, Any]) -> QuantifySettings:
+    if params["exclude_standard"] and not params["samples"]:
+        raise click.UsageError("--exclude-standard needs --samples, which says what the standards are.")
+    special: dict[str, Any] = {
+        "excluded_standards": tuple(params["exclude_standard"]),
+        "remove_drift": not params["no_drift_correction"],
+    }
+    return QuantifySettings(**{name: (special | dict(params))[name] for name in QuantifySettings.__dataclass_fields__})
+
+
+def show_quantification(found: "Quantification") -> None:
+    rows = [
+        (
+            *(curve.compound, target.peak, curve.curve, curve.weighting, number(curve.r2, ".4f")),
+            *(number(curve.lod, ".3g"), number(curve.loq, ".3g"), target.unit, curve.verdict, curve.reason),
+        )
+        for curve, target in zip(found.curves, found.analytes, strict=True)
+    ]
+    headings = ("Compound", "Peak", "Curve", "Weights", "r2", "LOD", "LOQ", "Unit", "Verdict", "Reason")
+    print_table(headings, rows[:_LISTED_COMPOUNDS], "<<<<>>><<<")
+    if len(rows) > _LISTED_COMPOUNDS:
+        say(f"calibration.csv has {len(rows) - _LISTED_COMPOUNDS} more.")
+    if {"blank", "qc"} & {run.type for run in found.injections}:
+        say(f"{found.quality.keep.sum()} of {len(found.quality.keep)} peaks pass the blanks and QCs: see quality.csv.")
+    for warning in found.warnings:
+        warn(warning)

@@ -1,0 +1,1 @@
+"""Areas become concentrations, and figures of quality."""

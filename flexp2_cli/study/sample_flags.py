@@ -1,0 +1,37 @@
+"""What may be wrong with a sample, in words, and which of that its type explains."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flexp2_cli.records.survey import Drift, Landmarks
+
+FEW_PEAKS, NO_COMPOUND = "few peaks line up", "no compound was detected"
+_FEW_LANDMARKS = 0.4  # of the share that the study's typical run has
+_LISTED = 4
+
+
+def alignment_flag(drift: Drift, study: Sequence[Drift], landmarks: Landmarks) -> str:
+    if not landmarks.max_drift or not len(landmarks.times):
+        return ""
+    if drift.matched < _FEW_LANDMARKS * np.median([other.matched for other in study]):
+        cause = f"a weak or different sample, or a drift out of range (over {landmarks.max_drift:g} s)"
+        return f"{FEW_PEAKS} with the study: {cause}"
+    if np.abs(drift.offsets).max() > landmarks.max_drift - landmarks.width:
+        return f"drift out of range: it reaches the {landmarks.max_drift:g} s that were searched"
+    return ""
+
+
+def unexplained_by_type(flag: str, sample_type: str) -> str:
+    """A blank is meant to be empty, and a standard to be unlike the samples."""
+    expected = {"blank": (FEW_PEAKS, NO_COMPOUND, "drift"), "standard": (FEW_PEAKS,), "check": (FEW_PEAKS,)}
+    return joined(*(part for part in flag.split("; ") if not part.startswith(expected.get(sample_type, ()))))
+
+
+def listing(label: str, items: Sequence[str]) -> str:
+    more = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
+    return f"{label} {', '.join(items[:_LISTED])}{more}" if items else ""
+
+
+def joined(*flags: str) -> str:
+    return "; ".join(filter(None, flags))
