@@ -7,8 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import intrinsic, register_jitable
 
 from flexp2_cli.kernel_cache import keep_on_disk
+
+__all__ = ["inlined", "intrinsic", "kernel", "step"]
 
 # Reordering sums lets loops vectorise. The flags that assume away NaN and infinity stay off.
 _OPTIONS: dict[str, Any] = {
@@ -36,8 +39,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def step(function: Callable[..., Any]) -> Any:
-    """A part of a kernel, which is compiled and cached with it."""
-    return numba.njit(**_OPTIONS)(function)
+    """A part of a kernel, which is compiled and cached with it. Called from Python, it runs as Python."""
+    return register_jitable(**_OPTIONS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

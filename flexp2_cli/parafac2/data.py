@@ -42,11 +42,11 @@ def per_slice(values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
 
 def per_scan(values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """Repeat the first axis, K, for each scan of its slice."""
-    return np.repeat(values, np.diff(offsets), axis=0)
+    return np.repeat(values, offsets[1:] - offsets[:-1], axis=0)
 
 
 def _filled(offsets: np.ndarray) -> np.ndarray:
-    lengths = np.diff(offsets)
+    lengths = offsets[1:] - offsets[:-1]
     return np.arange(lengths.max()) < lengths[:, None]
 
 

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexp2_cli.compiled import kernel, step
+from flexp2_cli.compiled import kernel
 from flexp2_cli.records.shapes import Shapes
 from flexp2_cli.refine.curves import HEIGHT, Band, Curves
-from flexp2_cli.refine.weights import Equations
+from flexp2_cli.refine.weights import ROUNDING, Equations
 
 _FAR_FROM_APEX = 0.02  # the departure there, against that at the apex
 _CONVICTION = 8.0  # scans that a compound's usual looseness counts as, in each sample
+_NEGLIGIBLE = 1e-3  # a departure's variance, against that of the noise in its profile at that scan
 _TIGHTEST = 0.002  # of the height
 _LOOSEST_BACKGROUND = 0.03  # of its level: what varies more within an interval is a peak
 
@@ -53,22 +54,6 @@ def weigh_evidence(
     return evidence
 
 
-@step
-def _invert(matrix: np.ndarray, size: int) -> None:
-    """Gauss-Jordan in place on the leading block, which is positive definite."""
-    for p in range(size):
-        pivot = 1 / matrix[p, p]
-        matrix[p, p] = 1.0
-        for j in range(size):
-            matrix[p, j] *= pivot
-        for i in range(size):
-            if i != p:
-                factor = matrix[i, p]
-                matrix[i, p] = 0.0
-                for j in range(size):
-                    matrix[i, j] -= factor * matrix[p, j]
-
-
 @kernel
 def _fill(
     out: Evidence,
@@ -81,27 +66,31 @@ def _fill(
 ) -> None:
     pulls, stiffness, spreads = out
     pairs, places, raw_pulls = equations
-    members, slots = band.members, band.members.shape[1]
-    gram, inverse, misfit, firm = np.zeros((slots, slots)), np.zeros((slots, slots)), np.zeros(slots), np.zeros(slots)
+    members, sizes = band.members, band.sizes
+    links = np.zeros(members.shape[1])
     for k in range(len(variances)):
         for t in range(offsets[k], offsets[k + 1]):
-            size = band.sizes[t]
+            size = sizes[t]
             for a in range(size):
                 r = members[t, a]
-                misfit[a], firm[a] = raw_pulls[t, r], 1 / (variances[k, r] * spreads[t, a])
+                pull = np.float64(raw_pulls[t, r])
                 for b in range(size):
-                    gram[a, b] = inverse[a, b] = pairs[t, places[r, members[t, b]]] * (1 + 3e-6 * (a == b))
-                    misfit[a] += gram[a, b] * (elution[t, members[t, b]] - values[t, b])
-                inverse[a, a] += firm[a]
-            _invert(inverse, size)
-            for a in range(size):
-                for b in range(size):
-                    pulls[t, a] += firm[a] * inverse[a, b] * misfit[b]
-                for b in range(a + 1):
-                    total = 0.0
-                    for q in range(size):
-                        total += inverse[a, q] * gram[b, q]
-                    stiffness[t, a, b] = stiffness[t, b, a] = firm[a] * total
+                    stiffness[t, a, b] = gram = pairs[t, places[r, members[t, b]]] * (1 + ROUNDING * (a == b))
+                    pull += gram * (elution[t, members[t, b]] - values[t, b])
+                pulls[t, a] = pull
+            # Eliminate the departures one by one. Most are on a far tail, and too small to matter.
+            for p in range(size):
+                variance = variances[k, members[t, p]] * spreads[t, p]
+                if variance * stiffness[t, p, p] < _NEGLIGIBLE:
+                    continue
+                posterior, pull = variance / (1 + variance * stiffness[t, p, p]), pulls[t, p]
+                for a in range(size):
+                    links[a] = stiffness[t, p, a]
+                for a in range(size):
+                    taken = posterior * links[a]
+                    pulls[t, a] -= taken * pull
+                    for b in range(size):
+                        stiffness[t, a, b] -= taken * links[b]
 
 
 def depart(

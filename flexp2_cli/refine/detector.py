@@ -19,7 +19,7 @@ def learn_noise(signal: Signal, usual: tuple[float, float] | None = None) -> Rea
     Second differences along time hardly see a peak that is still missing. A run with little to go by takes the
     `usual` floor and gain. Without those, they are learnt from all runs, and so are the channels' own floors.
     """
-    readings, fitted = signal.readings, signal.fitted()
+    readings, fitted = signal.readings, signal.fitted
     firsts, largest = readings.offsets[:-1], np.maximum.reduceat(np.abs(readings.counts).max(1), readings.offsets[:-1])
     for _ in range(_ROUNDS):
         runs, channels = np.zeros((2, 2, len(firsts))), np.zeros((2, fitted.shape[1]), np.float32)

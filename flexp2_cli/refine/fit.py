@@ -55,6 +55,23 @@ class ShapeFit:
     def signal(self) -> Signal:
         return Signal(self.readings, self.spectra, self.elution, self.shapes.is_peak, self.leeways)
 
+    def reweighted(self, usual: np.ndarray | None = None) -> "ShapeFit":
+        """With less weight on the channels that hold something which it lacks. See `with_misfits`."""
+        return self.with_readings(with_misfits(self.signal, usual))
+
+    def with_readings(self, readings: Readings) -> "ShapeFit":
+        """The same counts with other noise terms."""
+        other = replace(self, readings=readings)
+        other.__dict__["signal"] = self.signal.with_readings(readings)
+        return other
+
+    def with_component(self, r: int, other: "ShapeFit") -> "ShapeFit":
+        """Component r gives way to the only one of `other`."""
+        return self.joined(other).only(np.where(np.arange(self.rank) == r, self.rank, np.arange(self.rank)))
+
+    def within(self, band: Band) -> "ShapeFit":
+        return replace(self, elution=self.elution * band.inside)
+
     def areas(self) -> np.ndarray:
         return per_slice(self.elution, self.readings.offsets) * self.spectra.sum(0)
 
@@ -89,7 +106,8 @@ class ShapeFit:
         arrays: dict[str, Any] = {
             name: np.concatenate(pair, axis=min(pair[0].ndim - 1, 1)) for name, pair in pairs.items()
         }
-        errors = np.pad(self.mixing_errors, (0, other.rank)) + np.pad(other.mixing_errors, (self.rank, 0))
+        errors = np.zeros((self.rank + other.rank,) * 2)
+        errors[: self.rank, : self.rank], errors[self.rank :, self.rank :] = self.mixing_errors, other.mixing_errors
         return replace(self, shapes=self.shapes.joined(other.shapes), mixing_errors=errors, **arrays)
 
 
@@ -108,9 +126,10 @@ def refine(fit: ShapeFit, iterations: int, each_sample: bool = False) -> ShapeFi
     spectra = fit.spectra.copy()
     spectra[chosen] = lean.spectra
     fit = replace(lean, readings=fit.readings, spectra=spectra, elution=np.maximum(lean.elution, 0))
-    fit = replace(fit, readings=with_misfits(fit.signal))
-    fit = replace(fit, spectra=best_spectra(fit.signal, fit.elution.T @ fit.elution + np.eye(fit.rank) > 0).values)
-    fit = replace(fit, readings=with_misfits(fit.signal), leeways=measure_leeways(fit.signal))
+    overlaps = fit.elution.T @ fit.elution + np.eye(fit.rank) > 0
+    fit = fit.reweighted()
+    fit = replace(fit, spectra=best_spectra(fit.signal, overlaps).values)
+    fit = replace(fit.reweighted(), leeways=measure_leeways(fit.signal))
     best = cleanest_spectra(fit.signal)
     fit = replace(fit, spectra=best.values)
     errors = step.mixing_errors()
@@ -120,9 +139,8 @@ def refine(fit: ShapeFit, iterations: int, each_sample: bool = False) -> ShapeFi
 
 
 def _iterate(fit: ShapeFit) -> tuple[ShapeFit, Step]:
-    before, readings = fit.areas(), with_misfits(fit.signal)
-    band = find_band(fit.shapes, fit.parameters, readings.times, readings.offsets, _faintest(fit))
-    fit = replace(fit, readings=readings, elution=fit.elution * band.inside)
+    before, band = fit.areas(), _band(fit)
+    fit = fit.within(band).reweighted()
     fit, step = update_profiles(fit, band, best_spectra(fit.signal, band.overlaps()))
     noise = step.height_errors().sum(0) / (fit.parameters[:, :, HEIGHT].sum(0) + 1e-30)
     return replace(fit, settled=_settled(before, fit.areas(), noise) | ~fit.shapes.is_peak), step
@@ -130,14 +148,9 @@ def _iterate(fit: ShapeFit) -> tuple[ShapeFit, Step]:
 
 def _settle_samples(fit: ShapeFit) -> ShapeFit:
     """A weak sample adds little to the sums, and is slow to rise out of the threshold."""
-    readings = fit.readings
     for _ in range(_SAMPLE_ITERATIONS):
-        fit = replace(fit, readings=with_misfits(fit.signal))
-        before, band = (
-            fit.parameters,
-            find_band(fit.shapes, fit.parameters, readings.times, readings.offsets, _faintest(fit)),
-        )
-        fit, step = update_profiles(replace(fit, elution=fit.elution * band.inside), band, None)
+        before, band = fit.parameters, _band(fit)
+        fit, step = update_profiles(fit.within(band).reweighted(), band, None)
         slack = np.maximum(step.height_errors() / 3, _TOLERANCE * before[:, :, HEIGHT])
         moving = (np.abs(fit.parameters - before)[:, :, HEIGHT] > slack) & fit.shapes.is_peak
         if moving.mean() < 0.01:
@@ -173,10 +186,11 @@ def _with_typical_heights(shapes: Shapes, parameters: np.ndarray) -> Shapes:
     return replace(shapes, typical_heights=np.maximum(typical, 0.3 * shapes.typical_heights))
 
 
-def _faintest(fit: ShapeFit) -> np.ndarray:
-    """R: the value of each curve below which no sample shows it."""
-    tallest = fit.parameters[:, :, HEIGHT].max(0) * np.linalg.norm(fit.spectra, axis=0)
-    return _FAINTEST * np.sqrt(fit.readings.floors.mean()) / (tallest + 1e-30)
+def _band(fit: ShapeFit) -> Band:
+    """As far as any sample shows each curve."""
+    readings, tallest = fit.readings, fit.parameters[:, :, HEIGHT].max(0) * np.linalg.norm(fit.spectra, axis=0)
+    faintest = _FAINTEST * np.sqrt(readings.floors.mean()) / (tallest + 1e-30)
+    return find_band(fit.shapes, fit.parameters, readings.times, readings.offsets, faintest)
 
 
 def _settled(before: np.ndarray, after: np.ndarray, noise: np.ndarray) -> np.ndarray:

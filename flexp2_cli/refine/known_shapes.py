@@ -13,7 +13,7 @@ from flexp2_cli.refine.fit import ShapeFit, update_profiles
 from flexp2_cli.refine.nonnegative import solve_nonnegative
 from flexp2_cli.refine.readings import Readings
 from flexp2_cli.refine.signal import Signal
-from flexp2_cli.refine.weights import scan_equations, with_misfits
+from flexp2_cli.refine.weights import scan_equations
 
 _ITERATIONS = 8  # fixed, so that it makes no difference which samples are fitted together
 _LEARNING_NOISE = 3  # the iteration at which the residual is mostly noise
@@ -42,9 +42,9 @@ def fit_known_shapes(
         if usual_noise and iteration == _LEARNING_NOISE:
             fit = replace(fit, readings=learn_noise(fit.signal, usual_noise))
         if usual_noise and iteration >= _LEARNING_NOISE:
-            fit = replace(fit, readings=with_misfits(fit.signal, readings.channel_misfits))
+            fit = fit.reweighted(readings.channel_misfits)
         band = find_band(shapes, fit.parameters, readings.times, readings.offsets)
-        fit = update_profiles(replace(fit, elution=fit.elution * band.inside), band, None)[0]
+        fit = update_profiles(fit.within(band), band, None)[0]
     return replace(fit, elution=np.maximum(fit.elution, 0))
 
 

@@ -18,6 +18,7 @@ class Readings(NamedTuple):
     mz: np.ndarray  # n, rising
     channel_floors: np.ndarray  # n, float32: further variance, as in a channel from which a blank was subtracted
     channel_misfits: np.ndarray  # K x n, float32: further variance, for what the fit leaves there scan after scan
+    scan_time: float  # seconds from one scan to the next
     lags: np.ndarray  # n, float32: scans by which a channel is read after the time of its scan
 
     def channels(self, chosen: np.ndarray) -> "Readings":
@@ -36,14 +37,14 @@ class Readings(NamedTuple):
             name: getattr(self, name)[scans] for name in ("counts", "usable", "times", "floors", "gains", "thresholds")
         }
         offsets = self.offsets[k : k + 2] - scans.start
-        return self._replace(offsets=offsets, channel_misfits=self.channel_misfits[k : k + 1], **cut)
+        own_misfits, scan_time = self.channel_misfits[k : k + 1], usual_scan_time(cut["times"])
+        return self._replace(offsets=offsets, channel_misfits=own_misfits, scan_time=scan_time, **cut)
 
     def noise(self, levels: np.ndarray, scans: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Scans x n: the variance of readings whose true values are `levels`."""
         return self.floors[scans, None] + self.channel_floors + self.gains[scans, None] * np.maximum(levels, 0)
 
-    @property
-    def scan_time(self) -> float:
-        """Seconds from one scan to the next."""
-        steps = np.diff(self.times)
-        return float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
+
+def usual_scan_time(times: np.ndarray) -> float:
+    steps = np.diff(times)
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0

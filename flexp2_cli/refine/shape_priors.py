@@ -13,6 +13,7 @@ CURVE_PRECISION = (0.1 * np.exp(-np.abs(KNOT_POSITIONS) / np.where(KNOT_POSITION
 _OWN = np.array([0.3, 0.03, 0.03])
 _COMMON = np.array([1.0, 0.08, 0.02])
 _CONVICTION = 1.0
+_SHIFT_AND_STRETCH = np.isin(np.arange(4), (SHIFT, STRETCH))
 _BACKGROUND = np.array([0.5, 0.05, 0.02])  # slope, bend and wave, as shares of the level
 
 
@@ -42,9 +43,14 @@ def common_part(shapes: Shapes, parameters: np.ndarray, kind: int) -> np.ndarray
     return parameters[:, :, kind] @ trust / (trust.sum() + 1 / shapes.common_variances[kind - 1])
 
 
+def peak_means(shapes: Shapes, parameters: np.ndarray) -> np.ndarray:
+    """R x 4: each peak's mean shift and stretch, and zero for all else."""
+    return parameters.mean(0) * shapes.is_peak[:, None] * _SHIFT_AND_STRETCH
+
+
 def recentred(shapes: Shapes, parameters: np.ndarray) -> tuple[Shapes, np.ndarray]:
     """The same profiles, with each peak's mean shift and stretch moved into its centre and width."""
-    means = parameters.mean(0) * shapes.is_peak[:, None] * np.isin(np.arange(4), (SHIFT, STRETCH))
+    means = peak_means(shapes, parameters)
     moved = replace(shapes, centres=shapes.centres + means[:, SHIFT], widths=shapes.widths * np.exp(means[:, STRETCH]))
     return moved, parameters - means
 

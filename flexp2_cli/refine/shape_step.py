@@ -3,16 +3,16 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
 
 from flexp2_cli.compiled import kernel
 from flexp2_cli.records.shapes import Shapes
 from flexp2_cli.refine.curves import BELL, HEIGHT, LEAN, SHIFT, STRETCH, Band, Curves, evaluate
 from flexp2_cli.refine.departures import Evidence
+from flexp2_cli.refine.elimination import eliminate
 from flexp2_cli.refine.mixing import Mixing
 from flexp2_cli.refine.readings import Readings
-from flexp2_cli.refine.shape_priors import CURVE_PRECISION, precision, recentred
-from flexp2_cli.refine.shape_system import System, Unknowns, build_system, no_unknowns, shared_unknowns
+from flexp2_cli.refine.shape_priors import CURVE_PRECISION, peak_means, precision
+from flexp2_cli.refine.shape_system import System, build_system, no_unknowns, shared_unknowns
 from flexp2_cli.refine.shared_step import share_errors, solve_shared
 
 _STEP_SIZES = (1.0, 0.4, 0.1, 0.0)
@@ -60,13 +60,19 @@ def take_step(start: Point, mixing: Mixing | None) -> Step:
     shapes, parameters, band, offsets = start.shapes, start.parameters, start.band, start.readings.offsets
     count, rank, _ = parameters.shape
     unknowns = shared_unknowns(mixing.partners, band, shapes.is_peak) if mixing else no_unknowns(rank)
-    system = build_system(start.curves, start.evidence, band, unknowns, start.profiles, offsets)
+    # The peaks' centres and widths are shared unknowns too: the means of the prior on shift and stretch.
+    means = (4 * np.flatnonzero(shapes.is_peak & bool(mixing))[:, None] + (SHIFT, STRETCH)).ravel()
+    system = build_system(start.curves, start.evidence, band, unknowns, start.profiles, offsets, spare=len(means))
     prior = precision(shapes, parameters)
     _add_priors(system, prior, shapes, parameters)
-    own, shared, covariances, matrix = _solve(system, prior, parameters, shapes, unknowns, mixing)
+    _tie_to_means(system, prior, parameters, means)
+    covariances, own, matrix, right = eliminate(system)
+    if mixing:
+        shared, matrix = solve_shared(matrix, right, shapes.curves, unknowns.knot_columns, mixing)
+        own = own - (covariances @ (system.links @ shared[:, None]))[:, :, 0]
 
     def prior_costs(values: np.ndarray) -> np.ndarray:
-        flat = (recentred(shapes, values)[1] if mixing else values).reshape(count, 1, -1)
+        flat = (values - peak_means(shapes, values) if mixing else values).reshape(count, 1, -1)
         return (flat @ prior @ flat.mT)[:, 0, 0]
 
     def attempt(size: float, sizes: np.ndarray) -> Step:
@@ -135,34 +141,12 @@ def _add_priors(system: System, prior: np.ndarray, shapes: Shapes, parameters: n
     heights[(parameters[:, :, HEIGHT] <= 0) & (system.own_right[:, HEIGHT::4] < 0)] *= 1e6  # stays absent
 
 
-def _solve(
-    system: System, prior: np.ndarray, parameters: np.ndarray, shapes: Shapes, unknowns: Unknowns, mixing: Mixing | None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Eliminate each sample's parameters, solve for what is shared, and substitute back."""
-    roots = _inverse_roots(system.own)  # K x 4R x 4R, with covariances = roots' roots
-    covariances = roots.mT @ roots
-    own = covariances @ system.own_right[:, :, None]
-    if not mixing:
-        return own, np.zeros(0), covariances, np.zeros((0, 0))
-    # The peaks' centres and widths are shared unknowns too: the means of the prior on shift and stretch.
-    means = (4 * np.flatnonzero(shapes.is_peak)[:, None] + (SHIFT, STRETCH)).ravel()
-    size, ties = unknowns.size, prior[:, :, means]  # K x 4R x means
-    links = np.concatenate([system.links, -ties], axis=2)
-    matrix = np.zeros((links.shape[2],) * 2)
-    matrix[:size, :size], matrix[size:, size:] = system.shared, ties[:, means].sum(0) * (1 + _MEAN_DAMPING)
-    right = np.append(system.shared_right, np.einsum("kp,kpm->m", parameters.reshape(len(ties), -1), ties))
-    whitened = (roots @ links).reshape(own.size, -1)
-    matrix -= whitened.T @ whitened
-    right -= own.ravel() @ links.reshape(own.size, -1)
-    shared, matrix = solve_shared(matrix, right, shapes.curves, unknowns.knot_columns, mixing)
-    return own - covariances @ (links @ shared[:, None]), shared, covariances, matrix
-
-
-def _inverse_roots(matrices: np.ndarray) -> np.ndarray:
-    roots = np.linalg.cholesky(matrices)
-    for root in roots:
-        root[:] = dtrtri(root.T, lower=False)[0].T
-    return roots
+def _tie_to_means(system: System, prior: np.ndarray, parameters: np.ndarray, means: np.ndarray) -> None:
+    """The last shared unknowns become the prior's means of the parameters at the places `means`."""
+    last, ties = slice(len(system.shared) - len(means), None), prior[:, :, means]  # K x 4R x means
+    system.links[:, :, last] = -ties
+    system.shared[last, last] = ties[:, means].sum(0) * (1 + _MEAN_DAMPING)
+    system.shared_right[last] = np.einsum("kp,kpm->m", parameters.reshape(len(ties), -1), ties)
 
 
 def _move(start: Point, change: np.ndarray) -> np.ndarray:

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexp2_cli.compiled import inlined, kernel
+from flexp2_cli.compiled import kernel
 from flexp2_cli.refine.curves import KNOTS, Band, Curves
 from flexp2_cli.refine.departures import Evidence
+from flexp2_cli.refine.outer_product import add_outer_product
 
 PARTNERS = 4  # the spectra that may take up a share of one spectrum, in one step
 
@@ -24,7 +25,7 @@ class Unknowns(NamedTuple):
 
 
 class System(NamedTuple):
-    own: np.ndarray  # K x 4R x 4R
+    own: np.ndarray  # K x 4R x 4R, the upper triangle
     own_right: np.ndarray  # K x 4R
     links: np.ndarray  # K x 4R x shared
     shared: np.ndarray  # shared x shared
@@ -43,18 +44,20 @@ def no_unknowns(rank: int) -> Unknowns:
 
 
 def build_system(
-    curves: Curves, evidence: Evidence, band: Band, unknowns: Unknowns, profiles: np.ndarray, offsets: np.ndarray
+    curves: Curves,
+    evidence: Evidence,
+    band: Band,
+    unknowns: Unknowns,
+    profiles: np.ndarray,
+    offsets: np.ndarray,
+    spare: int = 0,
 ) -> System:
-    count, own, size = len(offsets) - 1, 4 * profiles.shape[1], unknowns.size
-    rows, shared = np.zeros((count, own, own + size + 1)), np.zeros((size, size + 1))
-    _accumulate(rows, shared, curves, evidence, band, unknowns, profiles, offsets)
-    return System(
-        _mirrored(rows[:, :, :own]), rows[:, :, -1], rows[:, :, own:-1], _mirrored(shared[:, :-1]), shared[:, -1]
-    )
-
-
-def _mirrored(upper: np.ndarray) -> np.ndarray:
-    return np.where(np.tri(upper.shape[-1], dtype=bool), upper.mT, upper)
+    """`spare` shared unknowns are added at the end, on which no scan has a bearing."""
+    count, own, size = len(offsets) - 1, 4 * profiles.shape[1], unknowns.size + spare
+    rows, upper = np.zeros((count, own, own + size + 1)), np.zeros((size, size + 1))
+    _accumulate(rows, upper, curves, evidence, band, unknowns, profiles, offsets)
+    shared = np.where(np.tri(size, dtype=bool), upper[:, :-1].T, upper[:, :-1])
+    return System(rows[:, :, :own], rows[:, :, -1], rows[:, :, own:-1], shared, upper[:, -1])
 
 
 @kernel
@@ -71,13 +74,14 @@ def _accumulate(
     """The upper triangle, with the right side as the last column."""
     _, own_slopes, first_knots, knot_slopes = curves
     pulls, stiffness, _ = evidence
-    partners, knot_columns, shared_size = unknowns
-    members, own, most = band.members, rows.shape[1], 3 * band.members.shape[1]
-    slots, columns, slopes = np.zeros(most, np.uint64), np.zeros(most, np.int64), np.zeros((most, 4))
+    partners, knot_columns, _ = unknowns
+    members, sizes, own, most = band.members, band.sizes, rows.shape[1], 3 * band.members.shape[1]
+    # For each group of one scan: the slot of the profile that it moves, its first column, and its four slopes.
+    slots, columns, slopes = np.zeros(most, np.int64), np.zeros(most, np.int64), np.zeros((most, 4))
     for k in range(len(rows)):
         sample_rows = rows[k]
         for t in range(offsets[k], offsets[k + 1]):
-            groups = size = band.sizes[t]
+            groups = size = sizes[t]
             for a in range(size):
                 slots[a], columns[a] = a, 4 * members[t, a]
                 for q in range(4):
@@ -97,34 +101,13 @@ def _accumulate(
                         slopes[groups, q] = knot_slopes[t, a, q]
                     groups += 1
             for g in range(size):
-                _add_rows(sample_rows, 0, g, groups, slots, columns, slopes, pulls, stiffness, t)
-            for g in range(size, groups if shared_size else 0):
-                _add_rows(shared, own, g, groups, slots, columns, slopes, pulls, stiffness, t)
-
-
-@inlined
-def _add_rows(
-    matrix: np.ndarray,
-    origin: int,
-    g: int,
-    groups: int,
-    slots: np.ndarray,
-    columns: np.ndarray,
-    slopes: np.ndarray,
-    pulls: np.ndarray,
-    stiffness: np.ndarray,
-    t: int,
-) -> None:
-    """The four rows of group g, against it and all later groups. Unsigned indices spare a test for wrapping."""
-    row, slot = np.uint64(columns[g] - origin), slots[g]
-    for p in range(4):
-        matrix[row + np.uint64(p), matrix.shape[1] - 1] += slopes[g, p] * pulls[t, slot]
-    for h in range(g, groups):
-        column, firm = np.uint64(columns[h] - origin), stiffness[t, slot, slots[h]]
-        s0, s1, s2, s3 = firm * slopes[h, 0], firm * slopes[h, 1], firm * slopes[h, 2], firm * slopes[h, 3]
-        for p in range(4):
-            i, slope = row + np.uint64(p), slopes[g, p]
-            matrix[i, column] += slope * s0
-            matrix[i, column + np.uint64(1)] += slope * s1
-            matrix[i, column + np.uint64(2)] += slope * s2
-            matrix[i, column + np.uint64(3)] += slope * s3
+                for p in range(4):
+                    sample_rows[columns[g] + p, -1] += slopes[g, p] * pulls[t, g]
+                for h in range(g, groups):
+                    add_outer_product(sample_rows, columns[g], columns[h], stiffness[t, g, slots[h]], slopes, g, h)
+            for g in range(size, groups):
+                row, slot = columns[g] - own, slots[g]
+                for p in range(4):
+                    shared[row + p, -1] += slopes[g, p] * pulls[t, slot]
+                for h in range(g, groups):
+                    add_outer_product(shared, row, columns[h] - own, stiffness[t, slot, slots[h]], slopes, g, h)

@@ -1,11 +1,12 @@
 """What components give on the detector, and by how much a real compound may stray from that."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from flexp2_cli.compiled import inlined, kernel
+from flexp2_cli.parafac2.data import pad
 from flexp2_cli.refine.readings import Readings
 from flexp2_cli.refine.threshold import residuals_of
 
@@ -41,18 +42,19 @@ class Signal:
         _fill_terms(terms, np.ascontiguousarray(self.elution), self.is_peak, self.apex_leeways, self.readings.offsets)
         return terms
 
-    def fitted(self, scans: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """Scans x n, each channel at the moment when it was read."""
+    @cached_property
+    def fitted(self) -> np.ndarray:
+        """N x n, each channel at the moment when it was read."""
         lags, spectra = self.readings.lags[:, None], self.spectra.astype(np.float32)
         if not lags.any():
-            return self._terms[scans, 0] @ spectra.T
-        terms = self._terms[scans, :3]
-        return terms.reshape(len(terms), -1) @ np.hstack([spectra, lags * spectra, lags**2 * spectra]).T
+            return self._terms[:, 0] @ spectra.T
+        expansions = self._terms[:, :3].reshape(len(self.elution), -1)  # N x 3R, for a Taylor series in the lag
+        return expansions @ np.hstack([spectra, lags * spectra, lags**2 * spectra]).T
 
     @cached_property
     def residuals(self) -> np.ndarray:
         """N x n"""
-        return residuals_of(self.readings, self.fitted())
+        return residuals_of(self.readings, self.fitted)
 
     @property
     def leeway_profiles(self) -> np.ndarray:
@@ -66,10 +68,15 @@ class Signal:
     @cached_property
     def spread_spectra(self) -> np.ndarray:
         """n x R: each ion with those a mass unit away, to which it strays by a proton or a bin's edge."""
-        mz, totals = self.readings.mz, np.cumsum(np.pad(np.abs(self.spectra), ((1, 0), (0, 0))), axis=0)
+        mz, own = self.readings.mz, np.abs(self.spectra)
+        totals = np.vstack([np.zeros(own.shape[1]), own]).cumsum(0)
         near = totals[np.searchsorted(mz, mz + _NEXT_MASS)] - totals[np.searchsorted(mz, mz - _NEXT_MASS)]
-        own = np.abs(self.spectra)
         return own + (near - own) * self.is_peak * np.minimum(LEEWAY / self.apex_leeways, 1)
+
+    @cached_property
+    def padded(self) -> np.ndarray:
+        """R x K x m: the profiles' positive part, with short slices ending in zeros."""
+        return np.ascontiguousarray(pad(np.maximum(self.elution, 0), self.readings.offsets).transpose(2, 0, 1))
 
     def deviations(self, peaks: np.ndarray) -> list[np.ndarray]:
         """N x peaks each, and about as tall as they are: how an ion differs when it leads, flattens or tails."""
@@ -89,8 +96,14 @@ class Signal:
         return larger
 
     def with_spectra(self, spectra: np.ndarray) -> "Signal":
-        other = Signal(self.readings, spectra, self.elution, self.is_peak, self.leeways)
+        other = replace(self, spectra=spectra)
         other.__dict__["_terms"] = self._terms
+        return other
+
+    def with_readings(self, readings: Readings) -> "Signal":
+        """The same counts with other noise terms, which leaves what is fitted as it is."""
+        other = replace(self, readings=readings)
+        other.__dict__.update(_terms=self._terms, fitted=self.fitted)
         return other
 
 

@@ -26,7 +26,8 @@ class Spectra:
 
 def levels_at_apexes(elution: np.ndarray) -> np.ndarray:
     """[j, r]: the level of j at the apex of r, against that of r."""
-    return elution.T @ elution**2 / ((elution**3).sum(0) + 1e-300)
+    levels = elution.T @ elution**2
+    return levels / (np.diag(levels) + 1e-300)
 
 
 def best_spectra(signal: Signal, overlaps: np.ndarray) -> Spectra:

@@ -9,6 +9,7 @@ from flexp2_cli.refine.readings import Readings
 from flexp2_cli.refine.signal import LEEWAY, Signal
 from flexp2_cli.refine.threshold import below_threshold
 
+ROUNDING = 3e-6  # of a diagonal: added to it, a Gram matrix from single precision stays positive definite
 _OUTLIER = 3.0  # standard deviations, beyond which a reading pulls no harder (Huber)
 # A zero far below the threshold says next to nothing. It keeps this share of its weight, so that steps stay short.
 _LEAST_WEIGHT = 0.1
@@ -27,39 +28,42 @@ class Equations(NamedTuple):
     def grams(self) -> np.ndarray:
         """m x R x R"""
         grams = self.pairs[:, self.places].astype(np.float64)
-        np.einsum("tii->ti", grams)[:] *= 1 + 3e-6  # stays positive definite after rounding
+        np.einsum("tii->ti", grams)[:] *= 1 + ROUNDING
         return grams
 
 
 def scan_equations(signal: Signal, overlaps: np.ndarray) -> Equations:
     """For a change of each scan's amounts. `overlaps` (R x R) says which pairs are needed."""
     weights, pulls = weigh(signal)
-    return _equations(weights, pulls, signal.spectra, overlaps)
+    return normal_equations(weights, pulls, signal.spectra, overlaps)
 
 
 def channel_equations(signal: Signal, overlaps: np.ndarray, profiles: np.ndarray) -> Equations:
     """For a change of each channel's intensities in some profiles (N x Q)."""
     weights, pulls = weigh(signal)
-    return _equations(weights.T, pulls.T, profiles, overlaps)
+    return normal_equations(weights.T, pulls.T, profiles, overlaps)
 
 
-def _equations(weights: np.ndarray, pulls: np.ndarray, known: np.ndarray, overlaps: np.ndarray) -> Equations:
-    """Built on the residuals, so that single precision limits the size of a step and not the answer."""
+def normal_equations(weights: np.ndarray, pulls: np.ndarray, known: np.ndarray, overlaps: np.ndarray) -> Equations:
+    """For each row of `weights` and `pulls` (m x cells), in the amounts of the `known` columns (cells x R).
+
+    They are built on the residuals, so that single precision limits the size of a step and not the answer.
+    """
     rows, columns = np.nonzero(np.triu(overlaps))
     places = np.full(overlaps.shape, len(rows))
     places[rows, columns] = places[columns, rows] = np.arange(len(rows))
     known = np.ascontiguousarray(known.T, np.float32)
     products = np.zeros((len(rows) + 1, known.shape[1]), np.float32)
-    np.multiply(known[rows], known[columns], out=products[:-1])
+    for product, row, column in zip(products, rows, columns, strict=False):
+        np.multiply(known[row], known[column], out=product)
     return Equations(weights @ products.T, places, pulls @ known.T)
 
 
 def weigh(signal: Signal) -> tuple[np.ndarray, np.ndarray]:
     """N x n: each reading's weight, and its residual times that weight."""
-    fitted = signal.fitted()
-    weights = np.empty_like(fitted)
-    _weigh(signal.readings, fitted, weights)
-    return weights, fitted
+    weights, pulls = np.empty_like(signal.fitted), np.empty_like(signal.fitted)
+    _weigh(signal.readings, signal.fitted, weights, pulls)
+    return weights, pulls
 
 
 def with_misfits(signal: Signal, usual: np.ndarray | None = None) -> Readings:
@@ -77,8 +81,7 @@ def with_misfits(signal: Signal, usual: np.ndarray | None = None) -> Readings:
 
 
 @kernel
-def _weigh(readings: Readings, fitted: np.ndarray, weights: np.ndarray) -> None:
-    """In place, `fitted` becomes the weighted residuals."""
+def _weigh(readings: Readings, fitted: np.ndarray, weights: np.ndarray, pulls: np.ndarray) -> None:
     counts, usable, channel_floors = readings.counts, readings.usable, readings.channel_floors
     misfits, zero, one, relative = readings.channel_misfits, np.float32(0), np.float32(1), np.float32(LEEWAY**2)
     for k in range(len(misfits)):
@@ -93,7 +96,7 @@ def _weigh(readings: Readings, fitted: np.ndarray, weights: np.ndarray) -> None:
                 residual = hidden if is_hidden else counts[t, c] - fitted[t, c]
                 weight = usable[t, c] / (deviation * max(deviation, abs(residual) * np.float32(1 / _OUTLIER)))
                 weights[t, c] = weight * (max(share, np.float32(_LEAST_WEIGHT)) if is_hidden else one)
-                fitted[t, c] = weight * residual
+                pulls[t, c] = weight * residual
 
 
 @kernel

@@ -110,7 +110,7 @@ def _coupling(solution: Solution, order: np.ndarray, settings: FitSettings) -> C
 
 def _diagnostics(slices: Slices, problem: Problem, solution: Solution) -> Diagnostics:
     readings, starts = solution.signal.readings, solution.starts
-    residuals = (readings.counts - solution.signal.fitted()) * readings.usable
+    residuals = (readings.counts - solution.signal.fitted) * readings.usable
     left, whole = (
         np.einsum("tc,tc->t", x, x, dtype=np.float64) for x in (residuals, readings.counts * readings.usable)
     )

@@ -11,14 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexp2_cli.compiled import kernel
-from flexp2_cli.parafac2.data import pad, per_scan, per_slice
+from flexp2_cli.parafac2.data import per_scan, per_slice
 from flexp2_cli.parafac2.unimodal import unimodal_peaks
-from flexp2_cli.refine.flicker import unsteadiness
 from flexp2_cli.refine.nonnegative import solve_nonnegative
-from flexp2_cli.refine.readings import Readings
 from flexp2_cli.refine.signal import LEEWAY, Signal
+from flexp2_cli.refine.weights import normal_equations
 from flexp2_cli.resolve.habits import habitual_room, is_part_of, share_in_step
+from flexp2_cli.resolve.patch import Patch, unsteadiness, weigh_patch
 
 ENOUGH = 40.0  # chi-square: one ion at seven standard deviations, or three at 4.7
 BY_CHANCE = 9.0  # chi-square: one of some hundred ions reaches this anyway, so each counts only beyond it
@@ -30,7 +29,6 @@ _OWN_IONS, _THEIR_IONS = 48, 24  # that are looked at
 _TOUCHING = 1e-3  # cosine between mean profiles, which two bells have five widths apart
 _SAMPLES_TO_DOUBLE_NOISE = 20  # each sample's height and shift can be fitted to noise too
 _STEEPEST = 7.0  # the top of the narrowest peak, against the scans beside it
-_HIDDEN = 4.0  # times the variance, for a reading that was not stored
 _OWN_NOISE = 1 / 3  # with this share of a peak's own counting noise, chi-square is close to Poisson's deviance
 
 
@@ -52,7 +50,7 @@ def judge(signal: Signal, r: int, spectra_are_known: bool = False) -> Verdict:
         if not spectra_are_known and is_part_of(signal, r, j):
             hosts[j] = signal.spectra[:, r] @ signal.spectra[:, j]
             return Verdict(0.0, 0.0, hosts)
-    scans = np.flatnonzero((profile > 0) | signal.elution[:, near[signal.is_peak[near]]].any(1))
+    scans = np.flatnonzero(profile + np.abs(signal.elution) @ (np.isin(np.arange(len(hosts)), near) & signal.is_peak))
     ions = _telling_ions(signal, r, near, profile)
     spectrum, theirs = signal.spectra[ions, r], signal.spectra[ions][:, near]
     cells, others = _effective_count(profile), signal.elution[scans][:, near]
@@ -60,17 +58,16 @@ def judge(signal: Signal, r: int, spectra_are_known: bool = False) -> Verdict:
     under = _nonnegative(others.T @ others, others.T @ profile[scans])
     taken = under * (not spectra_are_known)
     straying = signal.spread_spectra[ions][:, near] + np.outer(spectrum, taken)
-    leeway = signal.leeway_profiles[scans][:, near] @ straying.T.astype(np.float32)
-    noise = _noise(signal, r, scans, ions, _effective_count(per_slice(profile, offsets)))
-    weights = 1 / (noise + np.float32(cells) * leeway**2)
+    leeways = signal.leeway_profiles[scans][:, near] @ (np.sqrt(cells) * straying.T).astype(np.float32)
+    inflation = 1 + _effective_count(per_slice(profile, offsets)) / _SAMPLES_TO_DOUBLE_NOISE
+    patch = weigh_patch(signal, scans, ions, profile[scans], _noisy_levels(signal, r, scans, ions), leeways, inflation)
     free = others[:, :0] if spectra_are_known else others
-    residuals = signal.residuals.take(ions, axis=1)[scans]
-    spectrum, information = _refitted(weights, residuals, profile[scans], free, spectrum, theirs[:, : free.shape[1]])
+    spectrum, information = _refitted(patch, profile[scans], free, spectrum, theirs[:, : free.shape[1]])
     distinct = np.linalg.norm(profile[scans] - others @ taken) + 1e-30
     in_step = share_in_step(profile, signal.elution[:, near] @ (under * signal.is_peak[near]), distinct, offsets)
     habit = (theirs + _TAKEN_HABIT * np.outer(spectrum, taken)) @ habitual_room(signal, profile, near) / distinct
     information *= 1 - in_step + in_step / (1 + in_step * information * habit**2)
-    unsteady = unsteadiness(signal.readings, scans, ions, residuals, (noise, weights), profile[scans], spectrum)
+    unsteady = unsteadiness(patch, signal.readings.channel_floors[ions], profile.max(), spectrum)
     information /= 1 + information * ((_PURITY * spectrum.max()) ** 2 + _FLICKER**2 * unsteady)
 
     def beyond_chance(left: np.ndarray) -> float:
@@ -83,7 +80,7 @@ def judge(signal: Signal, r: int, spectra_are_known: bool = False) -> Verdict:
     for j in np.flatnonzero(shares**2 * np.diag(gram) > BY_CHANCE):
         misshapen, level = _misshapen(signal, near[j], shares[j] * profile), signal.elution[:, near[j]]
         ragged = max(signal.apex_leeways[near[j]], LEEWAY) if signal.is_peak[near[j]] else LEEWAY
-        variances = 1 / (1 / noise @ theirs[:, j] ** 2 + 1e-30) + cells * (ragged * level[scans]) ** 2
+        variances = 1 / (patch.precisions @ (theirs[:, j] ** 2).astype(np.float32) + 1e-30) + cells * (ragged * level[scans]) ** 2
         prices[j] = (misshapen[scans] ** 2 / variances).sum() / shares[j] ** 2
     hosts[near] = shares = _nonnegative(gram + np.diag(prices), cross)
     return Verdict(beyond_chance(spectrum - theirs @ shares) + prices @ shares**2, beyond_chance(spectrum), hosts)
@@ -100,9 +97,9 @@ def lasting(values: np.ndarray, steepest: float) -> np.ndarray:
 
 def neighbours(signal: Signal, r: int) -> np.ndarray:
     """The components at its time, in its samples or in others."""
-    means = pad(np.maximum(signal.elution, 0), signal.readings.offsets).sum(0)
-    lengths = np.linalg.norm(means, axis=0)
-    touching = means[:, r] @ means > _TOUCHING * lengths[r] * lengths
+    means = signal.padded.sum(1)  # R x m
+    lengths = np.linalg.norm(means, axis=1)
+    touching = means @ means[r] > _TOUCHING * lengths[r] * lengths
     touching[r] = False
     if not signal.is_peak[r] and signal.is_peak.sum() == len(touching) - 1:
         touching[:] = False  # or peaks would be strung together in place of the only background
@@ -125,42 +122,21 @@ def _telling_ions(signal: Signal, r: int, near: np.ndarray, profile: np.ndarray)
     return np.union1d(own[:_OWN_IONS], theirs[:_THEIR_IONS])
 
 
-def _noise(signal: Signal, r: int, scans: np.ndarray, ions: np.ndarray, samples: float) -> np.ndarray:
-    """Scans x ions, as a variance. A reading that was not stored tells little."""
-    readings, shares = signal.readings, np.where(np.arange(len(signal.is_peak)) == r, _OWN_NOISE, 1)
-    levels = signal.elution[scans].astype(np.float32) @ (signal.spectra[ions] * shares).T.astype(np.float32)
-    _fill_noise(levels, readings, scans, ions, 1 + samples / _SAMPLES_TO_DOUBLE_NOISE)
-    return levels
-
-
-@kernel
-def _fill_noise(levels: np.ndarray, readings: Readings, scans: np.ndarray, ions: np.ndarray, factor: float) -> None:
-    """In place, levels become variances."""
-    counts, usable, channel_floors = readings.counts, readings.usable, readings.channel_floors
-    for i, t in enumerate(scans):
-        floor, gain, threshold = readings.floors[t], readings.gains[t], readings.thresholds[t]
-        for j, c in enumerate(ions):
-            level = max(levels[i, j], 0.0)
-            hidden = _HIDDEN if counts[t, c] == 0 and level < threshold else 1.0
-            levels[i, j] = (floor + channel_floors[c] + gain * level) * factor * hidden / (usable[t, c] + 1e-12)
+def _noisy_levels(signal: Signal, r: int, scans: np.ndarray, ions: np.ndarray) -> np.ndarray:
+    """Scans x ions: the signal whose counting noise the test allows for."""
+    shares = np.where(np.arange(len(signal.is_peak)) == r, _OWN_NOISE, 1)
+    return signal.elution[scans].astype(np.float32) @ (signal.spectra[ions] * shares).T.astype(np.float32)
 
 
 def _refitted(
-    weights: np.ndarray,
-    residuals: np.ndarray,
-    profile: np.ndarray,
-    others: np.ndarray,
-    spectrum: np.ndarray,
-    theirs: np.ndarray,
+    patch: Patch, profile: np.ndarray, others: np.ndarray, spectrum: np.ndarray, theirs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Per ion: the component's intensity under these weights, and its precision when the others' are free too."""
-    profiles = np.vstack([profile, others.T]).astype(np.float32)
-    rows, columns = np.triu_indices(len(profiles))
-    grams = np.zeros((weights.shape[1], len(profiles), len(profiles)))
-    grams[:, rows, columns] = grams[:, columns, rows] = ((profiles[rows] * profiles[columns]) @ weights).T
-    np.einsum("cii->ci", grams)[:] *= 1 + 1e-5
+    profiles = np.column_stack([profile, others]).astype(np.float32)
+    equations = normal_equations(patch.weights.T, patch.pulls.T, profiles, profiles.T @ profiles != 0)
+    grams = np.ascontiguousarray(equations.grams())
     best = np.maximum(np.column_stack([spectrum, theirs]), 0)
-    solve_nonnegative(grams, (profiles @ (weights * residuals)).T + np.einsum("cij,cj->ci", grams, best), best)
+    solve_nonnegative(grams, equations.pulls + np.einsum("cij,cj->ci", grams, best), best)
     own, cross, grams = grams[:, 0, 0], grams[:, 0, 1:], np.ascontiguousarray(grams[:, 1:, 1:])
     # A neighbour can give up as much of an ion as it has.
     spare = best[:, 1:] / np.maximum(best[:, :1], 1e-3)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexp2_cli.resolve.evidence import judge
 from flexp2_cli.resolve.measures import DETECTED, Measures
 from flexp2_cli.resolve.solution import Solution
 from flexp2_cli.resolve.trust import Kind
@@ -57,8 +56,7 @@ def _measured(solution: Solution, measures: Measures, r: int) -> Iterator[Doubt]
     )
     yield Doubt(noise, f"noise and overlap leave its areas uncertain by {_percent(noise)}")
     yield Doubt(misfit, f"its ions disagree on its areas by {_percent(misfit)}")
-    evidence = judge(solution.signal, r).evidence
-    yield Doubt(_EVIDENCE / (evidence + 1), "the evidence that it is a compound of its own is weak")
+    yield Doubt(_EVIDENCE / (solution.evidence(r) + 1), "the evidence that it is a compound of its own is weak")
     left = measures.unexplained[r]
     yield Doubt(_PER_UNEXPLAINED * left, f"signal of {_percent(left)} of its size is left unexplained under it")
     straying = max(_PER_LEEWAY * solution.signal.apex_leeways[r], measures.imbalances[r])

@@ -9,12 +9,15 @@ from flexp2_cli.refine.fit import ShapeFit, refine
 from flexp2_cli.resolve.evidence import ENOUGH
 from flexp2_cli.resolve.hits import FLAT
 from flexp2_cli.resolve.patterns import Pattern
-from flexp2_cli.resolve.pruning import absorbed, first_guess, pruned, reshaped
+from flexp2_cli.resolve.pruning import Pruned, absorbed, first_guess, pruned, reshaped
 from flexp2_cli.resolve.search import Finding, search
 from flexp2_cli.resolve.valleys import valleys
 
 _TRIAL_ITERATIONS = 4  # enough to judge the components
-_ITERATIONS = 12
+_HEALING_ITERATIONS = 2  # after components were dropped, before the next search
+_ITERATIONS, _FURTHER_ITERATIONS = 12, 8  # at most, in the polish and in each repeat of it
+_PLENTY = 4.0  # times enough evidence
+_KEPT = 0.8  # of its area
 _MOST_IDLE_ROUNDS = 3  # that reach no higher rank than was had before
 # A first guess lacks the part that its neighbours have taken up already, so it is tried on less evidence. Each
 # trial that fails shows how much the misfit of this interval can feign, and raises that bar.
@@ -29,7 +32,11 @@ _NEAR = 2.5  # widths
 
 @dataclass
 class Round:
+    """A fit with none but compounds."""
+
     fit: ShapeFit
+    evidence: np.ndarray  # R, from each component's last test
+    origins: list[Pattern | None]  # R, the pattern that each was first guessed from
     left: float = 0.0  # the evidence for the best further component
 
 
@@ -61,38 +68,63 @@ class Growth:
         return "What is left holds no compound."
 
     def grow(self, fit: ShapeFit) -> ShapeFit:
-        fit, is_polished, idle = self._judged(fit, _TRIAL_ITERATIONS), False, 0
+        self._begin(fit)
+        is_polished, idle = False, 0
         while True:
+            fit, highest = self.rounds[-1].fit, max(one.fit.rank for one in self.rounds)
             larger = self._split(fit) or self._larger(fit) if idle < _MOST_IDLE_ROUNDS else None
             if larger is None and is_polished:
                 return fit
             if larger is None:
-                fit, is_polished = self._judged(fit, _ITERATIONS), True
+                self._polish()
+                is_polished = True
                 continue
-            highest = max(one.fit.rank for one in self.rounds)
-            if (tried := self._judged(larger, _TRIAL_ITERATIONS, fit)) is not fit:
-                fit, is_polished = tried, False
-            idle += fit.rank <= highest
+            is_polished &= not self._try(larger, must_grow=is_polished)
+            idle += self.rounds[-1].fit.rank <= highest
 
-    def _judged(self, fit: ShapeFit, iterations: int, before: ShapeFit | None = None) -> ShapeFit:
-        """Refined, and with none but compounds. If nothing lasts that was added to the fit `before`, that stands."""
-        fit, strayed = refine(fit, iterations, each_sample=iterations == _ITERATIONS), fit.leeways
+    def _begin(self, fit: ShapeFit) -> None:
+        fit = self._with_noise(refine(fit, _TRIAL_ITERATIONS))
+        self._keep(pruned(fit, fit.rank, self.enough), [None] * fit.rank)
+
+    def _try(self, larger: ShapeFit, must_grow: bool) -> bool:
+        """Refine the last fit with its newcomers, and say whether the result takes its place."""
+        before, newest, self._newest = self.rounds[-1], self._newest, []
+        established, fit = before.fit.rank, refine(larger, _TRIAL_ITERATIONS)
         # While a newcomer is still taking over its share, the leeway of its neighbour falls, and hides it.
-        if before and (fit.shapes.is_peak & (fit.leeways < _FALLING * strayed))[: before.rank].any():
-            fit = refine(fit, iterations)
-        if self.learns_noise:
-            fit = replace(fit, readings=learn_noise(fit.signal))
-        established, newest, self._newest = before.rank if before else fit.rank, self._newest, []
-        tested, kept = pruned(fit, established, self.enough)
-        failed = [pattern for r, pattern in enumerate(newest, established) if r not in kept]
-        self._given_up += failed
+        if (fit.shapes.is_peak & (fit.leeways < _FALLING * larger.leeways))[:established].any():
+            fit = refine(fit, _TRIAL_ITERATIONS)
+        # Evidence goes with the square of the area. Those that keep plenty are not tested again until the polish.
+        shrinkage = fit.areas().sum(0)[:established] / (before.fit.areas().sum(0) + 1e-300)
+        expected = before.evidence * np.minimum(shrinkage, 1) ** 2
+        trusted = {r: expected[r] for r in np.flatnonzero((expected > _PLENTY * self.enough) & (shrinkage > _KEPT))}
+        tested = pruned(self._with_noise(fit), established, self.enough, trusted)
+        failed = [pattern for r, pattern in enumerate(newest, established) if r not in tested.kept]
         self._bar = min(self._bar * _RAISE ** len(failed), _HIGHEST_BAR)
-        if before and newest and len(failed) == len(newest):
-            return before
-        if tested.rank < fit.rank and iterations > _TRIAL_ITERATIONS:
-            return self._judged(tested, iterations)
-        self.rounds.append(Round(refine(tested, 2) if tested.rank < fit.rank else fit))
-        return self.rounds[-1].fit
+        if newest and (len(failed) == len(newest) or (must_grow and tested.fit.rank <= established)):
+            self._given_up += newest
+            return False
+        self._given_up += failed
+        self._keep(tested, [*before.origins, *newest])
+        return True
+
+    def _polish(self) -> None:
+        """Refine until the areas settle, and again for as long as components then fail the test."""
+        fit, origins, iterations = self.rounds[-1].fit, self.rounds[-1].origins, _ITERATIONS
+        while True:
+            fit = self._with_noise(refine(fit, iterations, each_sample=True))
+            tested = pruned(fit, fit.rank, self.enough)
+            if tested.fit.rank == fit.rank:
+                self.rounds.append(Round(fit, tested.evidence, origins))
+                return
+            self._given_up += [pattern for r, pattern in enumerate(origins) if pattern and r not in tested.kept]
+            fit, origins, iterations = tested.fit, [origins[r] for r in tested.kept], _FURTHER_ITERATIONS
+
+    def _keep(self, tested: Pruned, origins: list[Pattern | None]) -> None:
+        fit = refine(tested.fit, _HEALING_ITERATIONS) if len(tested.kept) < len(origins) else tested.fit
+        self.rounds.append(Round(fit, tested.evidence, [origins[r] for r in tested.kept]))
+
+    def _with_noise(self, fit: ShapeFit) -> ShapeFit:
+        return fit.with_readings(learn_noise(fit.signal)) if self.learns_noise else fit
 
     def _split(self, fit: ShapeFit) -> ShapeFit | None:
         larger = fit
@@ -100,8 +132,7 @@ class Growth:
             spectrum, profile, width = fit.spectra[:, r], fit.elution[:, r], float(fit.shapes.widths[r])
             if larger.rank < self.most and all(abs(time - tried) > width for tried in self._valleys):
                 self._valleys.append(time)
-                order = np.where(np.arange(larger.rank) == r, larger.rank, np.arange(larger.rank))
-                larger = larger.joined(first_guess(fit, spectrum, profile * (1 - shares), True)).only(order)
+                larger = larger.with_component(r, first_guess(fit, spectrum, profile * (1 - shares), True))
                 larger = self._with(
                     larger, Pattern(spectrum, profile * shares, np.zeros(len(spectrum), bool), time, width)
                 )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexp2_cli.parafac2.data import pad, per_scan, per_slice
+from flexp2_cli.parafac2.data import pad, per_slice
 from flexp2_cli.refine.signal import Signal
 
 _YIELD = 0.15  # by this share, an ion that a peak's load brings about varies between samples
@@ -18,14 +18,14 @@ _PRESENT = 0.02  # of the largest amount
 
 def is_part_of(signal: Signal, r: int, host: int) -> bool:
     """It is the smaller of two that have one apex and keep in step, so that nothing shows them to be two."""
-    (profile, other), offsets = np.maximum(signal.elution[:, [r, host]].T, 0), signal.readings.offsets
+    profile, other = signal.padded[r], signal.padded[host]  # K x m
     length, larger = np.linalg.norm(profile), np.linalg.norm(other)
-    if length > larger or profile @ other <= _SAME_COURSE * length * larger:
+    if length > larger or np.vdot(profile, other) <= _SAME_COURSE * length * larger:
         return False
-    squares = np.column_stack([profile, other]) ** 2
-    sizes = per_slice(squares, offsets) + 1e-30
-    centres = per_slice(squares * np.arange(len(squares))[:, None], offsets) / sizes
-    amounts, loads = per_slice(profile, offsets), per_slice(other, offsets)
+    squares = np.stack([profile, other], axis=1) ** 2
+    sizes = squares.sum(2) + 1e-30
+    centres = squares @ np.arange(squares.shape[2]) / sizes
+    amounts, loads = profile.sum(1), other.sum(1)
     width = (loads**2).sum() / sizes[:, 1].sum() / (2 * np.sqrt(np.pi))
     apart = np.average(np.abs(centres[:, 0] - centres[:, 1]), weights=np.sqrt(sizes.prod(1)))
     out_of_step = max(_out_of_step(amounts, loads), _out_of_step(loads, amounts))
@@ -62,15 +62,16 @@ def _out_of_step(amounts: np.ndarray, loads: np.ndarray) -> float:
 
 def habitual_room(signal: Signal, profile: np.ndarray, near: np.ndarray) -> np.ndarray:
     """Per neighbour: the length of the deviation along the profile that one of its ions may show in every sample."""
-    offsets, theirs = signal.readings.offsets, np.maximum(signal.elution[:, near], 1e-30)
-    padded, own = pad(theirs, offsets), pad(profile, offsets)  # K x m (x neighbours)
-    apexes, amounts = padded.argmax(1), own.sum(1)
-    in_tail = np.arange(len(theirs))[:, None] > per_scan(apexes + offsets[:-1, None], offsets)
-    heights = per_scan(padded.max(1), offsets)
+    offsets, scans = signal.readings.offsets, np.flatnonzero(profile)
+    padded, own = signal.padded[near], pad(profile, offsets)  # (neighbours x) K x m
+    samples, apexes, amounts = np.searchsorted(offsets, scans, "right") - 1, padded.argmax(2), own.sum(1)
+    # Neighbours x scans, from here on.
+    theirs, heights = padded[:, samples, scans - offsets[samples]] + 1e-30, padded.max(2)[:, samples] + 1e-30
+    in_tail = scans > (apexes + offsets[:-1])[:, samples]
     tailing = in_tail * (1 - theirs / heights) / (1 / (_LINGERING * heights) + 1 / theirs)
     # Ions that linger begin to do so at the apex. What rises only later is no such tail.
     width = amounts.sum() / own.max(1).sum() / np.sqrt(2 * np.pi)
-    delays = np.maximum(amounts @ (own.argmax(1)[:, None] - apexes) / amounts.sum(), 0) / width
-    room = np.maximum(_AT_APEX * signal.apex_leeways[near] * theirs, signal.leeway_profiles[:, near])
-    room += tailing / (1 + (delays / _LINGERING_DELAY) ** 4)
-    return profile @ room / np.linalg.norm(profile) * signal.is_peak[near]
+    delays = np.maximum((own.argmax(1) - apexes) @ amounts / amounts.sum(), 0) / width
+    room = np.maximum(_AT_APEX * signal.apex_leeways[near, None] * theirs, signal.leeway_profiles[scans].T[near])
+    room += tailing / (1 + (delays[:, None] / _LINGERING_DELAY) ** 4)
+    return room @ profile[scans] / np.linalg.norm(profile) * signal.is_peak[near]

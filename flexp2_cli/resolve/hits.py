@@ -31,7 +31,7 @@ class Leftover:
         some = offsets[:-1, None] + (np.diff(offsets)[:, None] * (np.arange(_PROBES) + 0.5) / _PROBES).astype(np.intp)
         ranked = np.sort(signal.residuals[some], axis=1)  # K x probes x n
         pedestals = per_scan(np.maximum(ranked[:, _PROBES // 4 : _PROBES // 2 + 1].mean(1), 0), offsets)
-        return cls(signal.residuals, pedestals, signal.readings.noise(signal.fitted()), signal.leeway())
+        return cls(signal.residuals, pedestals, signal.readings.noise(signal.fitted), signal.leeway())
 
 
 @dataclass(frozen=True)

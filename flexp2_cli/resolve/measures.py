@@ -46,7 +46,7 @@ def measure(signal: Signal, fit: ShapeFit | None) -> Measures:
     heights, apexes = tops(elution, times, offsets)
     smooth = smoothed(positive, offsets)
     directions = positive / lengths_or_one(positive, 0)
-    fitted = signal.fitted()
+    fitted = signal.fitted
     residuals, per_area = signal.residuals, scan_times(times, offsets) * spectra.sum(0)
     return Measures(
         shapes=shapes,
@@ -67,7 +67,7 @@ def measure(signal: Signal, fit: ShapeFit | None) -> Measures:
 
 def misfits(signal: Signal, usual_gain: float | None = None) -> tuple[float, np.ndarray]:
     """The root mean square of the residuals in standard deviations: overall, and per sample."""
-    fitted, residuals, gains = signal.fitted(), signal.residuals, signal.readings.gains
+    fitted, residuals, gains = signal.fitted, signal.residuals, signal.readings.gains
     readings = signal.readings._replace(gains=np.minimum(gains, _NOISIEST * np.float32(usual_gain or np.median(gains))))
     # A reading far above the fit brings its own counting noise.
     squares = residuals**2 / (readings.noise(fitted + np.maximum(residuals, 0) / 2) + (LEEWAY * fitted) ** 2)

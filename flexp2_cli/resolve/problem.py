@@ -14,7 +14,7 @@ from flexp2_cli.prepare.saturation import fill_saturated
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.refine.flicker import discount_flicker
-from flexp2_cli.refine.readings import Readings
+from flexp2_cli.refine.readings import Readings, usual_scan_time
 from flexp2_cli.refine.signal import LEEWAY
 from flexp2_cli.refine.threshold import find_thresholds
 
@@ -93,7 +93,7 @@ def as_readings(
     no_floors, mz = np.zeros(len(lags), np.float32), slices.mz.astype(np.float64)
     no_misfits = np.zeros((len(sample_noise), len(lags)), np.float32)
     noise_terms = floors, gains, limits, mz, no_floors, no_misfits
-    readings = Readings(counts, usable, times, offsets, *noise_terms, lags.astype(np.float32))
+    readings = Readings(counts, usable, times, offsets, *noise_terms, usual_scan_time(times), lags.astype(np.float32))
     discount_flicker(readings)
     return readings
 

@@ -1,6 +1,8 @@
 """Drop the components that fail the test, and give their signal to the neighbours."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +18,19 @@ def first_guess(fit: ShapeFit, spectrum: np.ndarray, profile: np.ndarray, is_pea
     return ShapeFit.from_profiles(Signal(fit.readings, spectrum[:, None], profile[:, None], np.array([is_peak])))
 
 
-def pruned(fit: ShapeFit, established: int, enough: float) -> tuple[ShapeFit, list[int]]:
-    """Also returns which components are left.
+class Pruned(NamedTuple):
+    fit: ShapeFit
+    kept: list[int]  # which components are left
+    evidence: np.ndarray  # for each of those
+
+
+def pruned(fit: ShapeFit, established: int, enough: float, trusted: Mapping[int, float] | None = None) -> Pruned:
+    """The `trusted` components are not tested, and keep the evidence that is given for them.
 
     Of two halves of one compound, neither passes while the other is there. So they go one by one: first those that
     were added after the `established` ones, and of those the smallest.
     """
-    kept, passed = list(range(fit.rank)), set()
+    kept, passed = list(range(fit.rank)), dict(trusted or {})
     while True:
         sizes = fit.areas().sum(0)
         for r in sorted(range(fit.rank), key=lambda r: (kept[r] < established, sizes[r])):
@@ -34,9 +42,9 @@ def pruned(fit: ShapeFit, established: int, enough: float) -> tuple[ShapeFit, li
                 fit = absorbed(fit.only(others), fit.elution[:, r], verdict.hosts[others])
                 del kept[r]
                 break
-            passed.add(kept[r])
+            passed[kept[r]] = verdict.evidence
         else:
-            return fit, kept
+            return Pruned(fit, kept, np.array([passed[r] for r in kept]))
 
 
 def reshaped(fit: ShapeFit, profile: np.ndarray, hosts: np.ndarray) -> np.ndarray:
@@ -49,8 +57,6 @@ def absorbed(fit: ShapeFit, profile: np.ndarray, hosts: np.ndarray) -> ShapeFit:
     """The hosts take up their shares of a profile. The components keep their order."""
     changed = reshaped(fit, profile, hosts)
     fit = replace(fit, elution=fit.elution + np.outer(profile, hosts))
-    order = np.arange(fit.rank)
-    for r in np.flatnonzero(changed):
-        order[r] = fit.rank
-        fit = fit.joined(first_guess(fit, fit.spectra[:, r], fit.elution[:, r], True))
-    return fit.only(order)
+    for r in np.flatnonzero(changed).tolist():
+        fit = fit.with_component(r, first_guess(fit, fit.spectra[:, r], fit.elution[:, r], True))
+    return fit

@@ -13,7 +13,7 @@ from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.refine.first_shapes import looks_like_peak
 from flexp2_cli.refine.fit import ShapeFit
 from flexp2_cli.refine.signal import LEEWAY, Signal
-from flexp2_cli.resolve.evidence import ENOUGH
+from flexp2_cli.resolve.evidence import ENOUGH, judge
 from flexp2_cli.resolve.growth import Growth
 from flexp2_cli.resolve.problem import MOST_AT_FIRST, Problem, Scaled, scale_problem
 
@@ -37,6 +37,11 @@ class Solution:
     @property
     def rank(self) -> int:
         return len(self.signal.is_peak)
+
+    def evidence(self, r: int) -> float:
+        """That component r is a compound, as a chi-square."""
+        last = self.growth.rounds[-1] if self.growth else None
+        return float(last.evidence[r]) if last and last.fit is self.fit else judge(self.signal, r).evidence
 
     @property
     def converged(self) -> bool:

@@ -72,4 +72,4 @@ def test_each_channel_is_fitted_at_the_moment_when_it_was_read(lag, width, apex)
 
     scans = np.arange(40.0)
     signal = Signal(readings_of(np.zeros((40, 1)), lags=lag), np.ones((1, 1)), bell(scans), np.array([True]))
-    np.testing.assert_allclose(signal.fitted(), bell(scans + lag), atol=0.015)
+    np.testing.assert_allclose(signal.fitted, bell(scans + lag), atol=0.015)
