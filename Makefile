@@ -32,12 +32,14 @@ lint: $(VENV)/.installed-dev
 # RUNS is a folder of real runs, and LIBRARY an MSP file; the benchmarks that need one are left out without it.
 bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/study_accuracy.py --peer
 	$(BIN)/python benchmarks/paper_experiment.py
 	$(BIN)/python benchmarks/startup.py
 	$(BIN)/python benchmarks/quantifying.py
 	$(BIN)/python benchmarks/reading.py $(if $(RUNS),--runs "$(RUNS)")
 	$(BIN)/python benchmarks/solver_speed.py $(if $(RUNS),"$(RUNS)")
 ifdef RUNS
+	$(BIN)/python benchmarks/against_release.py "$(RUNS)"
 	$(BIN)/python benchmarks/study_timing.py "$(RUNS)"
 	$(BIN)/python benchmarks/study_overlap.py "$(RUNS)"
 endif

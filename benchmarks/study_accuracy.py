@@ -1,9 +1,10 @@
-"""How much of a simulated study `flexp2 run` recovers with its default options.
+"""How much of a simulated study `flexp2 run` recovers with its default options, and PyMassSpec at its best.
 
-python benchmarks/study_accuracy.py [--seeds 0 1 2] [--only CASE]
+python benchmarks/study_accuracy.py [--seeds 0 1 2] [--only CASE] [--peer]
 
-A compound is found if a row within 0.1 min has a cosine of 0.95 with its spectrum, and resolved if the cosine is 0.99
-and the area error (absolute errors over true areas, summed over samples) is at most 10%. Other rows are spurious.
+A compound is found if a row within 0.1 min has a cosine of 0.9 with its spectrum. It is tracked if the area error
+(absolute errors over true areas, summed over samples) is also at most 10% after one common factor, and resolved if
+the cosine is 0.99 and the error at most 10% as it is. Other rows are spurious.
 """
 
 import argparse
@@ -12,59 +13,45 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+from study_scores import CASES, HEADER, Scores, pooled, score
 from timed_command import flexp2
 
 from flexp2_cli.outputs.hdf5 import read_peak_table
 from flexp2_cli.outputs.simulated_study import write_simulation
+from flexp2_cli.resolve.warmup import compile_kernels
 from flexp2_cli.simulate.settings import SimulationSettings
 from flexp2_cli.simulate.study import simulate_study
 
-PLAIN = SimulationSettings(samples=16, compounds=30, cluster_size=4, resolution=0.5, size_ratio=100, skew=0.8)
-CASES = {
-    "plain": PLAIN,
-    "narrow": replace(PLAIN, peak_width=1.3, drift=1, jitter=0.15),
-    "tailing": replace(PLAIN, tailing=2, resolution=0.9),
-    "drifting": replace(PLAIN, drift=25),
-    "rare": replace(PLAIN, absent_share=0.8),
-    "unbroken": replace(PLAIN, cluster_size=None, resolution=0.9),
-}
 
-
-def score(settings: SimulationSettings) -> tuple[np.ndarray, np.ndarray, int]:
-    """Cosine and area error of each true compound, and the number of rows in the table."""
+def measure(settings: SimulationSettings, peer: bool) -> dict[str, tuple[Scores, float]]:
+    """Each tool's scores and seconds, on one core."""
     truth = simulate_study(settings)
     with tempfile.TemporaryDirectory() as scratch:
-        write_simulation(truth, Path(scratch, "runs"), "andi", "", "")
-        flexp2("run", Path(scratch, "runs"), "-o", Path(scratch, "out"), "--no-plots")
-        table = read_peak_table(Path(scratch, "out", "peaks.h5"))
-    likeness = truth.spectra[np.isin(truth.mz, table.mz)].T @ table.spectra
-    likeness *= np.abs(truth.retention_times[:, None] - table.retention_times) <= 0.1
-    true, found = linear_sum_assignment(likeness, maximize=True)
-    cosines, errors = np.zeros(len(likeness)), np.ones(len(likeness))
-    cosines[true] = likeness[true, found]
-    errors[true] = np.abs(np.nan_to_num(table.areas[:, found]) - truth.areas[:, true]).sum(0) / truth.areas[
-        :, true
-    ].sum(0)
-    return cosines, errors, len(table.ids)
+        runs, out = Path(scratch, "runs"), Path(scratch, "out")
+        write_simulation(truth, runs, "andi", "", "")
+        seconds = flexp2("run", runs, "-o", out, "--no-plots", "--jobs", 1, cores=1).seconds
+        table = read_peak_table(out / "peaks.h5")
+        results = {"flexp2": (score(truth, table.retention_times, table.mz, table.spectra, table.areas), seconds)}
+        if peer:
+            from pymassspec_peer import best_of_pymassspec
+
+            results["PyMassSpec"] = best_of_pymassspec(truth, runs)
+    return results
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
     parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--peer", action="store_true", help="also run PyMassSpec, which takes minutes for each study")
     args = parser.parse_args()
-    print("| Case | Found | Resolved | Spurious | Median area error |")
+    compile_kernels(print)
+    print(f"| Case | Tool | {HEADER} | Time |")
     for name in args.only:
-        cosines, errors, rows = map(
-            np.hstack, zip(*(score(replace(CASES[name], seed=s)) for s in args.seeds), strict=True)
-        )
-        found, resolved = cosines >= 0.95, (cosines >= 0.99) & (errors <= 0.1)
-        spurious = 1 - found.sum() / rows.sum()
-        print(
-            f"| {name} | {found.mean():.0%} | {resolved.mean():.0%} | {spurious:.0%} | {np.median(errors):.1%} |",
-            flush=True,
-        )
+        studies = [measure(replace(CASES[name], seed=seed), args.peer) for seed in args.seeds]
+        for tool in studies[0]:
+            scores, seconds = zip(*(study[tool] for study in studies), strict=True)
+            print(f"| {name} | {tool} | {pooled(list(scores))} | {np.mean(seconds):.1f} s |", flush=True)
 
 
 if __name__ == "__main__":

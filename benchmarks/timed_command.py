@@ -4,6 +4,7 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 import psutil
@@ -18,11 +19,13 @@ class Cost(NamedTuple):
         return f"{self.seconds:.1f} s ({self.cpu_seconds:.0f} s of CPU), largest process {self.peak_mb:.0f} MB"
 
 
-def flexp2(*words: object, cores: int | None = None) -> Cost:
-    """`cores` confines the command and its workers, where the system allows that."""
+def flexp2(*words: object, cores: int | None = None, source: Path | None = None) -> Cost:
+    """`cores` confines the command and its workers, where the system allows that. `source` holds another version."""
     messages = tempfile.TemporaryFile()  # noqa: SIM115
     began = time.perf_counter()
-    process = psutil.Popen([sys.executable, "-m", "flexp2_cli", *map(str, words), "--quiet"], stderr=messages)
+    process = psutil.Popen(
+        [sys.executable, "-m", "flexp2_cli", *map(str, words), "--quiet"], stderr=messages, cwd=source
+    )
     if cores and hasattr(process, "cpu_affinity"):
         process.cpu_affinity(process.cpu_affinity()[:cores])
     peak, cpu = 0, {}

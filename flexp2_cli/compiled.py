@@ -7,11 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.extending import intrinsic, register_jitable
+from numba import extending
 
 from flexp2_cli.kernel_cache import keep_on_disk
-
-__all__ = ["inlined", "intrinsic", "kernel", "step"]
 
 # Reordering sums lets loops vectorise. The flags that assume away NaN and infinity stay off.
 _OPTIONS: dict[str, Any] = {
@@ -40,9 +38,14 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def step(function: Callable[..., Any]) -> Any:
     """A part of a kernel, which is compiled and cached with it. Called from Python, it runs as Python."""
-    return register_jitable(**_OPTIONS)(function)
+    return extending.register_jitable(**_OPTIONS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A step that is too small to repay a call."""
+    """A step that is too small to repay a call, or has one caller: LLVM optimises a step again within each caller."""
     return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+def intrinsic(function: Callable[..., Any]) -> Any:
+    """A step that writes its own LLVM instructions."""
+    return extending.intrinsic(function)

@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _causes: list[str] = []  # why kernels could not be kept
 
@@ -11,7 +12,9 @@ _causes: list[str] = []  # why kernels could not be kept
 class ForgivingCache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # Numba's own method first imports all that it could need for compiling, which takes a third of a second.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything
             with suppress(OSError):
                 self.flush()  # saving reads the index too
@@ -34,7 +37,7 @@ def keep_on_disk(dispatcher: Any) -> None:
 def cache_warnings() -> list[str]:
     """At most one, about the kernels that this process has compiled."""
     return [
-        f"The compiled solver cannot be stored ({cause}), so each command compiles it again, which takes about half "
-        "a minute. Set the environment variable NUMBA_CACHE_DIR to a folder that you can write to."
+        f"The compiled solver cannot be stored ({cause}), so each command compiles it again, which takes about "
+        "20 seconds. Set the environment variable NUMBA_CACHE_DIR to a folder that you can write to."
         for cause in _causes[:1]
     ]

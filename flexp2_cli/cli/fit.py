@@ -1,6 +1,6 @@
 """`flexp2 fit`"""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -31,16 +31,18 @@ def fit(interval: tuple[float, float], output: Path, **params: Any) -> None:
     """
     from flexp2_cli.outputs.lock import locked
     from flexp2_cli.outputs.results import check_destination, write_fit_result
+    from flexp2_cli.study.assistants import Assistants
 
     check_destination(output, params["force"])
-    with locked(output):
-        model = _fitted(interval, params)
+    writing = output_settings(params)
+    with locked(output), Assistants(worker_count(params), writing.plots) as assistants:
+        model = _fitted(interval, params, assistants.help_compiling)
         with progress(f"Writing {output}"):
-            write_fit_result(model, output, output_settings(params))
+            write_fit_result(model, output, writing, assistants.draw)
     print_model_table(model)
 
 
-def _fitted(interval: tuple[float, float], params: Mapping[str, Any]) -> "Model":
+def _fitted(interval: tuple[float, float], params: Mapping[str, Any], on_compiling: Callable[[], None]) -> "Model":
     from flexp2_cli.identify.naming import load_references, name_compounds
     from flexp2_cli.readers.load import read_runs
     from flexp2_cli.study.one_interval import cut_interval, fit_interval
@@ -57,7 +59,11 @@ def _fitted(interval: tuple[float, float], params: Mapping[str, Any]) -> "Model"
     from flexp2_cli.kernel_cache import cache_warnings
     from flexp2_cli.resolve.warmup import announcing_compilation
 
-    with progress(f"Fitting {settings.starts} starts"), announcing_compilation(note):
+    def announce(message: str) -> None:
+        note(message)
+        on_compiling()
+
+    with progress(f"Fitting {settings.starts} starts"), announcing_compilation(announce):
         model = fit_interval(runs, slices, settings, binning, worker_count(params))
     for warning in (*cache_warnings(), *model.warnings):
         warn(warning)

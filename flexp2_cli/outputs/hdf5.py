@@ -14,17 +14,19 @@ from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.atomic import atomic_path
 from flexp2_cli.outputs.hdf5_fields import read_fields, to_json, write_fields
 from flexp2_cli.records.model import Model
+from flexp2_cli.records.model_core import ModelCore
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.version import __version__
 
 FORMAT_VERSION = 1
-_FORMATS = {Model: "flexp2-model", PeakTable: "flexp2-peaks"}
+_FORMATS = {Model: "flexp2-model", ModelCore: "flexp2-model", PeakTable: "flexp2-peaks"}
 # One letter per axis; axes with the same letter must be equally long.
 _SHAPES = {
     Model: {
         "samples": "K", "mz": "n", "times": "Km", "scan_counts": "K", "spectra": "nR", "profiles": "KmR",
         "amounts": "KR", "areas": "KR", "retention_times": "R", "kinds": "R",
     },
+    ModelCore: {"mz": "n", "times": "Km", "spectra": "nR", "profiles": "KmR", "amounts": "KR", "kinds": "R"},
     PeakTable: {"samples": "K", "mz": "n", "spectra": "nP", "areas": "KP", "retention_times": "P", "ids": "P"},
 }  # fmt: skip
 
@@ -41,6 +43,10 @@ def write_peak_table(table: PeakTable, path: Path) -> None:
 
 def read_model(path: Path) -> Model:
     return _read(Path(path), Model)
+
+
+def read_model_core(path: Path) -> ModelCore:
+    return _read(Path(path), ModelCore)
 
 
 def read_peak_table(path: Path) -> PeakTable:
@@ -102,7 +108,7 @@ def _check_format(path: Path, file: h5py.File, expected: str) -> None:
         )
 
 
-def _check_shapes(record: Model | PeakTable) -> None:
+def _check_shapes(record: Model | ModelCore | PeakTable) -> None:
     lengths: dict[str, int] = {}
     for name, axes in _SHAPES[type(record)].items():
         shape = np.shape(getattr(record, name))

@@ -1,7 +1,7 @@
 """A result folder as a whole: which files it holds, and replacing them together."""
 
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,7 @@ from flexp2_cli.outputs.atomic import atomic_files, write_errors
 from flexp2_cli.outputs.compounds import Compounds, compounds_of
 from flexp2_cli.outputs.hdf5 import file_image, read_model, read_peak_table
 from flexp2_cli.outputs.msp import write_msp
+from flexp2_cli.outputs.plots import PLOTS, Plot, draw_plots, plots_of
 from flexp2_cli.outputs.quantity_sheets import quantity_sheets
 from flexp2_cli.outputs.quantity_tables import QUANTITY_FILES, quantity_tables
 from flexp2_cli.outputs.report import write_report
@@ -22,11 +23,11 @@ from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
 from flexp2_cli.records.settings import OutputSettings
 
 MODEL_FILE, PEAKS_FILE = "model.h5", "peaks.h5"
-_PLOTS = ("profiles", "spectra", "diagnostics", "rank", "compounds")
+Painter = Callable[[Sequence[Plot]], None]
 _PLOT_FORMATS = ("png", "svg", "pdf")
 _DRAWN_FILES = (
     "report.html",
-    *(f"{name}.{suffix}" for name in _PLOTS for suffix in _PLOT_FORMATS),
+    *(f"{name}.{suffix}" for name in PLOTS for suffix in _PLOT_FORMATS),
 )
 _RESULT_FILES = (
     MODEL_FILE, PEAKS_FILE, "peaks.csv", "peaks.xlsx", "measurements.csv", "areas_by_sample.csv", "matches.csv",
@@ -66,10 +67,10 @@ def read_result(path: Path) -> Model | PeakTable:
     return read_model(folder / MODEL_FILE)
 
 
-def write_fit_result(model: Model, folder: Path, settings: OutputSettings) -> None:
+def write_fit_result(model: Model, folder: Path, settings: OutputSettings, paint: Painter = draw_plots) -> None:
     if (folder / PEAKS_FILE).exists():
         raise Flexp2Error(f"{folder} holds a whole study, which one interval never replaces. Choose another with -o.")
-    _replace_result(model, folder, settings)
+    _replace_result(model, folder, settings, paint)
 
 
 def write_study_result(table: PeakTable, folder: Path, settings: OutputSettings) -> None:
@@ -84,7 +85,7 @@ def write_study_result(table: PeakTable, folder: Path, settings: OutputSettings)
 
 def update_result(result: Model | PeakTable, folder: Path, peaks_changed: bool = True) -> None:
     """Store a changed result, and write again every table and plot that the folder holds and that may differ."""
-    formats = [suffix for suffix in _PLOT_FORMATS if any((folder / f"{name}.{suffix}").exists() for name in _PLOTS)]
+    formats = [suffix for suffix in _PLOT_FORMATS if any((folder / f"{name}.{suffix}").exists() for name in PLOTS)]
     with atomic_files(folder, superseded=["ladder.csv"] * peaks_changed) as stage:
         _write_data(result, stage, (folder / "areas_by_sample.csv").exists(), peaks_changed)
         _draw(result, folder, stage, formats if peaks_changed else ())
@@ -101,10 +102,12 @@ def redraw_result(result: Model | PeakTable, folder: Path, settings: OutputSetti
         return sorted(file.name for file in stage.iterdir())
 
 
-def _replace_result(result: Model | PeakTable, folder: Path, settings: OutputSettings) -> None:
+def _replace_result(
+    result: Model | PeakTable, folder: Path, settings: OutputSettings, paint: Painter = draw_plots
+) -> None:
     with atomic_files(folder, superseded=_RESULT_FILES) as stage:
         _write_data(result, stage, settings.samples_as_rows)
-        _draw(result, folder, stage, [settings.plot_format] if settings.plots else [])
+        _draw(result, folder, stage, [settings.plot_format] if settings.plots else [], paint)
 
 
 def _write_data(result: Model | PeakTable, stage: Path, samples_as_rows: bool, with_peaks: bool = True) -> None:
@@ -112,13 +115,11 @@ def _write_data(result: Model | PeakTable, stage: Path, samples_as_rows: bool, w
     _write_tables(result, stage, samples_as_rows, with_peaks)
 
 
-def _draw(result: Model | PeakTable, folder: Path, stage: Path, plot_formats: Sequence[str]) -> None:
+def _draw(
+    result: Model | PeakTable, folder: Path, stage: Path, formats: Sequence[str], paint: Painter = draw_plots
+) -> None:
     write_report(result, partial(_interval_model, folder), stage / "report.html")
-    if plot_formats:
-        from flexp2_cli.outputs.plots import plot_result
-
-        for suffix in plot_formats:
-            plot_result(result, stage, suffix)
+    paint([plot for suffix in formats for plot in plots_of(result, stage, suffix)])
 
 
 def _interval_model(folder: Path, outcome: IntervalOutcome) -> Model | None:

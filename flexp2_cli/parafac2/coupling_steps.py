@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexp2_cli.compiled import step
+from flexp2_cli.compiled import inlined, step
 from flexp2_cli.parafac2.data import Data
 from flexp2_cli.parafac2.linalg import diagonalise, multiply, orthonormalise
 from flexp2_cli.parafac2.state import State
@@ -23,7 +23,7 @@ def _mix_rows(weights: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
                 out[i, t] += weight * rows[j, t]
 
 
-@step
+@inlined
 def _rotate_singular(
     profiles: np.ndarray, axes: np.ndarray, values: np.ndarray, vectors: np.ndarray, length: int, out: np.ndarray
 ) -> None:
@@ -45,7 +45,7 @@ def _rotate_singular(
     _mix_rows(ordered_vectors, padded, out)
 
 
-@step
+@inlined
 def update_rotations(state: State, data: Data) -> None:
     """P_k = the polar factor of B_k B*', from the eigenvectors of its R x R cross-product."""
     rank = len(state.shared)
@@ -82,7 +82,7 @@ def update_rotations(state: State, data: Data) -> None:
                     state.aligned[k, i, j] = total
 
 
-@step
+@inlined
 def update_shared_profiles(state: State) -> None:
     """B* = the weighted mean of P_k' B_k, with unit columns."""
     rank = len(state.shared)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexp2_cli.compiled import step
+from flexp2_cli.compiled import inlined, step
 from flexp2_cli.parafac2.data import Data
 from flexp2_cli.parafac2.linalg import dot
 from flexp2_cli.parafac2.state import State
@@ -79,7 +79,7 @@ def refresh_profile_grams(state: State) -> None:
                 grams[k, i, j] = grams[k, j, i] = total
 
 
-@step
+@inlined
 def update_spectra(state: State, data: Data, sweeps: int) -> None:
     """A, with unit columns; their lengths move into D_k, which leaves the model as it is."""
     count, rank = state.amounts.shape
@@ -106,7 +106,7 @@ def update_spectra(state: State, data: Data, sweeps: int) -> None:
     np.dot(np.dot(spectra, data.basis.T), data.scores, state.projections)
 
 
-@step
+@inlined
 def update_profiles(state: State, data: Data, sweeps: int, unit: bool, unimodal: bool) -> None:
     """B_k, drawn to the data and to P_k B*. Records the coupling errors."""
     count, rank, size = state.profiles.shape
@@ -141,7 +141,7 @@ def update_profiles(state: State, data: Data, sweeps: int, unit: bool, unimodal:
     refresh_profile_grams(state)
 
 
-@step
+@inlined
 def update_amounts(state: State, data: Data, sweeps: int) -> None:
     """D_k. Records the fit errors, which follow from the same small matrices."""
     count, rank = state.amounts.shape

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexp2_cli.compiled import step
+from flexp2_cli.compiled import inlined, step
 
 
 @step
@@ -31,7 +31,7 @@ def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
             out[i, j] = total
 
 
-@step
+@inlined
 def diagonalise(matrix: np.ndarray, vectors: np.ndarray) -> None:
     """Jacobi rotations on a symmetric matrix, in place, applied to the rows of `vectors` too."""
     size = len(matrix)
@@ -62,7 +62,7 @@ def diagonalise(matrix: np.ndarray, vectors: np.ndarray) -> None:
             return
 
 
-@step
+@inlined
 def orthonormalise(rows: np.ndarray) -> None:
     """Gram-Schmidt in place. A row that adds no direction is replaced by one that does."""
     count, size = rows.shape

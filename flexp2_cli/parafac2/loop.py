@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexp2_cli.compiled import kernel, step
+from flexp2_cli.compiled import inlined, kernel, step
 from flexp2_cli.parafac2.coupling_steps import update_rotations, update_shared_profiles
 from flexp2_cli.parafac2.data import Data
 from flexp2_cli.parafac2.factor_steps import refresh_profile_grams, update_amounts, update_profiles, update_spectra
@@ -25,7 +25,7 @@ class Schedule(NamedTuple):
     tol: float
 
 
-@step
+@inlined
 def tighten_coupling(state: State, schedule: Schedule) -> bool:
     """Raise each mu_k that is below its ceiling, and say whether any was."""
     raised = False
@@ -46,7 +46,7 @@ def _cost(state: State) -> float:
     return total
 
 
-@step
+@inlined
 def _extrapolate(state: State, accepted: np.ndarray, momentum: float) -> None:
     """Accept the current point, and go on beyond it in the direction of the last step."""
     point, nonnegative = state.point, len(state.point) - state.shared.size

@@ -83,14 +83,18 @@ def _fill(
                 variance = variances[k, members[t, p]] * spreads[t, p]
                 if variance * stiffness[t, p, p] < _NEGLIGIBLE:
                     continue
-                posterior, pull = variance / (1 + variance * stiffness[t, p, p]), pulls[t, p]
+                left, pull = 1 / (1 + variance * stiffness[t, p, p]), pulls[t, p]
                 for a in range(size):
                     links[a] = stiffness[t, p, a]
                 for a in range(size):
-                    taken = posterior * links[a]
+                    taken = variance * left * links[a]
                     pulls[t, a] -= taken * pull
                     for b in range(size):
                         stiffness[t, a, b] -= taken * links[b]
+                # For the profile's own entries, that difference can lose every digit.
+                pulls[t, p] = left * pull
+                for a in range(size):
+                    stiffness[t, p, a] = stiffness[t, a, p] = left * links[a]
 
 
 def depart(

@@ -24,6 +24,8 @@ from flexp2_cli.refine.weights import scan_equations, weigh, with_misfits
 _CHANNELS = 48, 8  # the shapes are learnt from this many, and this many more for each component
 _TOLERANCE = 4e-3  # change of a component's areas in one iteration
 _SAMPLE_ITERATIONS = 8
+_WEAK = 1e4  # chi-square; a curve that is 5% off then costs less than the evidence for one compound
+_FEW = 0.01  # of all heights, which may be left moving
 _FAINTEST = 0.5  # standard deviations of noise, over all ions: where a peak ends in the sample that has most of it
 
 
@@ -89,15 +91,21 @@ class ShapeFit:
             self.mixing_errors[np.ix_(kept, kept)],
         )
 
-    def sample(self, k: int) -> "ShapeFit":
-        """Sample k alone."""
+    def samples(self, chosen: np.ndarray) -> "ShapeFit":
         return replace(
             self,
-            readings=self.readings.sample(k),
-            elution=self.elution[self.readings.offsets[k] : self.readings.offsets[k + 1]],
-            parameters=self.parameters[k : k + 1],
-            departure_variances=self.departure_variances[k : k + 1],
+            readings=self.readings.samples(chosen),
+            elution=self.elution[self.readings.scans_of(chosen)],
+            parameters=self.parameters[chosen],
+            departure_variances=self.departure_variances[chosen],
         )
+
+    def with_samples(self, chosen: np.ndarray, other: "ShapeFit") -> "ShapeFit":
+        """The inverse of `samples`: those that were chosen get the profiles of `other`."""
+        elution, parameters, variances = self.elution.copy(), self.parameters.copy(), self.departure_variances.copy()
+        elution[self.readings.scans_of(chosen)] = other.elution
+        parameters[chosen], variances[chosen] = other.parameters, other.departure_variances
+        return replace(self, elution=elution, parameters=parameters, departure_variances=variances)
 
     def joined(self, other: "ShapeFit") -> "ShapeFit":
         """The components of both."""
@@ -111,14 +119,17 @@ class ShapeFit:
         return replace(self, shapes=self.shapes.joined(other.shapes), mixing_errors=errors, **arrays)
 
 
-def refine(fit: ShapeFit, iterations: int, each_sample: bool = False) -> ShapeFit:
-    """Improve everything until the summed areas settle, or those of `each_sample`. Spectra get unit length."""
+def refine(fit: ShapeFit, iterations: int, each_sample: bool = False, hasty: bool = False) -> ShapeFit:
+    """Improve everything until the summed areas settle, or those of `each_sample`. Spectra get unit length.
+
+    A `hasty` refinement leaves the curves of weak peaks as they are, which halves the shared unknowns.
+    """
     if not fit.rank:
         return fit
     chosen = _informative_channels(fit)
     lean = replace(fit, readings=fit.readings.channels(chosen), spectra=fit.spectra[chosen])
     for _ in range(iterations):
-        lean, step = _iterate(lean)
+        lean, step = _iterate(lean, hasty)
         if lean.settled.all():
             break
     if each_sample:
@@ -138,27 +149,35 @@ def refine(fit: ShapeFit, iterations: int, each_sample: bool = False) -> ShapeFi
     return _normalised(replace(fit, spectra=spectra, elution=elution, mixing_errors=errors))
 
 
-def _iterate(fit: ShapeFit) -> tuple[ShapeFit, Step]:
-    before, band = fit.areas(), _band(fit)
+def _iterate(fit: ShapeFit, hasty: bool) -> tuple[ShapeFit, Step]:
+    before, band = fit.areas(), _band(fit, _faintest(fit))
     fit = fit.within(band).reweighted()
-    fit, step = update_profiles(fit, band, best_spectra(fit.signal, band.overlaps()))
+    fit, step = update_profiles(fit, band, best_spectra(fit.signal, band.overlaps()), hasty)
     noise = step.height_errors().sum(0) / (fit.parameters[:, :, HEIGHT].sum(0) + 1e-30)
     return replace(fit, settled=_settled(before, fit.areas(), noise) | ~fit.shapes.is_peak), step
 
 
 def _settle_samples(fit: ShapeFit) -> ShapeFit:
     """A weak sample adds little to the sums, and is slow to rise out of the threshold."""
+    fit = fit.reweighted()
+    moving, usual_misfits, faintest = (
+        np.arange(len(fit.parameters)),
+        fit.readings.channel_misfits.max(0),
+        _faintest(fit),
+    )
     for _ in range(_SAMPLE_ITERATIONS):
-        before, band = fit.parameters, _band(fit)
-        fit, step = update_profiles(fit.within(band).reweighted(), band, None)
-        slack = np.maximum(step.height_errors() / 3, _TOLERANCE * before[:, :, HEIGHT])
-        moving = (np.abs(fit.parameters - before)[:, :, HEIGHT] > slack) & fit.shapes.is_peak
-        if moving.mean() < 0.01:
+        some = fit.samples(moving)
+        band, before = _band(some, faintest), some.parameters[:, :, HEIGHT]
+        some, step = update_profiles(some.within(band).reweighted(usual_misfits), band, None)
+        fit, slack = fit.with_samples(moving, some), np.maximum(step.height_errors() / 3, _TOLERANCE * before)
+        moved = (np.abs(some.parameters[:, :, HEIGHT] - before) > slack) & fit.shapes.is_peak
+        moving = moving[moved.any(1)]
+        if moved.sum() < _FEW * len(fit.parameters) * fit.rank:
             break
     return fit
 
 
-def update_profiles(fit: ShapeFit, band: Band, spectra: Spectra | None) -> tuple[ShapeFit, Step]:
+def update_profiles(fit: ShapeFit, band: Band, spectra: Spectra | None, hasty: bool = False) -> tuple[ShapeFit, Step]:
     """With new `spectra`, also learn all that the samples share. Without, each sample is fitted on its own."""
     readings, variances, offsets = fit.readings, fit.departure_variances, fit.readings.offsets
     signal = fit.signal.with_spectra(spectra.values) if spectra else fit.signal
@@ -166,9 +185,9 @@ def update_profiles(fit: ShapeFit, band: Band, spectra: Spectra | None) -> tuple
     curves = evaluate(fit.shapes, fit.parameters, band, readings.times, offsets)
     evidence = weigh_evidence(equations, fit.elution, curves, band, fit.shapes.is_peak, variances, offsets)
     mixing = plan_mixing(spectra, fit.elution, band, equations, fit.shapes.typical_heights) if spectra else None
-    step = take_step(
-        Point(readings, fit.shapes, fit.parameters, band.unpacked(curves.values), band, curves, evidence), mixing
-    )
+    start = Point(readings, fit.shapes, fit.parameters, band.unpacked(curves.values), band, curves, evidence)
+    bends = fit.shapes.is_peak & (start.strengths() > _WEAK if hasty else True)
+    step = take_step(start, mixing, bends)
     elution, sums = depart(step.values, step.evidence, band, variances, offsets)
     shapes, parameters = step.shapes, step.parameters
     if spectra:
@@ -186,11 +205,14 @@ def _with_typical_heights(shapes: Shapes, parameters: np.ndarray) -> Shapes:
     return replace(shapes, typical_heights=np.maximum(typical, 0.3 * shapes.typical_heights))
 
 
-def _band(fit: ShapeFit) -> Band:
-    """As far as any sample shows each curve."""
-    readings, tallest = fit.readings, fit.parameters[:, :, HEIGHT].max(0) * np.linalg.norm(fit.spectra, axis=0)
-    faintest = _FAINTEST * np.sqrt(readings.floors.mean()) / (tallest + 1e-30)
-    return find_band(fit.shapes, fit.parameters, readings.times, readings.offsets, faintest)
+def _faintest(fit: ShapeFit) -> np.ndarray:
+    """R: the value of each curve below which no sample shows it."""
+    tallest = fit.parameters[:, :, HEIGHT].max(0) * np.linalg.norm(fit.spectra, axis=0)
+    return _FAINTEST * np.sqrt(fit.readings.floors.mean()) / (tallest + 1e-30)
+
+
+def _band(fit: ShapeFit, faintest: np.ndarray) -> Band:
+    return find_band(fit.shapes, fit.parameters, fit.readings.times, fit.readings.offsets, faintest)
 
 
 def _settled(before: np.ndarray, after: np.ndarray, noise: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ _CONVICTION = 1.0  # readings that the usual leeway counts as
 def measure_leeways(signal: Signal) -> np.ndarray:
     """R: by what share of their height each peak's ions stray, from what the fit leaves of its strong ones."""
     leeways = np.full(len(signal.is_peak), LEEWAY)
-    for r in np.flatnonzero(signal.is_peak):
+    for r in np.flatnonzero(signal.is_peak).tolist():
         squares, noise = _misfits_at_apexes(signal, r)
         leeways[r] = _LEEWAY_PER_MISFIT * np.sqrt(_excess_variance(squares, noise, (LEEWAY / _LEEWAY_PER_MISFIT) ** 2))
     leeways[~signal.is_peak] = _background_leeway(signal)

@@ -5,9 +5,13 @@ import numpy as np
 from flexp2_cli.compiled import kernel
 
 
-@kernel
 def solve_nonnegative(grams: np.ndarray, cross: np.ndarray, values: np.ndarray) -> None:
     """For each row of `values`, in place, by coordinate descent."""
+    _descend(np.ascontiguousarray(grams), np.ascontiguousarray(cross), values)  # another layout would compile again
+
+
+@kernel
+def _descend(grams: np.ndarray, cross: np.ndarray, values: np.ndarray) -> None:
     rank = values.shape[1]
     for i in range(len(values)):
         for _ in range(200):

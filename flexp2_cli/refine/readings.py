@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+_PER_SCAN = ("counts", "usable", "times", "floors", "gains", "thresholds")
+
 
 class Readings(NamedTuple):
     """N scans of K samples, on n channels."""
@@ -31,14 +33,18 @@ class Readings(NamedTuple):
             lags=self.lags[chosen],
         )
 
-    def sample(self, k: int) -> "Readings":
-        scans = slice(self.offsets[k], self.offsets[k + 1])
-        cut = {
-            name: getattr(self, name)[scans] for name in ("counts", "usable", "times", "floors", "gains", "thresholds")
-        }
-        offsets = self.offsets[k : k + 2] - scans.start
-        own_misfits, scan_time = self.channel_misfits[k : k + 1], usual_scan_time(cut["times"])
-        return self._replace(offsets=offsets, channel_misfits=own_misfits, scan_time=scan_time, **cut)
+    def scans_of(self, samples: np.ndarray) -> np.ndarray:
+        return np.concatenate([np.arange(self.offsets[k], self.offsets[k + 1]) for k in samples])
+
+    def samples(self, chosen: np.ndarray) -> "Readings":
+        scans = self.scans_of(chosen)
+        cut = {name: getattr(self, name)[scans] for name in _PER_SCAN}
+        return self._replace(
+            offsets=np.append(0, np.diff(self.offsets)[chosen].cumsum()),
+            channel_misfits=self.channel_misfits[chosen],
+            scan_time=usual_scan_time(cut["times"]),
+            **cut,
+        )
 
     def noise(self, levels: np.ndarray, scans: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Scans x n: the variance of readings whose true values are `levels`."""

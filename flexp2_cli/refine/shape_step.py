@@ -33,6 +33,11 @@ class Point:
     curves: Curves
     evidence: Evidence
 
+    def strengths(self) -> np.ndarray:
+        """R: the chi-square of each shape against none."""
+        squares = np.einsum("taa->ta", self.evidence.stiffness) * self.curves.values**2
+        return np.bincount(self.band.members.ravel(), squares.ravel(), len(self.shapes.is_peak))
+
 
 @dataclass(frozen=True)
 class Step:
@@ -55,11 +60,14 @@ class Step:
         return np.sqrt(np.abs(np.einsum("kii->ki", self.covariances)[:, HEIGHT::4]))
 
 
-def take_step(start: Point, mixing: Mixing | None) -> Step:
-    """Without `mixing`, the spectra and curves are known, and each sample moves on its own."""
+def take_step(start: Point, mixing: Mixing | None, bends: np.ndarray) -> Step:
+    """`bends` (R) says whose curves may change.
+
+    Without `mixing`, the spectra and curves are known, and each sample moves on its own.
+    """
     shapes, parameters, band, offsets = start.shapes, start.parameters, start.band, start.readings.offsets
     count, rank, _ = parameters.shape
-    unknowns = shared_unknowns(mixing.partners, band, shapes.is_peak) if mixing else no_unknowns(rank)
+    unknowns = shared_unknowns(mixing.partners, band, bends) if mixing else no_unknowns(rank)
     # The peaks' centres and widths are shared unknowns too: the means of the prior on shift and stretch.
     means = (4 * np.flatnonzero(shapes.is_peak & bool(mixing))[:, None] + (SHIFT, STRETCH)).ravel()
     system = build_system(start.curves, start.evidence, band, unknowns, start.profiles, offsets, spare=len(means))
@@ -79,6 +87,7 @@ def take_step(start: Point, mixing: Mixing | None) -> Step:
         moved, shares, shared_cost = shapes, np.zeros((rank, rank)), 0.0
         if mixing:
             splines = np.maximum(shapes.curves + size * shared[unknowns.knot_columns], 0) * (unknowns.knot_columns >= 0)
+            splines = np.where(bends[:, None], splines, shapes.curves)
             moved, shares = replace(shapes, curves=splines), mixing.matrix(size * shared[: 4 * rank])
             shared_cost = mixing.cost(size * shared[: 4 * rank]) + _curve_cost(moved) - _curve_cost(shapes)
         trial = _move(start, own.reshape(parameters.shape) * sizes[:, None, None])

@@ -32,9 +32,9 @@ class System(NamedTuple):
     shared_right: np.ndarray  # shared
 
 
-def shared_unknowns(partners: np.ndarray, band: Band, is_peak: np.ndarray) -> Unknowns:
+def shared_unknowns(partners: np.ndarray, band: Band, bends: np.ndarray) -> Unknowns:
     knots = np.arange(KNOTS)
-    is_unknown = is_peak[:, None] & (knots >= band.knots[:, :1]) & (knots <= band.knots[:, 1:])
+    is_unknown = bends[:, None] & (knots >= band.knots[:, :1]) & (knots <= band.knots[:, 1:])
     columns = np.where(is_unknown, partners.size + np.cumsum(is_unknown).reshape(-1, KNOTS) - 1, -1)
     return Unknowns(partners, columns, partners.size + int(is_unknown.sum()))
 

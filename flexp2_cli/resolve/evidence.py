@@ -80,7 +80,10 @@ def judge(signal: Signal, r: int, spectra_are_known: bool = False) -> Verdict:
     for j in np.flatnonzero(shares**2 * np.diag(gram) > BY_CHANCE):
         misshapen, level = _misshapen(signal, near[j], shares[j] * profile), signal.elution[:, near[j]]
         ragged = max(signal.apex_leeways[near[j]], LEEWAY) if signal.is_peak[near[j]] else LEEWAY
-        variances = 1 / (patch.precisions @ (theirs[:, j] ** 2).astype(np.float32) + 1e-30) + cells * (ragged * level[scans]) ** 2
+        variances = (
+            1 / (patch.precisions @ (theirs[:, j] ** 2).astype(np.float32) + 1e-30)
+            + cells * (ragged * level[scans]) ** 2
+        )
         prices[j] = (misshapen[scans] ** 2 / variances).sum() / shares[j] ** 2
     hosts[near] = shares = _nonnegative(gram + np.diag(prices), cross)
     return Verdict(beyond_chance(spectrum - theirs @ shares) + prices @ shares**2, beyond_chance(spectrum), hosts)
@@ -134,13 +137,13 @@ def _refitted(
     """Per ion: the component's intensity under these weights, and its precision when the others' are free too."""
     profiles = np.column_stack([profile, others]).astype(np.float32)
     equations = normal_equations(patch.weights.T, patch.pulls.T, profiles, profiles.T @ profiles != 0)
-    grams = np.ascontiguousarray(equations.grams())
-    best = np.maximum(np.column_stack([spectrum, theirs]), 0)
+    grams = equations.grams()
+    best = np.maximum(np.column_stack([spectrum, theirs]), 0, order="C")
     solve_nonnegative(grams, equations.pulls + np.einsum("cij,cj->ci", grams, best), best)
-    own, cross, grams = grams[:, 0, 0], grams[:, 0, 1:], np.ascontiguousarray(grams[:, 1:, 1:])
+    own, cross, grams = grams[:, 0, 0], grams[:, 0, 1:], grams[:, 1:, 1:]
     # A neighbour can give up as much of an ion as it has.
     spare = best[:, 1:] / np.maximum(best[:, :1], 1e-3)
-    taken = spare.copy()
+    taken = spare.copy(order="C")
     solve_nonnegative(grams, cross + np.einsum("cij,cj->ci", grams, spare), taken)
     taken -= spare
     covered = np.einsum("ci,ci->c", taken, 2 * cross - np.einsum("cij,cj->ci", grams, taken))
@@ -149,7 +152,7 @@ def _refitted(
 
 def _nonnegative(gram: np.ndarray, cross: np.ndarray) -> np.ndarray:
     values = np.zeros((1, len(cross)))
-    solve_nonnegative(np.ascontiguousarray(gram[None]), cross[None].copy(), values)
+    solve_nonnegative(gram[None], cross[None], values)
     return values[0]
 
 

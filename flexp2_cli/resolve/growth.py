@@ -18,7 +18,7 @@ _HEALING_ITERATIONS = 2  # after components were dropped, before the next search
 _ITERATIONS, _FURTHER_ITERATIONS = 12, 8  # at most, in the polish and in each repeat of it
 _PLENTY = 4.0  # times enough evidence
 _KEPT = 0.8  # of its area
-_MOST_IDLE_ROUNDS = 3  # that reach no higher rank than was had before
+_MOST_IDLE_ROUNDS = 2  # that reach no higher rank than was had before
 # A first guess lacks the part that its neighbours have taken up already, so it is tried on less evidence. Each
 # trial that fails shows how much the misfit of this interval can feign, and raises that bar.
 _FIRST_BAR, _HIGHEST_BAR = ENOUGH / 3, 2 * ENOUGH
@@ -89,14 +89,15 @@ class Growth:
     def _try(self, larger: ShapeFit, must_grow: bool) -> bool:
         """Refine the last fit with its newcomers, and say whether the result takes its place."""
         before, newest, self._newest = self.rounds[-1], self._newest, []
-        established, fit = before.fit.rank, refine(larger, _TRIAL_ITERATIONS)
+        established, fit = before.fit.rank, refine(larger, _TRIAL_ITERATIONS, hasty=True)
         # While a newcomer is still taking over its share, the leeway of its neighbour falls, and hides it.
         if (fit.shapes.is_peak & (fit.leeways < _FALLING * larger.leeways))[:established].any():
-            fit = refine(fit, _TRIAL_ITERATIONS)
+            fit = refine(fit, _TRIAL_ITERATIONS, hasty=True)
         # Evidence goes with the square of the area. Those that keep plenty are not tested again until the polish.
         shrinkage = fit.areas().sum(0)[:established] / (before.fit.areas().sum(0) + 1e-300)
         expected = before.evidence * np.minimum(shrinkage, 1) ** 2
-        trusted = {r: expected[r] for r in np.flatnonzero((expected > _PLENTY * self.enough) & (shrinkage > _KEPT))}
+        is_trusted = (expected > _PLENTY * self.enough) & (shrinkage > _KEPT)
+        trusted = {r: float(expected[r]) for r in range(established) if is_trusted[r]}
         tested = pruned(self._with_noise(fit), established, self.enough, trusted)
         failed = [pattern for r, pattern in enumerate(newest, established) if r not in tested.kept]
         self._bar = min(self._bar * _RAISE ** len(failed), _HIGHEST_BAR)
@@ -120,7 +121,7 @@ class Growth:
             fit, origins, iterations = tested.fit, [origins[r] for r in tested.kept], _FURTHER_ITERATIONS
 
     def _keep(self, tested: Pruned, origins: list[Pattern | None]) -> None:
-        fit = refine(tested.fit, _HEALING_ITERATIONS) if len(tested.kept) < len(origins) else tested.fit
+        fit = refine(tested.fit, _HEALING_ITERATIONS, hasty=True) if len(tested.kept) < len(origins) else tested.fit
         self.rounds.append(Round(fit, tested.evidence, [origins[r] for r in tested.kept]))
 
     def _with_noise(self, fit: ShapeFit) -> ShapeFit:

@@ -63,7 +63,7 @@ def find_hits(signal: Signal, leftover: Leftover, narrowest: float) -> Hits:
         taps = np.ones(1) if is_flat else np.exp(-((np.arange(-2, 3) * block / width) ** 2) / 2)
         blocks = -(-longest // block)
         heights, gains = np.zeros((2, len(offsets) - 1, blocks, bumps.shape[1]), np.float32)
-        cells = longest if is_flat else SCANS_PER_WIDTH * width
+        cells = float(longest) if is_flat else SCANS_PER_WIDTH * width
         residuals = leftover.residuals if is_flat else bumps
         _filter(heights, gains, residuals, leftover.noise, leftover.leeway, offsets, block, taps.astype("f4"), cells)
         found = np.flatnonzero(gains)

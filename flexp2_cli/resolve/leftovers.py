@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.records.unexplained import Unexplained, main_ions
 from flexp2_cli.refine.fit import ShapeFit
@@ -14,7 +16,7 @@ CLEAR = 1.5 * ENOUGH
 
 def leftovers(fit: ShapeFit, slices: Slices, unit: float, reason: str) -> Iterator[Unexplained]:
     for k in suspect_samples(fit, CLEAR):
-        alone = fit.sample(k)
+        alone = fit.samples(np.array([k]))
         for finding in search(alone, CLEAR, spectra_are_known=True):
             pattern = finding.pattern
             if finding.verdict.evidence > CLEAR and pattern.is_peak:

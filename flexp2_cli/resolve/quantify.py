@@ -9,6 +9,7 @@ from flexp2_cli.prepare.deskew import sweep_positions
 from flexp2_cli.prepare.noise import Noise
 from flexp2_cli.prepare.saturation import fill_saturated
 from flexp2_cli.records.model import Calibration, Model
+from flexp2_cli.records.model_core import ModelCore
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.records.unexplained import Unexplained
 from flexp2_cli.refine.curves import KNOTS, unit_profiles, with_knots
@@ -39,7 +40,7 @@ class Quantities:
     unexplained: tuple[Unexplained, ...]
 
 
-def quantify(model: Model, slices: Slices) -> Quantities:
+def quantify(model: Model | ModelCore, slices: Slices) -> Quantities:
     """Each sample is fitted on its own. Its window should follow its drift, as the model's windows did."""
     calibration = model.calibration
     if calibration is None:
@@ -84,7 +85,7 @@ def quantify(model: Model, slices: Slices) -> Quantities:
     return emptied(found, lost, "areas", "area_errors", "apex_times", "heights", "below_detection")
 
 
-def _readings(slices: Slices, model: Model, calibration: Calibration, rows: np.ndarray) -> Readings:
+def _readings(slices: Slices, model: Model | ModelCore, calibration: Calibration, rows: np.ndarray) -> Readings:
     """A model without a threshold was fitted to stored zeros as true ones, and its new samples must be too."""
     slices = replace(fill_saturated(slices), mz_span=(calibration.mz_span[0], calibration.mz_span[1]))
     lags = model.diagnostics.skew * (sweep_positions(slices) - calibration.sweep_reference)

@@ -7,6 +7,7 @@ import numpy as np
 
 from flexp2_cli.records.mass_scale import MassScale
 from flexp2_cli.records.model import Model
+from flexp2_cli.records.model_core import ModelCore
 from flexp2_cli.records.slices import Slices
 
 Record = TypeVar("Record")
@@ -25,7 +26,7 @@ _EMPTY_ROWS: dict[str, dict[str, Any]] = {
 }
 
 
-def unrecorded_cells(slices: Slices, model: Model, origins: np.ndarray) -> np.ndarray:
+def unrecorded_cells(slices: Slices, model: Model | ModelCore, origins: np.ndarray) -> np.ndarray:
     """K x R: the samples of `slices` in whose gaps a component of `model` may have eluted.
 
     A sample cannot show what fell into its own gap, so the model's samples tell where each compound lies.
@@ -80,7 +81,7 @@ def with_empty_samples(model: Model, samples: tuple[str, ...], scales: tuple[Mas
     return replace(widened(model, _EMPTY_ROWS[""]), samples=samples, mass_scales=scales, **parts)
 
 
-def _cumulative_areas(model: Model, origins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _cumulative_areas(model: Model | ModelCore, origins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The clocks (K x m, ending in NaN), and the share of each profile that has eluted by then (K x m x R)."""
     clocks, profiles = 60 * model.times - origins[:, None], np.maximum(model.profiles, 0)
     pieces = np.nan_to_num(np.diff(clocks)[:, :, None] * (profiles[:, 1:] + profiles[:, :-1]))

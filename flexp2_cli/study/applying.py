@@ -30,9 +30,10 @@ from flexp2_cli.study.keys import digest, step_key
 from flexp2_cli.study.quantifying import EMPTY_ROW, Measured, measure
 from flexp2_cli.study.samples import Console, Reader, Sample, run_warnings
 from flexp2_cli.study.stored import Stored
-from flexp2_cli.study.workers import LocalWorkers
+from flexp2_cli.study.workers import InProcess, LocalWorkers
 
 _SETTLE_SECONDS = 1.5  # a file must have stood still this long
+_FEW_RUNS = 2  # are quantified in the time that workers need to start
 _FRESH_SECONDS = 3600  # a short run younger than this may be a text export that is still growing
 log = logging.getLogger("flexp2")
 
@@ -65,7 +66,7 @@ def apply_result(task: Application, folder: Folder, console: Console) -> tuple[P
     due, problems = _due_files(task, rows, folder.cache)
     request = _request(task, rows, due)
     reader = Reader(folder.cache, task.read, task.stored.settings("bin", BinSettings))
-    with LocalWorkers(task.jobs) as workers:
+    with InProcess() if len(due) <= _FEW_RUNS else LocalWorkers(task.jobs) as workers:
         samples, failures = reader.load(due, workers, console)
         problems += [f"{failure.message} It is left for next time." for failure in failures.values()]
         samples = _whole_runs(samples, task.stored, folder.cache, problems)

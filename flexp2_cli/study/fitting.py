@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -22,6 +22,7 @@ from flexp2_cli.records.survey import Drift, Interval
 from flexp2_cli.records.unexplained import Unexplained
 from flexp2_cli.study.candidates import Candidate, candidates_of
 from flexp2_cli.study.cluster import Cluster
+from flexp2_cli.study.kernels import prepare_kernels
 from flexp2_cli.study.keys import step_key
 from flexp2_cli.study.samples import Console
 from flexp2_cli.study.windows import MIN_SCANS, Alignment, Window
@@ -128,25 +129,6 @@ class Fitter:
         outcome = replace(job.outcome, rank=len(model.kinds))
         candidates = candidates_of(model, outcome, self.drifts)
         return Fitted(outcome, candidates, model.warnings, model.samples, model.unexplained or ())
-
-
-def prepare_kernels(workers: LocalWorkers, console: Console) -> None:
-    """One worker loads the kernels first, so that they are not compiled by every worker at once."""
-
-    def tell(warnings: list[str]) -> None:
-        for warning in warnings:
-            log.warning("%s", warning)
-            console.warn(warning)
-
-    workers.prepare(_compile_kernels, console.announce, tell)
-
-
-def _compile_kernels(announce: Callable[[str], None] | None) -> list[str]:
-    from flexp2_cli.kernel_cache import cache_warnings
-    from flexp2_cli.resolve.warmup import compile_kernels
-
-    compile_kernels(announce or log.info)
-    return cache_warnings()
 
 
 def _load(job: Job) -> tuple[Slices, FitSettings]:

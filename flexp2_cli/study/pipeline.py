@@ -31,9 +31,10 @@ from flexp2_cli.records.settings import (
 from flexp2_cli.study.cache import absolute
 from flexp2_cli.study.completion import Completed, Completion
 from flexp2_cli.study.concentrations import Request, quantified, read_request
-from flexp2_cli.study.fitting import Fitted, Fitter, Job, plan_job, prepare_kernels, remove_other_models
+from flexp2_cli.study.fitting import Fitted, Fitter, Job, plan_job, remove_other_models
 from flexp2_cli.study.folder import Folder
 from flexp2_cli.study.interval_plan import IntervalPlan
+from flexp2_cli.study.kernels import prepare_kernels
 from flexp2_cli.study.keys import file_digests, step_key
 from flexp2_cli.study.sample_flags import alignment_flag, joined, listing
 from flexp2_cli.study.samples import Console, Reader, Sample, refuse_bad_files, run_warnings

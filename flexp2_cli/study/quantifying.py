@@ -13,7 +13,7 @@ from flexp2_cli.records.survey import Drift, IonPeaks
 from flexp2_cli.records.unexplained import Unexplained
 from flexp2_cli.study.audit import OUTSIDE, clear_peaks
 from flexp2_cli.study.candidates import margin
-from flexp2_cli.study.fitting import prepare_kernels
+from flexp2_cli.study.kernels import kernels_for
 from flexp2_cli.study.sample_flags import NO_COMPOUND, alignment_flag, joined, listing
 from flexp2_cli.study.samples import Console, Sample
 from flexp2_cli.study.stored import Stored, StoredModel
@@ -56,8 +56,7 @@ def measure(stored: Stored, samples: Sequence[Sample], workers: LocalWorkers, co
         runs = [sample.run for sample in samples[first : first + _SAMPLES_PER_TASK]]
         alignment = Alignment(runs, [rows[run.header.sample].drift for run in runs], stored.width, stored.span, bins)
         tasks += [_Task(model, alignment.window((model.outcome.start, model.outcome.end))) for model in stored.models]
-    prepare_kernels(workers, console)
-    with console.progress(f"Quantifying {len(samples)} runs", len(tasks)) as advance:
+    with kernels_for(workers, console), console.progress(f"Quantifying {len(samples)} runs", len(tasks)) as advance:
         while tasks:
             tasks = _work_through(tasks, rows, stored, workers, advance)
     for row in rows.values():

@@ -9,12 +9,13 @@ import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.compounds import component_id
-from flexp2_cli.outputs.hdf5 import read_model
+from flexp2_cli.outputs.hdf5 import read_model_core
 from flexp2_cli.outputs.report_data import mean_chromatogram
 from flexp2_cli.outputs.results import MODEL_FILE, read_result, result_folder
 from flexp2_cli.outputs.unexplained import Place, places_of
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.model import Model
+from flexp2_cli.records.model_core import ModelCore
 from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
 from flexp2_cli.records.settings import BinSettings, ReadSettings
 from flexp2_cli.study.candidates import candidates_of
@@ -32,8 +33,8 @@ class StoredModel:
     outcome: IntervalOutcome
     path: Path
 
-    def read(self) -> Model:
-        model = read_model(self.path)
+    def read(self) -> ModelCore:
+        model = read_model_core(self.path)
         if model.settings.get("key", "") != self.outcome.key:
             raise Flexp2Error(
                 f"{self.path} is newer than the table beside it. Let the `flexp2 run` that writes there finish."

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import traceback
 from collections import deque
@@ -12,6 +13,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
+from types import ModuleType
 from typing import Any, Self, TypeVar
 
 from flexp2_cli.errors import Flexp2Error
@@ -20,6 +22,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _ATTEMPTS = 2
+_MAIN_MODULE = threading.Lock()
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 WORKER_DIED = "Its worker process died each time, perhaps for lack of memory. Use fewer --jobs, or a shorter interval."
 
@@ -72,6 +75,10 @@ class LocalWorkers:
             pool.shutdown(cancel_futures=True)
         self._watched.close()
 
+    def start(self, function: Callable[[None], None], count: int) -> None:
+        """Have so many workers do this, while the caller goes on. Whether they succeed is not asked."""
+        self._idle += [self._submit(function, None)[0] for _ in range(count)]
+
     def prepare(self, function: Callable[[Task], Result], task: Task, then: Callable[[Result], None]) -> None:
         """Have one worker do this once, while the caller goes on. The next `map` waits, and calls `then`."""
         if function not in self._preparations:
@@ -116,8 +123,29 @@ class LocalWorkers:
                 return pool, pool.submit(attempt, function, task)
         pool = ProcessPoolExecutor(1, self._context, _start_worker, (self._watched,))
         self._pools.append(pool)
-        with _holding_ctrl_c():
+        with _holding_ctrl_c(), _main_module_hidden():
             return pool, pool.submit(attempt, function, task)
+
+
+class InProcess(LocalWorkers):
+    """For a job that takes less time than workers need to start."""
+
+    def __init__(self) -> None:
+        super().__init__(0)
+
+    def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[tuple[Task, Result | Failure]]:
+        return ((task, attempt(function, task)) for task in tasks)
+
+
+@contextmanager
+def _main_module_hidden() -> Iterator[None]:
+    """A new process would import the user's script, and so run it again unless it has a `__main__` guard."""
+    with _MAIN_MODULE:
+        script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        try:
+            yield
+        finally:
+            sys.modules["__main__"] = script
 
 
 @contextmanager

@@ -5,7 +5,7 @@ import click
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from matplotlib.figure import Figure
+from PIL.Image import Image
 
 from flexp2_cli.cli.input_options import INTERVAL, bin_settings, input_options, read_settings
 from flexp2_cli.cli.main import flexp2
@@ -70,13 +70,13 @@ def test_the_plot_names_samples_and_ions_as_text(folder, tmp_path):
 
 
 def test_a_plot_that_cannot_be_written_damages_nothing(folder, tmp_path, monkeypatch):
-    def fill_the_disk(figure, path, **options):
+    def fill_the_disk(image, path, **options):
         path.write_text("half")
         raise OSError(errno.ENOSPC, "No space left on device")
 
     assert inspect(folder, "--plot", folder / "a.cdf/p.png").exit_code == 1
     (tmp_path / "p.png").write_text("earlier")
-    monkeypatch.setattr(Figure, "savefig", fill_the_disk)
+    monkeypatch.setattr(Image, "save", fill_the_disk)
     result = inspect(folder, "--plot", tmp_path / "p.png")
     assert (result.exit_code, (tmp_path / "p.png").read_text()) == (1, "earlier")
     assert "disk is full" in result.stderr

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flexp2_cli.cli.console import print_model_table
-from flexp2_cli.outputs.plots import plot_result
+from flexp2_cli.outputs.plots import draw_plots, plots_of
 from flexp2_cli.outputs.results import read_result, redraw_result, write_fit_result, write_study_result
 from flexp2_cli.outputs.unexplained import Place, places_of, unexplained_line
 from flexp2_cli.records.settings import OutputSettings
@@ -73,7 +73,7 @@ def test_the_terminal_gets_a_line_only_when_there_are_any(capsys):
 
 
 def test_plots_show_unexplained_peaks_and_missing_measures(tmp_path):
-    plot_result(with_unexplained(made_up_study(tmp_path), 1), tmp_path, "svg")
+    draw_plots(plots_of(with_unexplained(made_up_study(tmp_path), 1), tmp_path, "svg"))
     assert "unexplained at 1 place" in (tmp_path / "compounds.svg").read_text(encoding="utf-8")
-    plot_result(crowded_model(14), tmp_path, "svg")
+    draw_plots(plots_of(crowded_model(14), tmp_path, "svg"))
     assert "Not measured" in (tmp_path / "rank.svg").read_text(encoding="utf-8")

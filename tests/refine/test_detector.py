@@ -20,7 +20,7 @@ def readings_of(counts, samples=1, floor=9.0, gain=0.5, threshold=0.0, lags=0.0)
     counts, offsets = counts.astype(np.float32), np.arange(samples + 1) * (scans // samples)
     mz, lags = 40.0 + 5 * np.arange(size), zeros + np.float32(lags)
     return Readings(
-        counts, np.ones_like(counts), times, offsets, *per_scan, mz, zeros, np.tile(zeros, (samples, 1)), lags
+        counts, np.ones_like(counts), times, offsets, *per_scan, mz, zeros, np.tile(zeros, (samples, 1)), 1.0, lags
     )
 
 

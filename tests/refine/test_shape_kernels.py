@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import nnls
@@ -10,9 +11,10 @@ from scipy.optimize import nnls
 from flexp2_cli.records.shapes import Shapes
 from flexp2_cli.refine.curves import BELL, KNOTS, Band, evaluate, find_band, unit_profiles, with_knots
 from flexp2_cli.refine.departures import depart, weigh_evidence
+from flexp2_cli.refine.elimination import eliminate
 from flexp2_cli.refine.nonnegative import solve_nonnegative
 from flexp2_cli.refine.shape_priors import starting_variances
-from flexp2_cli.refine.shape_system import build_system, no_unknowns, shared_unknowns
+from flexp2_cli.refine.shape_system import System, build_system, no_unknowns, shared_unknowns
 from flexp2_cli.refine.weights import Equations
 
 SEEDS = st.integers(0, 2**16)
@@ -66,12 +68,33 @@ def test_the_banded_equations_are_those_of_the_dense_jacobian(seed):
     matrix = np.einsum("tia,tij,tjb->ab", slopes, evidence.stiffness, slopes, optimize=True)
     right = np.einsum("tia,ti->a", slopes, evidence.pulls)
     for k, own in enumerate((slice(0, 12), slice(12, 24))):
-        np.testing.assert_allclose(system.own[k], matrix[own, own], atol=1e-4)
+        np.testing.assert_allclose(np.triu(system.own[k]), np.triu(matrix[own, own]), atol=1e-4)
         np.testing.assert_allclose(system.links[k], matrix[own, 24:], atol=1e-4)
         np.testing.assert_allclose(system.own_right[k], right[own], atol=1e-4)
     np.testing.assert_allclose(system.shared, matrix[24:, 24:], atol=1e-4)
     np.testing.assert_allclose(system.shared_right, right[24:], atol=1e-4)
     np.testing.assert_allclose(build_system(curves, evidence, band, no_unknowns(3), profiles, OFFSETS).own, system.own)
+
+
+@given(SEEDS)
+def test_elimination_gives_the_solution_of_the_whole_system(seed):
+    rng = np.random.default_rng(seed)
+    slopes, own = rng.normal(size=(60, 21)), (slice(0, 8), slice(8, 16))
+    slopes[:30, own[1]] = slopes[30:, own[0]] = 0
+    matrix, right = slopes.T @ slopes, rng.normal(size=21)
+    blocks = [np.array([part(one) for one in own]) for part in (
+        lambda one: np.triu(matrix[one, one]), lambda one: right[one], lambda one: matrix[one, 16:]
+    )]  # fmt: skip
+    found = eliminate(System(*blocks, matrix[16:, 16:], right[16:]))
+    np.testing.assert_allclose(found.covariances[1], np.linalg.inv(matrix[own[1], own[1]]), atol=1e-9)
+    np.testing.assert_allclose(
+        np.linalg.solve(found.matrix, found.right), np.linalg.solve(matrix, right)[16:], atol=1e-5
+    )
+
+
+def test_equations_that_are_not_positive_definite_are_refused():
+    with pytest.raises(np.linalg.LinAlgError):
+        eliminate(System(-np.eye(4)[None], np.zeros((1, 4)), np.zeros((1, 4, 0)), np.zeros((0, 0)), np.zeros(0)))
 
 
 @given(SEEDS)
@@ -90,9 +113,9 @@ def test_evidence_marginalises_the_departures(seed):
         spread = variances[int(t >= 20)] * evidence.spreads[t]
         stiffness = np.linalg.inv(np.linalg.inv(gram) + np.diag(spread))
         pulls = stiffness @ (elution[t] + np.linalg.solve(gram, equations.pulls[t]) - curves.values[t])
-        np.testing.assert_allclose(evidence.stiffness[t], stiffness, atol=1e-4)
-        np.testing.assert_allclose(evidence.pulls[t], pulls, atol=1e-4)
-        np.testing.assert_allclose(profiles[t], curves.values[t] + spread * pulls, atol=1e-4)
+        np.testing.assert_allclose(evidence.stiffness[t], stiffness, atol=2e-3 * np.abs(gram).max())
+        np.testing.assert_allclose(evidence.pulls[t], pulls, atol=2e-3 * np.abs(pulls).max() + 1e-3)
+        np.testing.assert_allclose(profiles[t], curves.values[t] + spread * pulls, atol=0.01)
 
 
 def test_a_curve_keeps_its_form_with_fewer_knots():

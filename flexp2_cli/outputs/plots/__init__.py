@@ -1,22 +1,34 @@
-"""The figures of a result."""
+"""The figures of a result. Matplotlib is loaded only when one is drawn."""
 
+from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
-from flexp2_cli.outputs.plots.diagnostics import plot_diagnostics
-from flexp2_cli.outputs.plots.profiles import plot_profiles
-from flexp2_cli.outputs.plots.rank import plot_rank_evidence
-from flexp2_cli.outputs.plots.spectra import plot_spectra
-from flexp2_cli.outputs.plots.study import plot_study
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
 
+PLOTS = ("profiles", "diagnostics", "spectra", "rank", "compounds")  # each is a module here; the slowest first
 
-def plot_result(result: Model | PeakTable, folder: Path, suffix: str) -> None:
+
+class Plot(NamedTuple):
+    result: Model | PeakTable
+    path: Path  # its stem says which plot, and its suffix the format
+
+
+def plots_of(result: Model | PeakTable, folder: Path, suffix: str) -> list[Plot]:
     if isinstance(result, PeakTable):
-        plot_study(result, folder / f"compounds.{suffix}")
-        return
-    plot_profiles(result, folder / f"profiles.{suffix}")
-    plot_spectra(result, folder / f"spectra.{suffix}")
-    plot_diagnostics(result, folder / f"diagnostics.{suffix}")
-    if result.settings.get("rank") is None and len(result.rank_evidence.ranks):
-        plot_rank_evidence(result, folder / f"rank.{suffix}")
+        names = ["compounds"]
+    else:
+        chose_rank = result.settings.get("rank") is None and len(result.rank_evidence.ranks) > 0
+        names = ["profiles", "diagnostics", "spectra", *["rank"] * chose_rank]
+    return [Plot(result, folder / f"{name}.{suffix}") for name in names]
+
+
+def draw_plot(plot: Plot) -> None:
+    import_module(f"{__name__}.{plot.path.stem}").draw(*plot)
+
+
+def draw_plots(plots: Sequence[Plot]) -> None:
+    for plot in plots:
+        draw_plot(plot)

@@ -16,7 +16,7 @@ _NAME_LENGTH = 20
 _BLUE = "#0072b2"
 
 
-def plot_diagnostics(model: Model, path: Path) -> None:
+def draw(model: Model, path: Path) -> None:
     with saved_figure(path, 7.2) as figure:
         _draw_residuals(panels(figure, 0, 2.1)[0], model)
         _draw_sample_misfit(panels(figure, 2.1, 2.9, below=1.15)[0], model)

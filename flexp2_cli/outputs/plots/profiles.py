@@ -17,7 +17,7 @@ _LEGEND_ENTRIES = 13
 _TIME_LABEL = "Retention time (min)"
 
 
-def plot_profiles(model: Model, path: Path) -> None:
+def draw(model: Model, path: Path) -> None:
     rank = len(model.kinds)
     columns = 2 if rank == 4 else min(max(rank, 1), 3)
     is_crowded = rank > _LEGEND_ENTRIES

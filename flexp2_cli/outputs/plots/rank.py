@@ -13,7 +13,7 @@ _ROW_HEIGHT = 1.85
 _LOWEST_CONSISTENCY = -100  # percent; it has no lower bound, and no other measure is negative
 
 
-def plot_rank_evidence(model: Model, path: Path) -> None:
+def draw(model: Model, path: Path) -> None:
     evidence, chosen = model.rank_evidence, len(model.kinds)
     verdicts = [wrap(f"Rank {rank}: {text}") for rank, text in zip(evidence.ranks, evidence.verdicts, strict=True)]
     text = "\n".join([wrap(f"Rank {chosen} was chosen (dashed line). {evidence.reason}"), "", *verdicts])

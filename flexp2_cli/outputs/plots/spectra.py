@@ -18,7 +18,7 @@ _LABEL_HEIGHT = 13  # percent of the base peak
 _CHARACTERS_ACROSS = 110  # of label type, on an axis as wide as the figure
 
 
-def plot_spectra(model: Model, path: Path) -> None:
+def draw(model: Model, path: Path) -> None:
     rank = len(model.kinds)
     columns = 1 if rank <= 5 else 2
     lines = max(1, math.ceil(rank / columns))

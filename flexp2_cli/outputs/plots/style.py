@@ -10,12 +10,15 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from PIL import Image
 
 from flexp2_cli.outputs.compounds import Compound
 
 WIDTH = 7.2  # inches: two journal columns
+_DPI = 300
 _LEFT, _TITLE = 0.65, 0.32  # inches kept free beside and above each panel
 GREY, ALERT = "#555555", "#d55e00"
 _STYLE = {
@@ -31,22 +34,41 @@ _STYLE = {
     "ytick.labelsize": 7,
     "legend.fontsize": 7,
     "legend.frameon": False,
-    "savefig.dpi": 300,
+    "savefig.dpi": _DPI,
     "text.parse_math": False,  # a sample may be called $5 wine$
     "pdf.fonttype": 42,  # journals want text that can be edited
     "svg.fonttype": "none",
     "svg.hashsalt": "flexp2",
 }
-_UNDATED: dict[str, dict[str, Any]] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}, ".png": {}}
+_UNDATED: dict[str, dict[str, Any]] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
 
 @contextmanager
 def saved_figure(path: Path, height: float) -> Iterator[Figure]:
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(WIDTH, height))
+        figure = Figure(figsize=(WIDTH, height), dpi=_DPI)
         yield figure
-        figure.savefig(path, metadata=_UNDATED[path.suffix])
+        if path.suffix == ".png":
+            _save_png(figure, path)
+        else:
+            figure.savefig(path, metadata=_UNDATED[path.suffix])
+
+
+def _save_png(figure: Figure, path: Path) -> None:
+    """Without the alpha channel and with light compression: no larger than Matplotlib's, in under half the time."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    pixels = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())
+    pixels.convert("RGB").save(path, dpi=(_DPI, _DPI), compress_level=3)
+
+
+def load_fonts() -> None:
+    """The first figure of a process takes longer than later ones."""
+    with matplotlib.style.context(["default", _STYLE]):
+        figure = Figure(figsize=(1, 1), dpi=_DPI)
+        figure.add_subplot().plot([0, 1])
+        FigureCanvasAgg(figure).draw()
 
 
 def panels(

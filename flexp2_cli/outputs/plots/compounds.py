@@ -19,7 +19,7 @@ _MARK_HEIGHT = 0.99  # of the axes
 _MARK_STYLE: dict[str, Any] = {"ls": "", "marker": "v", "color": "#5d3a9b", "ms": 3.5, "mew": 0, "clip_on": False}
 
 
-def plot_study(table: PeakTable, path: Path) -> None:
+def draw(table: PeakTable, path: Path) -> None:
     times, current = table.chromatogram_times, table.chromatogram
     with saved_figure(path, _HEIGHT) as figure:
         (axes,) = panels(figure, 0, _HEIGHT)
