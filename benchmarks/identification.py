@@ -15,7 +15,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from flexp2_cli.identify.search import References, identify_spectra
-from flexp2_cli.readers.msp import read_msp
+from flexp2_cli.readers.libraries.msp import read_msp
 from flexp2_cli.records.library import Library
 from flexp2_cli.records.settings import FitSettings, IdentifySettings
 from flexp2_cli.simulate.settings import SimulationSettings

@@ -12,7 +12,7 @@ from timed_command import flexp2
 
 from flexp2_cli import load_result
 from flexp2_cli.outputs.results import write_study_result
-from flexp2_cli.outputs.tables import write_csv
+from flexp2_cli.outputs.tables.csv_file import write_csv
 from flexp2_cli.records.quantification import EVERY_COMPOUND
 from flexp2_cli.records.settings import OutputSettings
 from flexp2_cli.simulate.sequence import design_sequence

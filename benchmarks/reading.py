@@ -27,8 +27,8 @@ if sys.platform == "linux":
     resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.prepare.windows import cut_slices
-from flexp2_cli.readers.discover import find_inputs
-from flexp2_cli.readers.load import read_runs
+from flexp2_cli.readers.runs.discover import find_inputs
+from flexp2_cli.readers.runs.load import read_runs
 from flexp2_cli.records.settings import BinSettings, ReadSettings
 start, end = map(float, sys.argv[2].split(":"))
 try:
@@ -111,8 +111,8 @@ def measure(case: Case) -> bool:
 
 def whole_run_milliseconds(folder: Path) -> float:
     from flexp2_cli.prepare.binning import bin_run, common_channels
-    from flexp2_cli.readers.discover import find_inputs
-    from flexp2_cli.readers.load import read_run
+    from flexp2_cli.readers.runs.discover import find_inputs
+    from flexp2_cli.readers.runs.load import read_run
     from flexp2_cli.records.settings import BinSettings, ReadSettings
 
     durations = []

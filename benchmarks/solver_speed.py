@@ -25,9 +25,9 @@ from flexp2_cli.parafac2.data import leading_axes
 from flexp2_cli.parafac2.flexible import fit_flexible
 from flexp2_cli.parafac2.starts import random_start
 from flexp2_cli.prepare.windows import cut_slices
-from flexp2_cli.readers.discover import find_inputs
-from flexp2_cli.readers.interval_list import read_intervals
-from flexp2_cli.readers.load import read_runs
+from flexp2_cli.readers.runs.discover import find_inputs
+from flexp2_cli.readers.runs.load import read_runs
+from flexp2_cli.readers.tables.interval_list import read_intervals
 from flexp2_cli.records.settings import BinSettings, FitSettings, ReadSettings
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.resolve.interval import resolve_interval

@@ -16,8 +16,8 @@ import numpy as np
 from study_scores import CASES, HEADER, Scores, pooled, score
 from timed_command import flexp2
 
-from flexp2_cli.outputs.hdf5 import read_peak_table
 from flexp2_cli.outputs.simulated_study import write_simulation
+from flexp2_cli.outputs.stored.hdf5 import read_peak_table
 from flexp2_cli.resolve.warmup import compile_kernels
 from flexp2_cli.simulate.settings import SimulationSettings
 from flexp2_cli.simulate.study import simulate_study

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 from timed_command import flexp2
 
-from flexp2_cli.outputs.hdf5 import read_peak_table
+from flexp2_cli.outputs.stored.hdf5 import read_peak_table
 from flexp2_cli.prepare.binning import bin_run
-from flexp2_cli.readers.discover import SampleFile, find_inputs
-from flexp2_cli.readers.load import read_run
+from flexp2_cli.readers.runs.discover import SampleFile, find_inputs
+from flexp2_cli.readers.runs.load import read_run
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.settings import BinSettings, ReadSettings
 

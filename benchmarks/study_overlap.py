@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 from timed_command import flexp2
 
-from flexp2_cli.outputs.hdf5 import read_peak_table
-from flexp2_cli.readers.discover import find_inputs
+from flexp2_cli.outputs.stored.hdf5 import read_peak_table
+from flexp2_cli.readers.runs.discover import find_inputs
 from flexp2_cli.records.peak_table import PeakTable
 
 GROUPS = {"good": ["good"], "good and doubtful": ["good", "doubtful"], "poor": ["poor"]}

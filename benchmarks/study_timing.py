@@ -12,10 +12,10 @@ from pathlib import Path
 from study_scores import PLAIN
 from timed_command import Cost, flexp2
 
-from flexp2_cli.outputs.hdf5 import read_peak_table
-from flexp2_cli.outputs.interval_table import write_intervals
 from flexp2_cli.outputs.simulated_study import write_simulation
-from flexp2_cli.readers.discover import find_inputs
+from flexp2_cli.outputs.stored.hdf5 import read_peak_table
+from flexp2_cli.outputs.tables.intervals import write_intervals
+from flexp2_cli.readers.runs.discover import find_inputs
 from flexp2_cli.records.survey import Interval
 from flexp2_cli.resolve.warmup import compile_kernels
 from flexp2_cli.simulate.study import simulate_study

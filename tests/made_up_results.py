@@ -6,8 +6,8 @@ import numpy as np
 
 from flexp2_cli.identify.naming import name_compounds
 from flexp2_cli.identify.search import References
-from flexp2_cli.outputs.hdf5 import write_model
-from flexp2_cli.readers.msp import read_msp
+from flexp2_cli.outputs.stored.hdf5 import write_model
+from flexp2_cli.readers.libraries.msp import read_msp
 from flexp2_cli.records.model import Coupling, Diagnostics, Model, RankEvidence, Trust
 from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
 from flexp2_cli.records.run import InputFile

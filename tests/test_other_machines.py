@@ -9,7 +9,7 @@ import pytest
 
 from flexp2_cli.cli import main
 from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.outputs.lock import locked
+from flexp2_cli.outputs.common.lock import locked
 
 KERNEL = """
 from flexp2_cli.compiled import kernel

@@ -1,6 +1,5 @@
 """`flexp2 apply`"""
 
-from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +16,10 @@ from flexp2_cli.cli.study_options import (
     find_runs,
     finish,
     folder_option,
+    jobs_of,
     show_flags,
-    worker_count,
 )
-from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.records.settings import OutputSettings, ReadSettings
+from flexp2_cli.records.settings import OutputSettings
 
 
 @click.command()
@@ -41,20 +39,17 @@ def apply(result: Path, output: Path, **params: Any) -> None:
     Repeating the command adds the runs that are new or have changed to the table in DIR. If RESULT has been
     quantified, they get concentrations from its curves, unless --samples lists standards of their own.
     """
-    from flexp2_cli.study.applying import Application, apply_result
-    from flexp2_cli.study.folder import working_in
-    from flexp2_cli.study.stored import open_stored
+    from flexp2_cli.study.apply.pipeline import Application, extend_table
+    from flexp2_cli.study.apply.stored import open_stored
+    from flexp2_cli.study.shared.folder import working_in
 
-    stored = open_stored(result)
-    if output.exists() and output.samefile(stored.folder):
-        raise Flexp2Error(f"{output} is the stored result, which is never changed. Choose another folder with -o.")
-    given = {name: value for name, value in asdict(read_settings(params)).items() if value is not None}
-    read = replace(stored.settings("read", ReadSettings), **given)
+    stored = open_stored(result, output)
+    read = stored.reading_with(read_settings(params))
     writing = OutputSettings(plots=False, samples_as_rows=params["samples_as_rows"])
     quantify = quantify_settings(params)
     with working_in(output, "apply", params["force"]) as folder:
-        task = Application(stored, find_runs(params), read, writing, quantify, worker_count(params), params["force"])
-        table, added = apply_result(task, folder, console_of(params))
+        task = Application(stored, find_runs(params), read, writing, quantify, jobs_of(params), params["force"])
+        table, added = extend_table(task, folder, console_of(params))
     for warning in table.warnings:
         warn(warning)
     show_flags(table, added)

@@ -74,7 +74,7 @@ def _parameters(ctx: click.Context) -> dict[str, click.Parameter]:
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
-    from flexp2_cli.readers.text import read_text
+    from flexp2_cli.readers.common.text import read_text
 
     try:
         return tomllib.loads(read_text(path))

@@ -62,8 +62,8 @@ def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], align: s
 
 
 def print_model_table(model: "Model") -> None:
-    from flexp2_cli.outputs.components import signal_shares
-    from flexp2_cli.outputs.compounds import compounds_of
+    from flexp2_cli.outputs.common.components import signal_shares
+    from flexp2_cli.outputs.common.compounds import compounds_of
 
     components = compounds_of(model).rows
     rows = [
@@ -91,7 +91,7 @@ def print_model_table(model: "Model") -> None:
 
 
 def say_unexplained(result: "Model | PeakTable") -> None:
-    from flexp2_cli.outputs.unexplained import unexplained_line
+    from flexp2_cli.outputs.common.unexplained import unexplained_line
 
     if line := unexplained_line(result):
         say(line)

@@ -11,7 +11,7 @@ from flexp2_cli.cli.console import note, print_model_table, progress, warn
 from flexp2_cli.cli.fit_options import fit_options, fit_settings
 from flexp2_cli.cli.input_options import INTERVAL, bin_settings, input_options, read_settings
 from flexp2_cli.cli.output_options import identify_settings, library_options, output_options, output_settings
-from flexp2_cli.cli.study_options import find_runs, folder_option, worker_count
+from flexp2_cli.cli.study_options import find_runs, folder_option, jobs_of
 
 if TYPE_CHECKING:
     from flexp2_cli.records.model import Model
@@ -29,13 +29,13 @@ def fit(interval: tuple[float, float], output: Path, **params: Any) -> None:
 
     INPUT is a run, a folder of runs or a glob. Each file is one sample.
     """
-    from flexp2_cli.outputs.lock import locked
+    from flexp2_cli.outputs.common.lock import locked
     from flexp2_cli.outputs.results import check_destination, write_fit_result
-    from flexp2_cli.study.assistants import Assistants
+    from flexp2_cli.study.fit.assistants import Assistants
 
     check_destination(output, params["force"])
     writing = output_settings(params)
-    with locked(output), Assistants(worker_count(params), writing.plots) as assistants:
+    with locked(output), Assistants(jobs_of(params), writing.plots) as assistants:
         model = _fitted(interval, params, assistants.help_compiling)
         with progress(f"Writing {output}"):
             write_fit_result(model, output, writing, assistants.draw)
@@ -44,8 +44,8 @@ def fit(interval: tuple[float, float], output: Path, **params: Any) -> None:
 
 def _fitted(interval: tuple[float, float], params: Mapping[str, Any], on_compiling: Callable[[], None]) -> "Model":
     from flexp2_cli.identify.naming import load_references, name_compounds
-    from flexp2_cli.readers.load import read_runs
-    from flexp2_cli.study.one_interval import cut_interval, fit_interval
+    from flexp2_cli.readers.runs.load import read_runs
+    from flexp2_cli.study.fit.interval import cut_interval, fit_interval
 
     settings, reading, binning = fit_settings(params), read_settings(params), bin_settings(params)
     references, inputs = load_references(identify_settings(params)), find_runs(params)
@@ -64,7 +64,7 @@ def _fitted(interval: tuple[float, float], params: Mapping[str, Any], on_compili
         on_compiling()
 
     with progress(f"Fitting {settings.starts} starts"), announcing_compilation(announce):
-        model = fit_interval(runs, slices, settings, binning, worker_count(params))
+        model = fit_interval(runs, slices, settings, binning, jobs_of(params))
     for warning in (*cache_warnings(), *model.warnings):
         warn(warning)
     stored = model.settings | {"read": asdict(reading)}

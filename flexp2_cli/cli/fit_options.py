@@ -71,7 +71,7 @@ def fit_settings(params: Mapping[str, Any]) -> FitSettings:
         )
     levels: tuple[tuple[str, float], ...] = ()
     if params["noise_levels"]:
-        from flexp2_cli.readers.noise_levels import read_noise_levels
+        from flexp2_cli.readers.tables.noise_levels import read_noise_levels
 
         levels = read_noise_levels(params["noise_levels"])
     plain = {name: params[name] for name in FitSettings.__dataclass_fields__}

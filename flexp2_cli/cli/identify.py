@@ -9,7 +9,7 @@ from flexp2_cli.cli.console import number, print_table, progress, say, warn
 from flexp2_cli.cli.output_options import identify_settings, library_options, quiet_option
 
 if TYPE_CHECKING:
-    from flexp2_cli.outputs.compounds import Compounds
+    from flexp2_cli.outputs.common.compounds import Compounds
 
 
 @click.command()
@@ -26,9 +26,9 @@ def identify(result: Path, **params: Any) -> None:
         raise click.UsageError("Give --library FILE.msp, or --alkanes or --fames FILE for retention indices alone.")
 
     from flexp2_cli.identify.naming import load_references
-    from flexp2_cli.outputs.compounds import compounds_of
+    from flexp2_cli.outputs.common.compounds import compounds_of
     from flexp2_cli.outputs.results import result_folder
-    from flexp2_cli.study.updates import identify_result
+    from flexp2_cli.study.amend.updates import identify_result
 
     folder = result_folder(result)
     with progress("Reading the libraries"):

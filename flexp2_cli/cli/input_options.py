@@ -9,7 +9,7 @@ import click
 
 from flexp2_cli.cli.option_parts import together
 from flexp2_cli.limits import MAX_MZ
-from flexp2_cli.readers.names import SECONDS_PER
+from flexp2_cli.readers.common.names import SECONDS_PER
 from flexp2_cli.records.settings import BinSettings, ReadSettings
 
 _NUMBER = r"(\d+[.,]?\d*(?:e[-+]?\d+)?|[.,]\d+)"

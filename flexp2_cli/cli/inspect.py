@@ -24,7 +24,7 @@ from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.records.settings import BinSettings, ReadSettings
 
 if TYPE_CHECKING:
-    from flexp2_cli.readers.discover import Inputs
+    from flexp2_cli.readers.runs.discover import Inputs
     from flexp2_cli.records.inspection import Inspection
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -51,7 +51,7 @@ def inspect(inputs: tuple[str, ...], as_json: bool, plot: Path | None, **params:
 
     INPUT is a file, a folder of runs or a glob. The plot is PNG, SVG or PDF, by its extension.
     """
-    from flexp2_cli.readers.discover import find_inputs
+    from flexp2_cli.readers.runs.discover import find_inputs
 
     ions, interval = list_masses(params["ion"], 1), params["interval"]
     _check_plot_options(plot, ions, interval)
@@ -62,7 +62,7 @@ def inspect(inputs: tuple[str, ...], as_json: bool, plot: Path | None, **params:
     unlike = _meant_to_differ(found, params["samples"])
     runs, failures = _inspect_all(found, read_settings(params), bins, ions, unlike)
     if sheet := params["write_sheet"]:
-        from flexp2_cli.outputs.blank_sheet import write_blank_sheet
+        from flexp2_cli.outputs.tables.blank_sheet import write_blank_sheet
 
         write_blank_sheet([file.sample for file in found.files], sheet)
         console.note(f"Wrote {sheet}. Fill in each run's type: sample, blank, standard, check or qc.")
@@ -90,8 +90,8 @@ def _check_plot_options(plot: Path | None, ions: Sequence[float], interval: tupl
 def _meant_to_differ(found: "Inputs", sheet: str | None) -> set[str]:
     if not sheet:
         return set()
-    from flexp2_cli.readers.run_names import RunNames
-    from flexp2_cli.readers.sample_sheet import read_sheet
+    from flexp2_cli.readers.tables.run_names import RunNames
+    from flexp2_cli.readers.tables.sample_sheet import read_sheet
 
     names = RunNames([file.sample for file in found.files], [str(file.path) for file in found.files])
     return {run.sample for run in read_sheet(Path(sheet), names).injections if run.type not in ("sample", "qc")}
@@ -101,7 +101,7 @@ def _inspect_all(
     found: "Inputs", settings: ReadSettings, bins: BinSettings, ions: Sequence[float], unlike: set[str]
 ) -> tuple[list["Inspection"], list[str]]:
     from flexp2_cli.prepare.inspection import compare_runs, inspect_run
-    from flexp2_cli.readers.load import read_run
+    from flexp2_cli.readers.runs.load import read_run
 
     runs, failures = [], []
     # In a log, a line of progress would only stand in front of the answer.
@@ -120,7 +120,7 @@ def _inspect_all(
 def _plot(
     runs: Sequence["Inspection"], ions: Sequence[float], interval: tuple[float, float] | None, path: Path
 ) -> None:
-    from flexp2_cli.outputs.chromatogram_plot import plot_chromatograms
+    from flexp2_cli.outputs.plots.chromatograms import plot_chromatograms
 
     first, last = min(run.times[0] for run in runs) / 60, max(run.times[-1] for run in runs) / 60
     if interval and not max(interval[0], first) < min(interval[1], last):

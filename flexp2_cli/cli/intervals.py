@@ -26,10 +26,10 @@ from flexp2_cli.errors import Flexp2Error
 @quiet_option
 def intervals(output: Path, **params: Any) -> None:
     """Propose the intervals of a study, as a table to edit and give to `flexp2 run --intervals`."""
-    from flexp2_cli.outputs.interval_table import write_intervals
     from flexp2_cli.outputs.results import check_destination
-    from flexp2_cli.study.pipeline import survey_only
-    from flexp2_cli.study.samples import run_warnings
+    from flexp2_cli.outputs.tables.intervals import write_intervals
+    from flexp2_cli.study.run.pipeline import survey_only
+    from flexp2_cli.study.shared.samples import run_warnings
 
     reading = reading_of(params)
     if output.is_dir() or output.suffix.lower() in (".png", ".svg", ".pdf", ".xlsx"):
@@ -49,7 +49,7 @@ def intervals(output: Path, **params: Any) -> None:
     survey, proposed = surveyed.survey, surveyed.survey.proposed()
     write_intervals(proposed, output)
     if plot:
-        from flexp2_cli.outputs.interval_plot import plot_intervals
+        from flexp2_cli.outputs.plots.intervals import plot_intervals
 
         plot_intervals(survey.chromatogram_times, survey.chromatogram, survey.elutions, proposed, plot)
     written = f"{output} and {plot}" if plot else output

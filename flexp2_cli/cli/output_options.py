@@ -6,11 +6,11 @@ from typing import Any
 import click
 
 from flexp2_cli.cli.option_parts import NumberRange, together
-from flexp2_cli.records.settings import IdentifySettings, OutputSettings
+from flexp2_cli.records.settings import FAME_SCALES, MATCH_FACTORS, PLOT_FORMATS, IdentifySettings, OutputSettings
 
 plot_format_option = click.option(
     "--plot-format",
-    type=click.Choice(["png", "svg", "pdf"], case_sensitive=False),
+    type=click.Choice(PLOT_FORMATS, case_sensitive=False),
     default=OutputSettings.plot_format,
     help="File type of the plots.",
 )
@@ -44,7 +44,7 @@ library_options = together(
         click.option("--fames", metavar="FILE", help="The same with fatty acid methyl esters, for FAME indices."),
         click.option(
             "--fame-scale",
-            type=click.Choice(["auto", "carbons", "fiehn"]),
+            type=click.Choice(FAME_SCALES),
             default=IdentifySettings.fame_scale,
             help="800 for C8, or Fiehn's 262320. auto follows the table of FAMEs or the libraries.",
         ),
@@ -64,7 +64,7 @@ library_options = together(
         ),
         click.option(
             "--match-factor",
-            type=click.Choice(["identity", "similarity"]),
+            type=click.Choice(MATCH_FACTORS),
             default=IdentifySettings.match_factor,
             help="The score that ranks the hits.",
         ),

@@ -26,7 +26,7 @@ def quantify(result: Path, **params: Any) -> None:
         raise click.UsageError("Give --samples SHEET. `flexp2 inspect RUNS --write-sheet samples.csv` starts one.")
 
     from flexp2_cli.outputs.results import result_folder
-    from flexp2_cli.study.updates import quantify_result
+    from flexp2_cli.study.amend.updates import quantify_result
 
     found = quantify_result(result, quantify_settings(params)).quantification
     assert found is not None

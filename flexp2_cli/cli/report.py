@@ -20,7 +20,7 @@ def report(result: Path, plot_format: str, samples_as_rows: bool, quiet: bool) -
     RESULT is a folder written by fit, run or apply, or one of a study's intervals/* folders. Missing tables are
     written too; those that are there are left alone.
     """
-    from flexp2_cli.outputs.lock import locked
+    from flexp2_cli.outputs.common.lock import locked
     from flexp2_cli.outputs.results import read_result, redraw_result, result_folder
 
     folder = result_folder(result)

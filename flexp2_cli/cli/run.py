@@ -38,20 +38,15 @@ def run(ctx: click.Context, /, output: Path, **params: Any) -> None:
     affects. --force fits every interval again.
     """
     from flexp2_cli.identify.naming import load_references
-    from flexp2_cli.outputs.atomic import atomic_path
-    from flexp2_cli.study.folder import working_in
-    from flexp2_cli.study.pipeline import Study, run_study
-
-    def save_settings() -> None:
-        with atomic_path(output / "settings.toml") as temporary:
-            temporary.write_text(settings_as_toml(ctx), encoding="utf-8", errors="replace")
+    from flexp2_cli.study.run.pipeline import Study, resolve_study
+    from flexp2_cli.study.shared.folder import working_in
 
     fit, search = fit_settings(params), identify_settings(params)
     with working_in(output, "run", params["force"]) as folder:
         reading, references = reading_of(params), load_references(search)
         choices = params["intervals"], params["scheduler"], params["force"]
         study = Study(reading, fit, output_settings(params), references, quantify_settings(params), *choices)
-        table = run_study(study, folder, console_of(params), save_settings)
+        table = resolve_study(study, folder, console_of(params), settings_as_toml(ctx))
     for warning in (*table.warnings, *(table.matches.warnings if table.matches else ())):
         warn(warning)
     show_flags(table, table.samples)

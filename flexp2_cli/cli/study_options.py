@@ -1,6 +1,5 @@
 """The options and the messages that `intervals`, `run` and `apply` share."""
 
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,10 +12,10 @@ from flexp2_cli.cli.option_parts import NumberRange, together
 from flexp2_cli.records.settings import SurveySettings
 
 if TYPE_CHECKING:
-    from flexp2_cli.readers.discover import Inputs
+    from flexp2_cli.readers.runs.discover import Inputs
     from flexp2_cli.records.peak_table import PeakTable
-    from flexp2_cli.study.pipeline import Reading
-    from flexp2_cli.study.samples import Console
+    from flexp2_cli.study.run.pipeline import Reading
+    from flexp2_cli.study.shared.samples import Console
 
 _LISTED_SAMPLES = 10
 
@@ -45,7 +44,7 @@ survey_options = together(
 
 
 def find_runs(params: Mapping[str, Any]) -> "Inputs":
-    from flexp2_cli.readers.discover import find_inputs
+    from flexp2_cli.readers.runs.discover import find_inputs
 
     inputs = find_inputs(params["inputs"])
     for line in inputs.skipped:
@@ -53,21 +52,22 @@ def find_runs(params: Mapping[str, Any]) -> "Inputs":
     return inputs
 
 
-def worker_count(params: Mapping[str, Any]) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return params["jobs"] or cores or 1
+def jobs_of(params: Mapping[str, Any]) -> int:
+    from flexp2_cli.study.shared.workers import worker_count
+
+    return worker_count(params["jobs"])
 
 
 def reading_of(params: Mapping[str, Any]) -> "Reading":
-    from flexp2_cli.study.pipeline import Reading
+    from flexp2_cli.study.run.pipeline import Reading
 
     survey = SurveySettings(params["max_drift"], params["min_signal"])
     stages = read_settings(params), bin_settings(params), survey
-    return Reading(find_runs(params), *stages, params["skip_bad"], worker_count(params))
+    return Reading(find_runs(params), *stages, params["skip_bad"], jobs_of(params))
 
 
 def console_of(params: Mapping[str, Any]) -> "Console":
-    from flexp2_cli.study.samples import Console
+    from flexp2_cli.study.shared.samples import Console
 
     return Console(progress, None if params["quiet"] else note, warn)
 

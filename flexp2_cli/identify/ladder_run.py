@@ -19,7 +19,7 @@ _SPACING = 0.6, 1.5  # of the step before, which the next has in a temperature p
 
 
 @dataclass(frozen=True)
-class Series:
+class Homologues:
     name: str
     markers: tuple[int, ...]  # ions that every member has
     molecular_offset: int  # its mass, less 14 for each carbon that counts
@@ -27,8 +27,8 @@ class Series:
     marker_share: float  # that the markers have at least, of the ions from m/z 50
 
 
-ALKANES = Series("n-alkanes", (57, 71, 85), 2, (13, 0, 1, 2), 0.4)
-FAMES = Series("fatty acid methyl esters", (74, 87), 46, (13, 0, 1, 3, 4, 5), 0.3)
+ALKANES = Homologues("n-alkanes", (57, 71, 85), 2, (13, 0, 1, 2), 0.4)
+FAMES = Homologues("fatty acid methyl esters", (74, 87), 46, (13, 0, 1, 3, 4, 5), 0.3)
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class _Peak:
     carbons: int  # by its molecular ion; 0 where none shows
 
 
-def find_ladder(run: Run, series: Series) -> Ladder:
+def find_ladder(run: Run, series: Homologues) -> Ladder:
     """Molecular ions number the peaks. One that shows none is numbered by its place, if the spacing bears that out."""
     peaks = _peaks(run, series)
     known = _rising(peaks)
@@ -56,7 +56,7 @@ def find_ladder(run: Run, series: Series) -> Ladder:
     return Ladder(carbons, np.array([rungs[n].time / 60 for n in carbons]), (note,) * bool(counted), is_measured=True)
 
 
-def _peaks(run: Run, series: Series) -> list[_Peak]:
+def _peaks(run: Run, series: Homologues) -> list[_Peak]:
     from scipy.signal import find_peaks
 
     mz = common_channels([run], BinSettings())
@@ -87,13 +87,13 @@ def _typical(heights: np.ndarray) -> float:
     return float(np.median(np.sort(heights)[-5:])) if len(heights) else 0.0
 
 
-def _belongs(mz: np.ndarray, spectrum: np.ndarray, series: Series) -> bool:
+def _belongs(mz: np.ndarray, spectrum: np.ndarray, series: Homologues) -> bool:
     counted = spectrum * (mz >= 50)
     in_series, markers = counted[np.isin(mz % _CH2, series.fragments)].sum(), counted[np.isin(mz, series.markers)].sum()
     return bool(in_series > _ALIKE * counted.sum() and markers > series.marker_share * counted.sum())
 
 
-def _carbons(mz: np.ndarray, spectrum: np.ndarray, series: Series) -> int:
+def _carbons(mz: np.ndarray, spectrum: np.ndarray, series: Homologues) -> int:
     """Fragments have odd masses, with a small isotope above. The molecular ion is even, and ends the spectrum."""
     heights = np.bincount(mz, spectrum, mz.max() + _CH2 + 3)
     for mass in range(mz.max(), 99, -1):

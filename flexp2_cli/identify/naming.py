@@ -7,9 +7,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.identify.retention import has_fiehn_indices, load_ladder
 from flexp2_cli.identify.search import References, identify_spectra
-from flexp2_cli.readers.msp import read_msp
+from flexp2_cli.readers.libraries.msp import read_msp
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
@@ -22,6 +23,8 @@ _FEW_CHANNELS = 30
 
 def load_references(settings: IdentifySettings) -> References:
     """Call this before fitting, so that a bad library costs no time. Its `warnings` are for the caller to show."""
+    if settings.ri_window and not (settings.alkanes or settings.fames):
+        raise Flexp2Error("A window of retention indices needs a ladder. Give alkanes or FAMEs, or leave it out.")
     libraries = tuple(read_msp(Path(path)) for path in dict.fromkeys(settings.libraries))
     return References(settings, libraries, load_ladder(settings, libraries))
 

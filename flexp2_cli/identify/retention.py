@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.readers.discover import SampleFile
-from flexp2_cli.readers.ladder import is_run, read_ladder
+from flexp2_cli.readers.runs.discover import SampleFile
+from flexp2_cli.readers.tables.ladder import is_run, read_ladder
 from flexp2_cli.records.library import FIEHN_INDICES, Ladder, Library
 from flexp2_cli.records.settings import IdentifySettings, ReadSettings
 
@@ -43,6 +43,6 @@ def has_fiehn_indices(library: Library) -> bool:
 
 def _measured(path: Path, is_fames: bool) -> Ladder:
     from flexp2_cli.identify.ladder_run import ALKANES, FAMES, find_ladder
-    from flexp2_cli.readers.load import read_run
+    from flexp2_cli.readers.runs.load import read_run
 
     return find_ladder(read_run(SampleFile(path.stem, path), ReadSettings()), FAMES if is_fames else ALKANES)

@@ -1,37 +1,39 @@
 """A result folder as a whole: which files it holds, and replacing them together."""
 
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.outputs import tables
-from flexp2_cli.outputs.atomic import atomic_files, write_errors
-from flexp2_cli.outputs.compounds import Compounds, compounds_of
-from flexp2_cli.outputs.hdf5 import file_image, read_model, read_peak_table
-from flexp2_cli.outputs.msp import write_msp
+from flexp2_cli.outputs.common.atomic import atomic_files, write_errors
+from flexp2_cli.outputs.common.compounds import compounds_of
+from flexp2_cli.outputs.common.unexplained import UNEXPLAINED_FILE
 from flexp2_cli.outputs.plots import PLOTS, Plot, draw_plots, plots_of
-from flexp2_cli.outputs.quantity_sheets import quantity_sheets
-from flexp2_cli.outputs.quantity_tables import QUANTITY_FILES, quantity_tables
-from flexp2_cli.outputs.report import write_report
-from flexp2_cli.outputs.unexplained import UNEXPLAINED_FILE
-from flexp2_cli.outputs.workbook import Sheet, write_workbook
+from flexp2_cli.outputs.report.page import write_report
+from flexp2_cli.outputs.stored.hdf5 import file_image, read_model, read_peak_table
+from flexp2_cli.outputs.tables.catalogue import tables_of
+from flexp2_cli.outputs.tables.csv_file import write_csv
+from flexp2_cli.outputs.tables.msp import write_msp
+from flexp2_cli.outputs.tables.peaks import error_rows
+from flexp2_cli.outputs.tables.quantities import QUANTITY_TABLES
+from flexp2_cli.outputs.tables.quantity_sheets import quantity_sheets
+from flexp2_cli.outputs.tables.workbook import Worksheet, write_workbook
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
-from flexp2_cli.records.settings import OutputSettings
+from flexp2_cli.records.settings import PLOT_FORMATS, OutputSettings
 
 MODEL_FILE, PEAKS_FILE = "model.h5", "peaks.h5"
 Painter = Callable[[Sequence[Plot]], None]
-_PLOT_FORMATS = ("png", "svg", "pdf")
+_SHEETS = {"peaks": "Peaks", "areas_by_sample": "Areas by sample", "matches": "Matches", "unexplained": "Unexplained"}
 _DRAWN_FILES = (
     "report.html",
-    *(f"{name}.{suffix}" for name in PLOTS for suffix in _PLOT_FORMATS),
+    *(f"{name}.{suffix}" for name in PLOTS for suffix in PLOT_FORMATS),
 )
 _RESULT_FILES = (
     MODEL_FILE, PEAKS_FILE, "peaks.csv", "peaks.xlsx", "measurements.csv", "areas_by_sample.csv", "matches.csv",
-    "spectra.msp", UNEXPLAINED_FILE, "ladder.csv", *QUANTITY_FILES, *_DRAWN_FILES,
+    "spectra.msp", UNEXPLAINED_FILE, "ladder.csv", *(f"{name}.csv" for name in QUANTITY_TABLES), *_DRAWN_FILES,
 )  # fmt: skip
 
 
@@ -85,7 +87,7 @@ def write_study_result(table: PeakTable, folder: Path, settings: OutputSettings)
 
 def update_result(result: Model | PeakTable, folder: Path, peaks_changed: bool = True) -> None:
     """Store a changed result, and write again every table and plot that the folder holds and that may differ."""
-    formats = [suffix for suffix in _PLOT_FORMATS if any((folder / f"{name}.{suffix}").exists() for name in PLOTS)]
+    formats = [suffix for suffix in PLOT_FORMATS if any((folder / f"{name}.{suffix}").exists() for name in PLOTS)]
     with atomic_files(folder, superseded=["ladder.csv"] * peaks_changed) as stage:
         _write_data(result, stage, (folder / "areas_by_sample.csv").exists(), peaks_changed)
         _draw(result, folder, stage, formats if peaks_changed else ())
@@ -132,34 +134,17 @@ def _interval_model(folder: Path, outcome: IntervalOutcome) -> Model | None:
 
 
 def _write_tables(result: Model | PeakTable, stage: Path, samples_as_rows: bool, with_peaks: bool = True) -> None:
-    compounds, found = compounds_of(result), result.quantification
-    sheets = {title: Sheet(list(rows)) for title, rows in _peak_sheets(result, compounds).items()}
-    write_workbook(sheets | (quantity_sheets(compounds, found) if found else {}), stage / "peaks.xlsx")
-    files: dict[str, Iterable[tables.Row]] = {**quantity_tables(compounds, found)} if found else {}
-    if with_peaks:
-        files |= {"peaks.csv": sheets["Peaks"].rows, "measurements.csv": tables.measurement_rows(compounds)}
-        if samples_as_rows:
-            files["areas_by_sample.csv"] = sheets["Areas by sample"].rows
-        if compounds.matches is not None:
-            files["matches.csv"] = sheets["Matches"].rows
-        if compounds.matches is not None and compounds.matches.settings.get("ladder"):
-            files["ladder.csv"] = [("carbons", "time (min)", "RI"), *compounds.matches.settings["ladder"]]
-        if result.unexplained is not None:
-            files[UNEXPLAINED_FILE] = tables.unexplained_rows(result.unexplained)
-        write_msp(compounds, stage / "spectra.msp")
-    for name, rows in files.items():
-        tables.write_csv(rows, stage / name)
-
-
-def _peak_sheets(result: Model | PeakTable, compounds: Compounds) -> dict[str, Iterable[tables.Row]]:
-    sheets: dict[str, Iterable[tables.Row]] = {
-        "Peaks": tables.peak_rows(compounds),
-        "Areas by sample": tables.sample_rows(compounds),
-    }
-    if compounds.matches is not None:
-        sheets["Matches"] = tables.match_rows(compounds, compounds.matches)
-    if result.unexplained:
-        sheets["Unexplained"] = tables.unexplained_rows(result.unexplained)
+    """Without the peaks, only the workbook and the tables of `quantify`."""
+    compounds, found, tables = compounds_of(result), result.quantification, tables_of(result)
+    in_workbook = {name: list(tables[name]) for name in _SHEETS if name in tables}
+    sheets = {_SHEETS[name]: Worksheet(rows) for name, rows in in_workbook.items()}
+    if not result.unexplained:
+        sheets.pop(_SHEETS["unexplained"], None)
     if result.area_errors is not None:
-        sheets["Area errors"] = tables.error_rows(compounds)
-    return sheets
+        sheets["Area errors"] = Worksheet(list(error_rows(compounds)))
+    write_workbook(sheets | (quantity_sheets(compounds, found) if found else {}), stage / "peaks.xlsx")
+    for name, rows in (tables | in_workbook).items():
+        if name in QUANTITY_TABLES or (with_peaks and (samples_as_rows or name != "areas_by_sample")):
+            write_csv(rows, stage / f"{name}.csv")
+    if with_peaks:
+        write_msp(compounds, stage / "spectra.msp")

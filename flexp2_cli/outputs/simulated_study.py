@@ -7,10 +7,10 @@ import numpy as np
 from scipy.io import netcdf_file
 
 from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.outputs.atomic import atomic_files
-from flexp2_cli.outputs.blank_sheet import SHEET_COLUMNS
-from flexp2_cli.outputs.msp import msp_entry, write_entries
-from flexp2_cli.outputs.tables import write_csv
+from flexp2_cli.outputs.common.atomic import atomic_files
+from flexp2_cli.outputs.tables.blank_sheet import SHEET_COLUMNS
+from flexp2_cli.outputs.tables.csv_file import write_csv
+from flexp2_cli.outputs.tables.msp import msp_entry, write_entries
 from flexp2_cli.records.quantification import EVERY_COMPOUND
 from flexp2_cli.records.simulation import Design, Simulation
 

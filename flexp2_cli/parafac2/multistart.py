@@ -1,6 +1,6 @@
 """Many starts, in parallel. Each has its own random stream, so the number of threads changes nothing."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,7 +10,7 @@ import numpy as np
 
 from flexp2_cli.parafac2.classic import fit_classic
 from flexp2_cli.parafac2.data import Data, leading_axes
-from flexp2_cli.parafac2.factors import Factors, Guess
+from flexp2_cli.parafac2.factors import Factors
 from flexp2_cli.parafac2.flexible import fit_flexible, fit_published, resume_flexible
 from flexp2_cli.parafac2.starts import STARTS
 from flexp2_cli.records.settings import FitSettings
@@ -59,17 +59,15 @@ def _inits(settings: FitSettings) -> list[str]:
     return [cycle[index % len(cycle)] for index in range(settings.starts)]
 
 
-def fit_starts(data: Data, rank: int, settings: FitSettings, jobs: int = 1, warm: Sequence[Guess] = ()) -> Starts:
-    """Fit `settings.starts` starts and the `warm` guesses. The flexible method needs data on its principal axes."""
+def fit_starts(data: Data, rank: int, settings: FitSettings, jobs: int = 1) -> Starts:
+    """Fit `settings.starts` starts. The flexible method needs data on its principal axes."""
     flexible = settings.method == "flexible"
     working = leading_axes(data, rank + _SPARE_AXES) if flexible else data
     method = {"flexible": fit_flexible, "published": fit_published, "classic": fit_classic}[settings.method]
     first_lap = replace(settings, max_iter=min(settings.max_iter, _FIRST_LAP)) if flexible else settings
-    inits = _inits(settings) + ["warm"] * len(warm)
+    inits = _inits(settings)
 
     def begin(index: int) -> Factors:
-        if index >= settings.starts:
-            return fit_flexible(working, warm[index - settings.starts], first_lap, warm=True)
         rng = np.random.default_rng([settings.seed, rank, index])
         return method(working, STARTS[inits[index]](working, rank, rng), first_lap)
 

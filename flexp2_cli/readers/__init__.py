@@ -1,1 +1,1 @@
-"""A file becomes a `Run`."""
+"""Runs, the users' tables, and libraries."""

@@ -70,7 +70,7 @@ class RankEvidence:
 
 
 @dataclass(frozen=True)
-class Calibration:
+class Template:
     """What it takes, beside the spectra, to quantify later runs in the same way."""
 
     shapes: Shapes
@@ -90,6 +90,18 @@ class Calibration:
 
 @dataclass(frozen=True)
 class Model:
+    """One resolved interval: K samples, n channels and R components. The fields are the datasets of `model.h5`.
+
+    Times are in minutes. `areas` and `area_errors` (K x R) are in counts x seconds, and `spectra` (n x R) have unit
+    length. `kinds` says which components are peaks, and `trust.grades` how far to trust them.
+
+    Example:
+        >>> import flexp2_cli as flexp2
+        >>> model = flexp2.fit(flexp2.read_runs(flexp2.example_runs()), (10.03, 10.3))
+        >>> model.areas.shape == (len(model.samples), len(model.kinds))
+        True
+    """
+
     samples: tuple[str, ...]
     interval: np.ndarray  # start and end, minutes
     mz: np.ndarray  # n
@@ -109,7 +121,7 @@ class Model:
     settings: dict[str, Any]  # JSON
     warnings: tuple[str, ...]
     matches: Matches | None = None
-    calibration: Calibration | None = None
+    calibration: Template | None = None
     mass_scales: tuple[MassScale, ...] = ()  # K; empty in results from before they were estimated
     unexplained: tuple[Unexplained, ...] | None = None  # None where they were never searched for
     area_errors: np.ndarray | None = None  # K x R, standard errors; None in results from before there were any

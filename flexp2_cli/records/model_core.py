@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flexp2_cli.records.model import Calibration
+from flexp2_cli.records.model import Template
 
 
 @dataclass(frozen=True)
@@ -31,4 +31,4 @@ class ModelCore:
     trust: CoreTrust
     diagnostics: CoreDiagnostics
     settings: dict[str, Any]
-    calibration: Calibration | None = None
+    calibration: Template | None = None

@@ -27,6 +27,18 @@ class IntervalOutcome:
 
 @dataclass(frozen=True)
 class PeakTable:
+    """The P compounds of a study in K samples. The fields are the datasets of `peaks.h5`.
+
+    `retention_times` are in minutes. `areas` and `area_errors` (K x P) are in counts x seconds, and NaN where a sample
+    was not measured. `spectra` (n x P) have unit length.
+
+    Example:
+        >>> import flexp2_cli as flexp2
+        >>> table = flexp2.run_study(flexp2.example_runs(), output="example_study")
+        >>> table.areas.shape == (len(table.samples), len(table.ids))
+        True
+    """
+
     samples: tuple[str, ...]
     mz: np.ndarray  # n
     spectra: np.ndarray  # n x P, unit columns

@@ -17,7 +17,17 @@ class InputFile:
 
 @dataclass(frozen=True)
 class Run:
-    """The scans of one run, or of a window of it. Scan i holds the points `offsets[i]:offsets[i + 1]`."""
+    """The scans of one run, or of a window of it. Scan i holds the points `offsets[i]:offsets[i + 1]`.
+
+    Times are in seconds, and intensities in counts. Masses are as recorded; `fit` applies the `mass_scale`.
+
+    Example:
+        >>> import flexp2_cli as flexp2
+        >>> run = flexp2.read_runs(flexp2.example_runs())[0]
+        >>> first_scan = slice(run.offsets[0], run.offsets[1])
+        >>> len(run.masses[first_scan]) == len(run.intensities[first_scan]) > 0
+        True
+    """
 
     sample: str
     path: Path

@@ -1,5 +1,6 @@
 """The settings of each stage. Imports nothing heavy, so that `--help` can show the defaults."""
 
+import os
 from dataclasses import dataclass
 
 from flexp2_cli.errors import Flexp2Error
@@ -8,6 +9,9 @@ from flexp2_cli.limits import MAX_RANK
 METHODS = ("flexible", "published", "classic")
 INITS = ("auto", "random", "parafac", "nmf", "purest")
 CURVES = ("auto", "linear", "origin", "quadratic")
+MATCH_FACTORS = ("identity", "similarity")
+FAME_SCALES = ("auto", "carbons", "fiehn")
+PLOT_FORMATS = ("png", "svg", "pdf")
 WEIGHTINGS = ("auto", "none", "1/x", "1/x2")
 
 
@@ -19,42 +23,122 @@ def _refuse_invalid(settings: object, valid: dict[str, bool], command: str) -> N
             )
 
 
+def _paths_to_text(settings: object, *names: str) -> None:
+    """Settings are stored as JSON, and a caller in Python may give any kind of path."""
+    for name in names:
+        if (path := getattr(settings, name)) is not None:
+            object.__setattr__(settings, name, os.fspath(path))
+
+
+def _make_tuple(settings: object, name: str) -> None:
+    """Of text, from one item or several."""
+    given = getattr(settings, name)
+    object.__setattr__(
+        settings, name, tuple(map(os.fspath, [given] if isinstance(given, str | os.PathLike) else given))
+    )
+
+
 @dataclass(frozen=True)
 class ReadSettings:
-    """What a table cannot say about itself; None means that the file must tell."""
+    """What a CSV file of a run cannot say about itself. None means that the file must tell.
 
-    time_unit: str | None = None  # "min", "s" or "ms"
-    layout: str | None = None  # "wide", "long" or "transposed"
-    scan_interval: float | None = None  # seconds, for tables keyed by scan number
-    first_scan: float | None = None  # seconds, the time of scan 1 in such a table
-    decimal: str | None = None  # "." or ","
+    Attributes:
+        time_unit: "min", "s" or "ms".
+        layout: "wide", "long" or "transposed".
+        scan_interval: Seconds from scan to scan, for tables that give only scan numbers.
+        first_scan: Seconds, the time of scan 1 in such a table.
+        decimal: "." or ",".
+
+    Example:
+        >>> import flexp2_cli as flexp2
+        >>> runs = flexp2.read_runs(flexp2.example_runs(), settings=flexp2.ReadSettings(time_unit="s"))
+    """
+
+    time_unit: str | None = None
+    layout: str | None = None
+    scan_interval: float | None = None
+    first_scan: float | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        valid = {
+            "time_unit": self.time_unit in (None, "min", "s", "ms"),
+            "layout": self.layout in (None, "wide", "long", "transposed"),
+            "scan_interval": self.scan_interval is None or self.scan_interval > 0,
+        }
+        _refuse_invalid(self, valid, "fit")
 
 
 @dataclass(frozen=True)
 class BinSettings:
+    """How recorded masses become channels.
+
+    Attributes:
+        width: Of a channel, in m/z.
+        edge: The share of a channel that lies above its centre.
+        mz_range: The lowest and the highest m/z to use.
+        exclude_mz: Channels to leave out.
+        correct_masses: In runs whose mass scale is off; never with a width below 1.
+
+    Example:
+        >>> import flexp2_cli as flexp2
+        >>> runs = flexp2.read_runs(flexp2.example_runs())
+        >>> model = flexp2.fit(runs, (10.03, 10.3), binning=flexp2.BinSettings(mz_range=(50, 150)))
+        >>> float(model.mz[0])
+        50.0
+    """
+
     width: float = 1.0
-    edge: float = 0.65  # the share of a bin that lies above its centre
+    edge: float = 0.65
     mz_range: tuple[float, float] | None = None
     exclude_mz: tuple[float, ...] = ()
-    correct_masses: bool = True  # in runs whose mass scale is off; never with a width below 1
+    correct_masses: bool = True
+
+    def __post_init__(self) -> None:
+        _refuse_invalid(self, {"width": self.width > 0, "edge": 0 <= self.edge <= 1}, "fit")
 
 
 @dataclass(frozen=True)
 class FitSettings:
+    """How an interval is fitted. The defaults need no tuning.
+
+    Attributes:
+        method: "flexible", or the plain "published" and "classic".
+        rank: The number of components, baseline included. None chooses it from the data.
+        max_rank: The highest that may be chosen.
+        starts: How many first guesses are fitted.
+        init: Their kind: "auto", "random", "parafac", "nmf" or "purest".
+        seed: Of the first guesses.
+        snr: In dB; sets the first coupling weights of the published method.
+        max_iter: Iterations for each start, at most.
+        tol: The relative change of cost that ends a start. None is 1e-6, or 1e-4 ahead of refinement.
+        coupling: Of the flexible method, as a share of a slice's energy.
+        refine: Give each compound one peak shape, and search what is left.
+        deskew: "auto", "off", or the scans by which the highest m/z is read after the lowest.
+        unimodal: Allow each profile one maximum.
+        noise_levels: Pairs of a sample and its relative noise. Without them, the noise is measured.
+
+    Example:
+        >>> import flexp2_cli as flexp2
+        >>> runs = flexp2.read_runs(flexp2.example_runs())
+        >>> len(flexp2.fit(runs, (10.03, 10.3), flexp2.FitSettings(rank=4, starts=4)).kinds)
+        4
+    """
+
     method: str = "flexible"
-    rank: int | None = None  # None chooses it from the data
+    rank: int | None = None
     max_rank: int = 40
     starts: int = 10
     init: str = "auto"
     seed: int = 0
-    snr: float = 20.0  # dB; sets the first coupling weights of the published method
+    snr: float = 20.0
     max_iter: int = 1000
-    tol: float | None = None  # None is 1e-6, or 1e-4 where refinement finishes the fit
+    tol: float | None = None
     coupling: float = 0.002
     refine: bool = True
-    deskew: str | float = "auto"  # "auto", "off", or scans by which the highest m/z is read after the lowest
+    deskew: str | float = "auto"
     unimodal: bool = False
-    noise_levels: tuple[tuple[str, float], ...] = ()  # (sample, relative noise)
+    noise_levels: tuple[tuple[str, float], ...] = ()
 
     def __post_init__(self) -> None:
         """The command line checks its options itself; this is for callers in Python."""
@@ -86,30 +170,86 @@ class FitSettings:
 
 @dataclass(frozen=True)
 class IdentifySettings:
-    libraries: tuple[str, ...] = ()  # paths of MSP files
-    alkanes: str | None = None  # path of a table of alkanes, or of a run of them
-    hits: int = 5  # kept per compound
-    min_match: float = 800.0  # below this a compound stays unknown
-    match_factor: str = "identity"  # or "similarity"
-    ri_window: float | None = None  # hits whose retention index is further off are dropped
-    fames: str | None = None  # in place of alkanes: the same for fatty acid methyl esters
-    fame_scale: str = "auto"  # "carbons" (100 for each) or "fiehn"; "auto" follows the ladder's table or the libraries
+    """How peaks are named.
+
+    Attributes:
+        libraries: Paths of MSP files.
+        alkanes: Path of a table of alkanes and their retention times, or of a run of them.
+        hits: Kept for each compound.
+        min_match: From 0 to 1000. Below it, a compound stays unknown.
+        match_factor: "identity" or "similarity".
+        ri_window: Hits whose retention index is further off are dropped. It needs a ladder.
+        fames: In place of `alkanes`, the same for fatty acid methyl esters.
+        fame_scale: "carbons" (100 for each) or "fiehn". "auto" follows the ladder's table or the libraries.
+
+    Example:
+        >>> import flexp2_cli as flexp2
+        >>> runs = flexp2.example_runs()
+        >>> naming = flexp2.IdentifySettings(libraries=runs / "truth" / "spectra.msp", min_match=900)
+        >>> flexp2.run_study(runs, output="example_study", identify=naming).matches.names[0]
+        'Simulated compound 1'
+    """
+
+    libraries: tuple[str, ...] = ()
+    alkanes: str | None = None
+    hits: int = 5
+    min_match: float = 800.0
+    match_factor: str = "identity"
+    ri_window: float | None = None
+    fames: str | None = None
+    fame_scale: str = "auto"
+
+    def __post_init__(self) -> None:
+        _make_tuple(self, "libraries")
+        _paths_to_text(self, "alkanes", "fames")
+        valid = {
+            "hits": self.hits >= 1,
+            "min_match": 0 <= self.min_match <= 1000,
+            "match_factor": self.match_factor in MATCH_FACTORS,
+            "ri_window": self.ri_window is None or self.ri_window > 0,
+            "fame_scale": self.fame_scale in FAME_SCALES,
+        }
+        _refuse_invalid(self, valid, "identify")
 
 
 @dataclass(frozen=True)
 class QuantifySettings:
-    samples: str | None = None  # path of the sample sheet
-    compounds: str | None = None  # path of the table of compounds
+    """How areas become concentrations, and which peaks are kept. The last three defaults are notame's.
+
+    Attributes:
+        samples: Path of the sample sheet.
+        compounds: Path of the table of compounds.
+        curve: "auto", "linear", "origin" or "quadratic", for the compounds whose row gives none.
+        weighting: "auto", "none", "1/x" or "1/x2", likewise.
+        excluded_standards: Each is "run", or "run:compound".
+        tolerance: Percent by which a standard or check may be off (ICH M10); a third more at the lowest level.
+        remove_drift: Correct the areas by the pooled QCs.
+        max_blank_ratio: Of the median blank to the median sample.
+        max_qc_rsd: Relative standard deviation of the QCs, as a fraction.
+        max_d_ratio: Of the QCs' standard deviation to the samples'.
+
+    Example:
+        >>> import flexp2_cli as flexp2
+        >>> runs = flexp2.example_runs()
+        >>> sheets = flexp2.QuantifySettings(runs / "samples.csv", runs / "compounds.csv", curve="linear")
+        >>> flexp2.run_study(runs, output="example_study", quantify=sheets).quantification.curves[0].curve
+        'linear'
+    """
+
+    samples: str | None = None
+    compounds: str | None = None
     curve: str = "auto"
     weighting: str = "auto"
-    excluded_standards: tuple[str, ...] = ()  # "run", or "run:compound"
-    tolerance: float = 15.0  # percent, for standards and checks (ICH M10); a third more at the lowest level
+    excluded_standards: tuple[str, ...] = ()
+    tolerance: float = 15.0
     remove_drift: bool = True
-    max_blank_ratio: float = 0.05  # these three are notame's
+    max_blank_ratio: float = 0.05
     max_qc_rsd: float = 0.2
     max_d_ratio: float = 0.4
 
     def __post_init__(self) -> None:
+        _paths_to_text(self, "samples", "compounds")
+        _make_tuple(self, "excluded_standards")
         valid = {
             "curve": self.curve in CURVES,
             "weighting": self.weighting in WEIGHTINGS,
@@ -120,12 +260,44 @@ class QuantifySettings:
 
 @dataclass(frozen=True)
 class OutputSettings:
+    """What is written beside the tables and the report.
+
+    Attributes:
+        plots: Draw the plots.
+        plot_format: "png" (300 dpi), "svg" or "pdf".
+        samples_as_rows: Also write `areas_by_sample.csv`.
+
+    Example:
+        >>> import flexp2_cli as flexp2
+        >>> writing = flexp2.OutputSettings(plots=False, samples_as_rows=True)
+        >>> table = flexp2.run_study(flexp2.example_runs(), output="example_study", writing=writing)
+    """
+
     plots: bool = True
     plot_format: str = "png"
     samples_as_rows: bool = False
 
+    def __post_init__(self) -> None:
+        _refuse_invalid(self, {"plot_format": self.plot_format in PLOT_FORMATS}, "run")
+
 
 @dataclass(frozen=True)
 class SurveySettings:
-    max_drift: float = 30.0  # seconds by which a run may stray from the others; 0 moves no window
-    min_signal: float = 20.0  # in units of the noise: what a compound in one run needs to get an interval
+    """How a study's drift and intervals are found.
+
+    Attributes:
+        max_drift: Seconds by which a run may stray from the others. 0 moves no window.
+        min_signal: The signal-to-noise ratio that a compound needs in one run to get an interval.
+
+    Example:
+        >>> import flexp2_cli as flexp2
+        >>> survey = flexp2.SurveySettings(max_drift=10)
+        >>> len(flexp2.run_study(flexp2.example_runs(), output="example_survey", survey=survey).ids)
+        3
+    """
+
+    max_drift: float = 30.0
+    min_signal: float = 20.0
+
+    def __post_init__(self) -> None:
+        _refuse_invalid(self, {"max_drift": self.max_drift >= 0, "min_signal": self.min_signal >= 1}, "run")

@@ -26,6 +26,8 @@ _EVEN = (np.arange(KNOTS) - 1) * _SPACING - _REACH
 KNOT_POSITIONS = _BEND * _EVEN / (1 - np.abs(_EVEN))  # where each coefficient weighs most, in widths from the centre
 BELL = np.exp(-(KNOT_POSITIONS**2) / 2)
 _FAINTEST_BELL = 1e-5
+_LEAST_REACH = 0.1  # of a bell's height: even a peak that no sample shows reaches so far
+_WIDEST = 9.0  # log stretch; keeps the exponential finite
 _GROWTH = 2  # knots
 
 
@@ -76,7 +78,7 @@ def find_band(
 ) -> Band:
     """A peak reaches as far as its curve or a bell is above `faintest` (R), and a bit further to let it grow."""
     faintest = np.reshape(faintest, (-1, 1))
-    lit = (shapes.curves > faintest) | (np.clip(faintest, _FAINTEST_BELL, 0.1) < BELL)
+    lit = (shapes.curves > faintest) | (np.clip(faintest, _FAINTEST_BELL, _LEAST_REACH) < BELL)
     ends = np.clip([lit.argmax(1) - _GROWTH, KNOTS - 1 + _GROWTH - lit[:, ::-1].argmax(1)], -1, KNOTS).T
     reach = np.r_[-np.inf, -np.inf, KNOT_POSITIONS[1:-1], np.inf, np.inf][ends + 1]
     reach[~shapes.is_peak] = -np.inf, np.inf
@@ -102,7 +104,7 @@ def _mark(
         for r in range(len(centres)):
             start, end = reach[r, 0], reach[r, 1]
             centre, lean = centres[r] + parameters[k, r, SHIFT], parameters[k, r, LEAN]
-            width = widths[r] * np.exp(min(max(parameters[k, r, STRETCH], -9.0), 9.0))
+            width = widths[r] * np.exp(min(max(parameters[k, r, STRETCH], -_WIDEST), _WIDEST))
             if start > -np.inf:  # far from the apex, the lean is a second stretch
                 start = centre + width * (start + lean) / (1 - lean)
             if end < np.inf:

@@ -18,6 +18,9 @@ _FAR_FROM_APEX = 0.02  # the departure there, against that at the apex
 _CONVICTION = 8.0  # scans that a compound's usual looseness counts as, in each sample
 _NEGLIGIBLE = 1e-3  # a departure's variance, against that of the noise in its profile at that scan
 _TIGHTEST = 0.002  # of the height
+_LEAST_HEIGHT = 0.02  # of the typical one; an absent peak must still be able to depart, and so to appear
+_ON_THE_PEAK = 0.01  # squared share of the height, from which a scan counts in full
+_FAR_WORSE = 9  # times the usual variance
 _LOOSEST_BACKGROUND = 0.03  # of its level: what varies more within an interval is a peak
 
 
@@ -34,7 +37,7 @@ def usual_variances(shapes: Shapes, parameters: np.ndarray) -> np.ndarray:
 
 
 def _squared_heights(shapes: Shapes, parameters: np.ndarray) -> np.ndarray:
-    return parameters[:, :, HEIGHT] ** 2 + (0.02 * shapes.typical_heights) ** 2
+    return parameters[:, :, HEIGHT] ** 2 + (_LEAST_HEIGHT * shapes.typical_heights) ** 2
 
 
 def weigh_evidence(
@@ -124,7 +127,7 @@ def _depart(
                 variance = variances[k, r] * spreads[t, a]
                 elution[t, r] = values[t, a] + variance * pulls[t, a]
                 # What lies on a far tail says nothing of how well the shape holds.
-                counts = min(spreads[t, a] / 0.01, 1.0)
+                counts = min(spreads[t, a] / _ON_THE_PEAK, 1.0)
                 sums[0, k, r] += counts * (variance * pulls[t, a]) ** 2 / spreads[t, a]
                 sums[1, k, r] += counts * variance * stiffness[t, a, a]
 
@@ -134,7 +137,7 @@ def learn_departures(shapes: Shapes, parameters: np.ndarray, sums: np.ndarray, p
     (squares, freedom), heights = sums, _squared_heights(shapes, parameters)
     if pool:
         # Samples that fit far worse than the rest count as only somewhat worse.
-        relative = np.minimum(squares / heights, 9 * shapes.looseness**2 * freedom)
+        relative = np.minimum(squares / heights, _FAR_WORSE * shapes.looseness**2 * freedom)
         looseness = np.sqrt(relative.sum(0) / (freedom.sum(0) + 1e-12))
         shapes = replace(
             shapes, looseness=np.clip(looseness, _TIGHTEST, np.where(shapes.is_peak, 1, _LOOSEST_BACKGROUND))

@@ -10,6 +10,9 @@ from flexp2_cli.refine.signal import Signal
 _CONVICTION = 40.0  # readings that the usual noise counts as, in each run
 _OUTLIER = 12.0  # variances; a larger square counts as this
 _ROUNDS = 3
+_THRESHOLD_DEVIATIONS = 2.5  # at most: a detector's threshold lies about so far above its noise
+_PRECISION = 1e-6  # of the largest reading
+_BEYOND_CHANCE = 8  # about six standard errors of a channel's excess variance
 _ROUGHEST = 0.05  # of a reading: how badly a peak may be fitted. Noise is measured where it is larger than that
 
 
@@ -28,7 +31,9 @@ def learn_noise(signal: Signal, usual: tuple[float, float] | None = None) -> Rea
         common = np.array(usual) if usual else _pooled(now, found, cells)
         floors, gains = (now * found + _CONVICTION * common[:, None]) / (cells + _CONVICTION)
         # One ion, or a reading just over the threshold, is no surprise. Nor is any better than single precision.
-        least = np.max([gains / 2, readings.thresholds[firsts] / 2.5, 1e-6 * largest + 1e-6], axis=0)
+        least = np.max(
+            [gains / 2, readings.thresholds[firsts] / _THRESHOLD_DEVIATIONS, _PRECISION * largest + _PRECISION], axis=0
+        )
         floors = np.maximum(floors, least**2)
         readings = readings._replace(
             floors=per_scan(floors, readings.offsets).astype(np.float32),
@@ -46,7 +51,7 @@ def _channel_floors(before: np.ndarray, excess: np.ndarray, weights: np.ndarray)
     """Only what is beyond chance."""
     weights = weights.astype(np.float64) + 1e-300
     estimate = before + excess / weights
-    return np.where(estimate > 8 / np.sqrt(weights), estimate, 0).astype(np.float32)
+    return np.where(estimate > _BEYOND_CHANCE / np.sqrt(weights), estimate, 0).astype(np.float32)
 
 
 @kernel

@@ -6,8 +6,9 @@ import numpy as np
 
 from flexp2_cli.parafac2.data import per_slice
 from flexp2_cli.refine.curves import evaluate, find_band, unit_profiles
-from flexp2_cli.refine.fit import ShapeFit, update_profiles
-from flexp2_cli.refine.weights import weigh
+from flexp2_cli.refine.fit import update_profiles
+from flexp2_cli.refine.shape_fit import ShapeFit
+from flexp2_cli.refine.weights import ROUNDING, weigh
 
 _MARGIN = 1.1  # the noise is itself an estimate, and not quite normal
 _STRAYING = 0.07  # of the leeway: what differs from sample to sample, and the ions' disagreement does not show
@@ -47,8 +48,9 @@ def _mixing_variances(errors: np.ndarray, sums: np.ndarray, usual: np.ndarray) -
     As far as the two keep one ratio, that is a common factor.
     """
     products = usual.T @ usual
-    ratios = products / (np.diag(products)[:, None] + 1e-300)
-    return ((errors * (sums[:, None] - ratios * sums[:, :, None])) ** 2).sum(2)
+    ratios = products / (np.diag(products)[:, None] + 1e-300)  # [i, j]: the usual sum of j over that of i
+    out_of_ratio = sums[:, None] - ratios * sums[:, :, None]  # K x R x R
+    return ((errors * out_of_ratio) ** 2).sum(2)
 
 
 def _noise_variances(fit: ShapeFit) -> np.ndarray:
@@ -62,10 +64,11 @@ def _noise_variances(fit: ShapeFit) -> np.ndarray:
     # [t, a, b]: how far profile a follows a change of shape b. Its departures take back the rest.
     follows = np.eye(slots) - departures[:, :, None] * step.evidence.stiffness
     follows *= (np.arange(slots) < band.sizes[:, None])[:, :, None]
-    rows = samples * rank + band.members
+    # Sum over each sample's scans, from slots to components.
+    rows = samples * rank + band.members  # N x B, into the flat K x R
     places = (rows[:, :, None] * rank + band.members[:, None]).ravel()
     parts = [np.bincount(places, (follows * slopes[:, None, :, q]).ravel(), count * rank**2) for q in range(4)]
-    gradients = np.stack(parts, axis=1).reshape(count, rank, 4 * rank)
+    gradients = np.stack(parts, axis=1).reshape(count, rank, 4 * rank)  # of each sum, by the sample's parameters
     free = np.bincount(rows.ravel(), (departures * np.einsum("taa->ta", follows)).ravel(), count * rank)
     return ((gradients @ step.covariances) * gradients).sum(2) + free.reshape(count, rank)
 
@@ -79,15 +82,16 @@ def _by_ion(fit: ShapeFit) -> np.ndarray:
     (weights, pulls), leeway = weigh(fit.signal), fit.signal.leeway()
     rows, columns = np.nonzero(np.triu(units.T @ units > 0))
     information, variances = np.zeros((fit.rank,) * 2), np.zeros((3, len(offsets) - 1, fit.rank))
-    likeness = spectra[:, rows] * spectra[:, columns]
+    likeness = spectra[:, rows] * spectra[:, columns]  # n x pairs
     for k, scans in enumerate(map(slice, offsets[:-1], offsets[1:])):
         own = units[scans]
         pairs = ((weights[scans] @ likeness) * own[:, rows] * own[:, columns]).sum(0, np.float64)
         information[:] = 0
         information[rows, columns] = information[columns, rows] = pairs
-        inverse = np.linalg.inv(information + np.diag(3e-6 * np.diag(information) + 1e-60))
+        inverse = np.linalg.inv(information + np.diag(ROUNDING * np.diag(information) + 1e-60))
         variances[0, k] = np.abs(np.diag(inverse))
         for kind, values in ((1, pulls[scans]), (2, weights[scans] * leeway[scans])):
-            variances[kind, k] = ((inverse @ ((own.T @ values) * spectra.T)) ** 2).sum(1)
+            moves = inverse @ ((own.T @ values) * spectra.T)  # R x n: how far each ion moves each amount
+            variances[kind, k] = (moves**2).sum(1)
         variances[:, k] *= own.sum(0) ** 2
     return variances

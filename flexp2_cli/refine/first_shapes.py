@@ -9,6 +9,15 @@ from flexp2_cli.refine.shape_priors import starting_variances
 
 _HALF_HEIGHT_WIDTHS = 2.355
 _PEDESTAL = 0.3  # a profile that stays above this share of its top is a background
+_LOW_ENDS, _BARE_ENDS = 0.4, 0.15  # of the top: ends that suit a peak, and ends that prove one
+_BARE = 0.1  # of the top, for a quarter of the interval: a peak, however high it is at an end
+_PLACES = 48  # at which slices of any length are compared
+_NARROWEST = 0.7  # scans, as a standard deviation
+_NEARBY = 5  # widths, at which a top counts half in the search for a sample's apex
+_TOP = 1.5  # widths on each side of the highest scan, from which its centre is taken
+_HALF_HEIGHT = 0.25, 0.75  # shares of the height, between which a scan counts in part
+_FIRST_LOOSENESS = 0.1, 0.03  # of a peak and of a background: loose, until the shapes have been learnt
+RARE = 0.05  # of the largest height: the least typical one, for a compound that few samples have
 
 
 def weighted_median(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -29,11 +38,12 @@ def smoothed(elution: np.ndarray, offsets: np.ndarray) -> np.ndarray:
 
 def looks_like_peak(elution: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """Per component: does it fall well below its top, on average over the samples, for a good part of the interval?"""
-    places = offsets[:-1, None] + np.rint(np.linspace(0, 1, 48) * (np.diff(offsets)[:, None] - 1)).astype(np.intp)
+    places = offsets[:-1, None] + np.rint(np.linspace(0, 1, _PLACES) * (np.diff(offsets)[:, None] - 1)).astype(np.intp)
     mean = smoothed(elution[places].mean(0), np.array([0, places.shape[1]]))[0]
     top, low = mean.max(0), np.quantile(mean, 0.25, axis=0)
     ends = (mean[:3].mean(0) + mean[-3:].mean(0)) / 2
-    return (low < _PEDESTAL * top) & ((ends < 0.4 * top) | (low < 0.1 * top)) | (ends < 0.15 * top)
+    falls, is_cut_off = (low < _PEDESTAL * top) & (ends < _LOW_ENDS * top), low < _BARE * top
+    return falls | is_cut_off | (ends < _BARE_ENDS * top)
 
 
 def first_shapes(
@@ -46,21 +56,21 @@ def first_shapes(
     apexes = np.take_along_axis(clock, smooth.argmax(1), 1)
     centres = weighted_median(apexes, heights)
     spans = _scans_above_half(smooth) * scan_time[:, None] / _HALF_HEIGHT_WIDTHS
-    widths = np.maximum(weighted_median(spans, heights), max(0.7 * np.median(scan_time), 1e-6))
+    widths = np.maximum(weighted_median(spans, heights), max(_NARROWEST * np.median(scan_time), 1e-6))
 
     # A weak or absent peak has no apex of its own: look for it where the sample's other peaks point.
     clarity = np.minimum(heights / weighted_median(heights, heights), 1) * is_peak
     drift = weighted_median((apexes - centres).T, clarity.T) if is_peak.sum() > 1 else np.zeros(len(clock))
     distance = (clock[:, :, None] - centres - drift[:, None, None]) / widths
-    scans = np.argmax((smooth + 1e-12) / (1 + distance**2 / 25), axis=1)
+    scans = np.argmax((smooth + 1e-12) / (1 + distance**2 / _NEARBY**2), axis=1)
     parameters = np.zeros((*heights.shape, 4))
     parameters[:, :, SHIFT] = (_centre_of_top(smooth, clock, scans, widths) - centres) * is_peak
     parameters[:, :, HEIGHT] = np.take_along_axis(smooth, scans[:, None], 1)[:, 0]
     parameters[:, ~is_peak, HEIGHT] = (per_slice(elution, offsets) / np.diff(offsets)[:, None])[:, ~is_peak]
 
     bells = np.tile(BELL, (len(is_peak), 1))
-    typical = np.maximum(np.quantile(parameters[:, :, HEIGHT], 0.75, axis=0), 0.05 * heights.max(0))
-    looseness = np.where(is_peak, 0.1, 0.03)
+    typical = np.maximum(np.quantile(parameters[:, :, HEIGHT], 0.75, axis=0), RARE * heights.max(0))
+    looseness = np.where(is_peak, *_FIRST_LOOSENESS)
     shapes = Shapes(is_peak, centres, widths, bells, *starting_variances(widths), looseness, typical)
     shapes.curves[:] = _mean_curves(shapes, parameters, elution, times, offsets)
     return shapes, parameters
@@ -69,7 +79,8 @@ def first_shapes(
 def _scans_above_half(smooth: np.ndarray) -> np.ndarray:
     """K x R: the length of the unbroken stretch around each apex. Scans near half height count in part."""
     scans, apex = np.arange(smooth.shape[1])[:, None], smooth.argmax(1)[:, None]
-    share = np.clip((smooth / (smooth.max(1, keepdims=True) + 1e-300) - 0.25) / 0.5, 0, 1)
+    relative, (low, high) = smooth / (smooth.max(1, keepdims=True) + 1e-300), _HALF_HEIGHT
+    share = np.clip((relative - low) / (high - low), 0, 1)
     after = np.minimum.accumulate(np.where(scans > apex, share, 1), axis=1) * (scans >= apex)
     before = np.minimum.accumulate(np.where(scans < apex, share, 1)[:, ::-1], axis=1)[:, ::-1] * (scans < apex)
     return (before + after).sum(1)
@@ -78,7 +89,7 @@ def _scans_above_half(smooth: np.ndarray) -> np.ndarray:
 def _centre_of_top(smooth: np.ndarray, clock: np.ndarray, scans: np.ndarray, widths: np.ndarray) -> np.ndarray:
     apexes = np.take_along_axis(clock, scans, 1)
     distance = clock[:, :, None] - apexes[:, None]
-    weights = smooth**2 * (np.abs(distance) < 1.5 * widths)
+    weights = smooth**2 * (np.abs(distance) < _TOP * widths)
     return apexes + (weights * distance).sum(1) / (weights.sum(1) + 1e-300)
 
 

@@ -1,122 +1,30 @@
-"""The unknowns of a refinement, and the iteration that improves them."""
+"""The iteration that improves a `ShapeFit`."""
 
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from flexp2_cli.parafac2.data import lengths_or_one, per_slice
+from flexp2_cli.parafac2.data import lengths_or_one
 from flexp2_cli.records.shapes import Shapes
 from flexp2_cli.refine.curves import HEIGHT, Band, evaluate, find_band
-from flexp2_cli.refine.departures import depart, learn_departures, usual_variances, weigh_evidence
-from flexp2_cli.refine.first_shapes import first_shapes
+from flexp2_cli.refine.departures import depart, learn_departures, weigh_evidence
+from flexp2_cli.refine.first_shapes import RARE
 from flexp2_cli.refine.leeways import measure_leeways
 from flexp2_cli.refine.mixing import plan_mixing
 from flexp2_cli.refine.purity import purest_mixing
-from flexp2_cli.refine.readings import Readings
+from flexp2_cli.refine.shape_fit import ShapeFit
 from flexp2_cli.refine.shape_priors import learn_variances, recentred
 from flexp2_cli.refine.shape_step import Point, Step, take_step
-from flexp2_cli.refine.signal import Signal
 from flexp2_cli.refine.spectra import Spectra, best_spectra, cleanest_spectra
-from flexp2_cli.refine.weights import scan_equations, weigh, with_misfits
+from flexp2_cli.refine.weights import scan_equations, weigh
 
 _CHANNELS = 48, 8  # the shapes are learnt from this many, and this many more for each component
 _TOLERANCE = 4e-3  # change of a component's areas in one iteration
 _SAMPLE_ITERATIONS = 8
 _WEAK = 1e4  # chi-square; a curve that is 5% off then costs less than the evidence for one compound
 _FEW = 0.01  # of all heights, which may be left moving
+_FASTEST_FALL = 0.3  # of a typical height in one iteration; the priors that hang on it must not collapse
 _FAINTEST = 0.5  # standard deviations of noise, over all ions: where a peak ends in the sample that has most of it
-
-
-@dataclass(frozen=True)
-class ShapeFit:
-    readings: Readings
-    spectra: np.ndarray  # n x R
-    elution: np.ndarray  # N x R, counts
-    shapes: Shapes
-    parameters: np.ndarray  # K x R x 4
-    departure_variances: np.ndarray  # K x R
-    leeways: np.ndarray  # R, the share by which its ions stray
-    settled: np.ndarray  # R, bool: its areas had stopped changing
-    mixing_errors: np.ndarray  # R x R: how much of spectrum i may be in spectrum j, as a standard error
-
-    @classmethod
-    def from_profiles(cls, signal: Signal) -> "ShapeFit":
-        readings, elution = signal.readings, np.ascontiguousarray(signal.elution, np.float64)
-        shapes, parameters = first_shapes(elution, readings.times, readings.offsets, signal.is_peak)
-        variances, unsettled = usual_variances(shapes, parameters), np.zeros(len(signal.is_peak), bool)
-        leeways, unknown = signal.apex_leeways, np.zeros((len(unsettled),) * 2)
-        return cls(readings, signal.spectra, elution, shapes, parameters, variances, leeways, unsettled, unknown)
-
-    @property
-    def rank(self) -> int:
-        return self.spectra.shape[1]
-
-    @cached_property
-    def signal(self) -> Signal:
-        return Signal(self.readings, self.spectra, self.elution, self.shapes.is_peak, self.leeways)
-
-    def reweighted(self, usual: np.ndarray | None = None) -> "ShapeFit":
-        """With less weight on the channels that hold something which it lacks. See `with_misfits`."""
-        return self.with_readings(with_misfits(self.signal, usual))
-
-    def with_readings(self, readings: Readings) -> "ShapeFit":
-        """The same counts with other noise terms."""
-        other = replace(self, readings=readings)
-        other.__dict__["signal"] = self.signal.with_readings(readings)
-        return other
-
-    def with_component(self, r: int, other: "ShapeFit") -> "ShapeFit":
-        """Component r gives way to the only one of `other`."""
-        return self.joined(other).only(np.where(np.arange(self.rank) == r, self.rank, np.arange(self.rank)))
-
-    def within(self, band: Band) -> "ShapeFit":
-        return replace(self, elution=self.elution * band.inside)
-
-    def areas(self) -> np.ndarray:
-        return per_slice(self.elution, self.readings.offsets) * self.spectra.sum(0)
-
-    def only(self, kept: np.ndarray) -> "ShapeFit":
-        """These components, in this order."""
-        return ShapeFit(
-            self.readings,
-            self.spectra.take(kept, axis=1),
-            self.elution.take(kept, axis=1),
-            self.shapes.only(kept),
-            self.parameters.take(kept, axis=1),
-            self.departure_variances.take(kept, axis=1),
-            self.leeways[kept],
-            self.settled[kept],
-            self.mixing_errors[np.ix_(kept, kept)],
-        )
-
-    def samples(self, chosen: np.ndarray) -> "ShapeFit":
-        return replace(
-            self,
-            readings=self.readings.samples(chosen),
-            elution=self.elution[self.readings.scans_of(chosen)],
-            parameters=self.parameters[chosen],
-            departure_variances=self.departure_variances[chosen],
-        )
-
-    def with_samples(self, chosen: np.ndarray, other: "ShapeFit") -> "ShapeFit":
-        """The inverse of `samples`: those that were chosen get the profiles of `other`."""
-        elution, parameters, variances = self.elution.copy(), self.parameters.copy(), self.departure_variances.copy()
-        elution[self.readings.scans_of(chosen)] = other.elution
-        parameters[chosen], variances[chosen] = other.parameters, other.departure_variances
-        return replace(self, elution=elution, parameters=parameters, departure_variances=variances)
-
-    def joined(self, other: "ShapeFit") -> "ShapeFit":
-        """The components of both."""
-        names = [field.name for field in fields(self) if field.name not in ("readings", "shapes", "mixing_errors")]
-        pairs = {name: (getattr(self, name), getattr(other, name)) for name in names}
-        arrays: dict[str, Any] = {
-            name: np.concatenate(pair, axis=min(pair[0].ndim - 1, 1)) for name, pair in pairs.items()
-        }
-        errors = np.zeros((self.rank + other.rank,) * 2)
-        errors[: self.rank, : self.rank], errors[self.rank :, self.rank :] = self.mixing_errors, other.mixing_errors
-        return replace(self, shapes=self.shapes.joined(other.shapes), mixing_errors=errors, **arrays)
 
 
 def refine(fit: ShapeFit, iterations: int, each_sample: bool = False, hasty: bool = False) -> ShapeFit:
@@ -136,17 +44,21 @@ def refine(fit: ShapeFit, iterations: int, each_sample: bool = False, hasty: boo
         lean = _settle_samples(lean)
     spectra = fit.spectra.copy()
     spectra[chosen] = lean.spectra
-    fit = replace(lean, readings=fit.readings, spectra=spectra, elution=np.maximum(lean.elution, 0))
+    whole = replace(lean, readings=fit.readings, spectra=spectra, elution=np.maximum(lean.elution, 0))
+    return _normalised(_with_final_spectra(whole, step.mixing_errors()))
+
+
+def _with_final_spectra(fit: ShapeFit, errors: np.ndarray) -> ShapeFit:
+    """On all channels, with the leeways measured, and as pure as the `errors` of the mixing (R x R) allow."""
     overlaps = fit.elution.T @ fit.elution + np.eye(fit.rank) > 0
     fit = fit.reweighted()
     fit = replace(fit, spectra=best_spectra(fit.signal, overlaps).values)
     fit = replace(fit.reweighted(), leeways=measure_leeways(fit.signal))
     best = cleanest_spectra(fit.signal)
     fit = replace(fit, spectra=best.values)
-    errors = step.mixing_errors()
     shares = purest_mixing(best, fit.elution, fit.shapes, errors)
     spectra, elution = np.maximum(fit.spectra - fit.spectra @ shares, 0), fit.elution + fit.elution @ shares.T
-    return _normalised(replace(fit, spectra=spectra, elution=elution, mixing_errors=errors))
+    return replace(fit, spectra=spectra, elution=elution, mixing_errors=errors)
 
 
 def _iterate(fit: ShapeFit, hasty: bool) -> tuple[ShapeFit, Step]:
@@ -201,8 +113,8 @@ def update_profiles(fit: ShapeFit, band: Band, spectra: Spectra | None, hasty: b
 
 def _with_typical_heights(shapes: Shapes, parameters: np.ndarray) -> Shapes:
     heights = np.sort(parameters[:, :, HEIGHT], axis=0)
-    typical = np.maximum(heights[3 * len(heights) // 4], 0.05 * heights[-1])
-    return replace(shapes, typical_heights=np.maximum(typical, 0.3 * shapes.typical_heights))
+    typical = np.maximum(heights[3 * len(heights) // 4], RARE * heights[-1])
+    return replace(shapes, typical_heights=np.maximum(typical, _FASTEST_FALL * shapes.typical_heights))
 
 
 def _faintest(fit: ShapeFit) -> np.ndarray:
@@ -227,7 +139,8 @@ def _informative_channels(fit: ShapeFit) -> np.ndarray:
     most = _CHANNELS[0] + _CHANNELS[1] * fit.rank
     if len(fit.spectra) <= most:
         return np.arange(len(fit.spectra))
-    information = (weigh(fit.signal)[0].T @ (fit.elution**2).astype(np.float32)) * fit.spectra**2
+    precisions = weigh(fit.signal)[0].T @ (fit.elution**2).astype(np.float32)  # n x R, of the spectra's entries
+    information = precisions * fit.spectra**2
     shares = information / (information.sum(0) + 1e-300)
     return np.sort(np.argsort(-shares.max(1), kind="stable")[:most])
 

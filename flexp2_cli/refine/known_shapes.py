@@ -9,15 +9,18 @@ from flexp2_cli.records.shapes import Shapes
 from flexp2_cli.refine.curves import HEIGHT, SHIFT, find_band, unit_profiles
 from flexp2_cli.refine.departures import usual_variances
 from flexp2_cli.refine.detector import learn_noise
-from flexp2_cli.refine.fit import ShapeFit, update_profiles
+from flexp2_cli.refine.fit import update_profiles
 from flexp2_cli.refine.nonnegative import solve_nonnegative
 from flexp2_cli.refine.readings import Readings
+from flexp2_cli.refine.shape_fit import ShapeFit
 from flexp2_cli.refine.signal import Signal
 from flexp2_cli.refine.weights import scan_equations
 
 _ITERATIONS = 8  # fixed, so that it makes no difference which samples are fitted together
 _LEARNING_NOISE = 3  # the iteration at which the residual is mostly noise
 _SHIFTS = np.linspace(-1, 1, 17)  # of the farthest one
+_FARTHEST = 5, 3  # peak widths, or standard deviations of the stored samples' shifts, whichever is more
+_FAR_PRICE = 16  # chi-square, for the farthest shift
 _FIRST_DEPARTURES = 0.05  # of the height: a first guess is further from its shape than the stored samples ended
 
 
@@ -54,7 +57,7 @@ def _best_common_shift(readings: Readings, grams: np.ndarray, cross: np.ndarray,
     size = (len(offsets) - 1, len(shapes.is_peak))
     best, most = np.zeros((*size, 4)), np.full(size[0], -np.inf)
     width = np.median(shapes.widths[shapes.is_peak]) if shapes.is_peak.any() else 0.0
-    reach = max(5 * width, 3 * np.sqrt(shapes.common_variances[0])) if width else 0.0
+    reach = max(_FARTHEST[0] * width, _FARTHEST[1] * np.sqrt(shapes.common_variances[0])) if width else 0.0
     for step in _SHIFTS if reach else [0.0]:
         trial, heights = np.zeros((*size, 4)), np.zeros(size)
         trial[:, shapes.is_peak, SHIFT] = step * reach
@@ -63,6 +66,6 @@ def _best_common_shift(readings: Readings, grams: np.ndarray, cross: np.ndarray,
         solve_nonnegative(per_slice(grams * unit[:, :, None] * unit[:, None], offsets), seen, heights)
         trial[:, :, HEIGHT] = heights
         # A far shift has to be clearly better: by chance, some shift always fits noise best.
-        explained = (heights * seen).sum(1) - 16 * step**2
+        explained = (heights * seen).sum(1) - _FAR_PRICE * step**2
         best[explained > most], most = trial[explained > most], np.maximum(most, explained)
     return best

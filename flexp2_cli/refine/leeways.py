@@ -15,6 +15,8 @@ _MOSTLY = 0.8  # of a reading, for it to count as one component's own
 _NEAR_APEX = 0.3  # of the height
 _CLIP, _CLIPPED_MEAN = 5.0, 0.955  # variances; and the mean of normal squares that are cut off there
 _CONVICTION = 1.0  # readings that the usual leeway counts as
+_ROUNDS = 8
+_STEADIEST = 25  # times less variance than usual, at most
 
 
 def measure_leeways(signal: Signal) -> np.ndarray:
@@ -59,9 +61,11 @@ def _background_leeway(signal: Signal) -> float:
 def _excess_variance(squares: np.ndarray, noise: np.ndarray, usual: float) -> float:
     """What the squares hold beyond their noise, where they can tell. One that a minor disturbs counts little."""
     variance = usual
-    for _ in range(8):
+    for _ in range(_ROUNDS):
         # The noise itself is known only roughly, so a noisy reading must not vouch for a large excess.
         weights = (1 / (1 + 4 * noise / max(variance, usual))) ** 2
         excess = np.minimum(squares, _CLIP * (variance + noise)) / _CLIPPED_MEAN - noise
-        variance = max(((weights * excess).sum() + _CONVICTION * usual) / (weights.sum() + _CONVICTION), usual / 25)
+        variance = max(
+            ((weights * excess).sum() + _CONVICTION * usual) / (weights.sum() + _CONVICTION), usual / _STEADIEST
+        )
     return float(variance)

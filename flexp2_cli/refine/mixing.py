@@ -16,6 +16,7 @@ from flexp2_cli.refine.weights import Equations
 _LEAST_INSIDE = 0.5  # of the squared profile j, within the band of i; with less, alternation is fast enough
 _LEAST_CURVATURE = 0.01  # keeps the equations solvable for a share that nothing decides
 _LARGE_STEP = 0.3  # the share that costs as much as one standard deviation of noise
+_MOST_UNEQUAL = 1e3  # ratio of heights, beyond which a step is damped no further
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def plan_mixing(
     own_grams = equations.pairs[:, np.diag(equations.places)]
     outside = (spectra.values**2).T @ spectra.curvatures - (inside * own_grams).T @ squares
     pulls = spectra.values.T @ spectra.pulls - (inside * equations.pulls).T @ elution
-    ratios = np.clip(typical_heights / typical_heights[:, None], 1, 1e3)
+    ratios = np.clip(typical_heights / typical_heights[:, None], 1, _MOST_UNEQUAL)  # [i, j]: a taller j moves i more
     diagonal = _along(partners, np.maximum(outside, 0)) + _LEAST_CURVATURE
     damping = _curvatures(partners, spectra.values, spectra.shrinkage) + np.diag(
         _along(partners, (ratios / _LARGE_STEP) ** 2)

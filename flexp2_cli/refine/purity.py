@@ -11,6 +11,7 @@ from flexp2_cli.records.shapes import Shapes
 from flexp2_cli.refine.spectra import Spectra, levels_at_apexes
 
 _LARGER = 1.5  # times the small one's signal, at the small one's apex
+_HAS_ION = 1e-3  # of the spectrum's length; the ratio to a fainter ion is noise
 _UNDECIDED = 5.0  # times the large peak's departures
 _RIGID = 0.01  # departures below this share of the height are mostly noise, and leave little undecided
 _MIXING_ERRORS = 2.0  # a share within this many of its standard errors is undecided too
@@ -29,7 +30,7 @@ def purest_mixing(spectra: Spectra, elution: np.ndarray, shapes: Shapes, mixing_
         for j in np.argsort(-above[:, r] * sizes):
             if j == r or not is_peak[j] or above[j, r] * sizes[j] < _LARGER * sizes[r]:
                 continue
-            has = values[:, j] > 1e-3 * sizes[j]
+            has = values[:, j] > _HAS_ION * sizes[j]
             ratios = left[has] / values[has, j]
             errors = np.hypot(spectra.stiffness[has, r] ** -0.5 / values[has, j], _ION_ERROR * above[j, r])
             limit = np.min(ratios + 2 * errors, initial=np.inf)

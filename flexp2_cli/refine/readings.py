@@ -46,9 +46,9 @@ class Readings(NamedTuple):
             **cut,
         )
 
-    def noise(self, levels: np.ndarray, scans: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """Scans x n: the variance of readings whose true values are `levels`."""
-        return self.floors[scans, None] + self.channel_floors + self.gains[scans, None] * np.maximum(levels, 0)
+    def noise(self, levels: np.ndarray) -> np.ndarray:
+        """N x n: the variance of readings whose true values are `levels`."""
+        return self.floors[:, None] + self.channel_floors + self.gains[:, None] * np.maximum(levels, 0)
 
 
 def usual_scan_time(times: np.ndarray) -> float:

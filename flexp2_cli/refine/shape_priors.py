@@ -15,6 +15,7 @@ _COMMON = np.array([1.0, 0.08, 0.02])
 _CONVICTION = 1.0
 _SHIFT_AND_STRETCH = np.isin(np.arange(4), (SHIFT, STRETCH))
 _BACKGROUND = np.array([0.5, 0.05, 0.02])  # slope, bend and wave, as shares of the level
+_LEAST_LEVEL = 0.1  # of the typical one, so that a background which is absent can still take a slope
 
 
 def starting_variances(widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -27,7 +28,7 @@ def precision(shapes: Shapes, parameters: np.ndarray) -> np.ndarray:
     """K x 4R x 4R: the inverse covariance of each sample's parameters. Heights are free."""
     count, rank, _ = parameters.shape
     result = np.zeros((count, rank, 4, rank, 4))
-    levels = np.abs(parameters[:, :, HEIGHT]) + 0.1 * shapes.typical_heights
+    levels = np.abs(parameters[:, :, HEIGHT]) + _LEAST_LEVEL * shapes.typical_heights
     backgrounds = np.flatnonzero(~shapes.is_peak)
     for kind in range(3):
         own = shapes.is_peak / shapes.own_variances[kind]
@@ -61,10 +62,10 @@ def learn_variances(shapes: Shapes, parameters: np.ndarray, covariances: np.ndar
     own, common = (_CONVICTION * variance for variance in starting_variances(shapes.widths))
     for kind in range(3):
         values = parameters[:, :, kind + 1]
-        moments = values.T @ values + covariances[:, kind + 1 :: 4, kind + 1 :: 4].sum(0)
+        moments = values.T @ values + covariances[:, kind + 1 :: 4, kind + 1 :: 4].sum(0)  # R x R
         trust = shapes.is_peak / shapes.own_variances[kind]
         doubt = 1 / (trust.sum() + 1 / shapes.common_variances[kind])
-        to_common = trust * doubt
+        to_common = trust * doubt  # R: the common part is this mean of the parameters
         to_own = np.eye(rank) - to_common
         own[kind] += (((to_own @ moments) * to_own).sum(1) + count * doubt) * shapes.is_peak
         common[kind] += to_common @ moments @ to_common + count * doubt

@@ -19,6 +19,12 @@ _STEP_SIZES = (1.0, 0.4, 0.1, 0.0)
 _DAMPING = 1e-6
 _MEAN_DAMPING = 0.05  # a curve can stand in for its centre and width, so those take shorter steps
 _NARROWEST = 0.5  # scans, as a standard deviation
+_SHORT_STEP = 0.25  # for a sample on its own whose full step raised its cost
+_HEIGHT_DAMPING = 1e-2  # chi-square of a step by the typical height; keeps a peak outside its slice solvable
+_HELD = 1e6  # times the curvature, for a height that is at zero and would go below
+_LINEAR = 0.3  # change of log stretch or lean, up to which the linearisation holds
+_MOST_STRETCH, _MOST_LEAN = 1.2, 0.7  # a factor of 3.3 in width; at a lean of 1, one flank would never end
+_FARTHEST_OUTSIDE = 2  # widths
 
 
 @dataclass(frozen=True)
@@ -101,7 +107,7 @@ def take_step(start: Point, mixing: Mixing | None, bends: np.ndarray) -> Step:
     for size in _STEP_SIZES:
         step = attempt(size, np.full(count, size))
         if not mixing:
-            return attempt(size, np.where(step.costs > 0, 0.25, size)) if (step.costs > 0).any() else step
+            return attempt(size, np.where(step.costs > 0, _SHORT_STEP, size)) if (step.costs > 0).any() else step
         if step.costs.sum() <= 0:
             break
     return step
@@ -146,8 +152,8 @@ def _add_priors(system: System, prior: np.ndarray, shapes: Shapes, parameters: n
     diagonal = np.einsum("kii->ki", system.own)
     diagonal *= 1 + _DAMPING
     heights = diagonal[:, HEIGHT::4]
-    heights += 1e-2 / shapes.typical_heights**2
-    heights[(parameters[:, :, HEIGHT] <= 0) & (system.own_right[:, HEIGHT::4] < 0)] *= 1e6  # stays absent
+    heights += _HEIGHT_DAMPING / shapes.typical_heights**2
+    heights[(parameters[:, :, HEIGHT] <= 0) & (system.own_right[:, HEIGHT::4] < 0)] *= _HELD
 
 
 def _tie_to_means(system: System, prior: np.ndarray, parameters: np.ndarray, means: np.ndarray) -> None:
@@ -161,13 +167,16 @@ def _tie_to_means(system: System, prior: np.ndarray, parameters: np.ndarray, mea
 def _move(start: Point, change: np.ndarray) -> np.ndarray:
     """Add a change, cut down to the range in which a peak's linearisation holds."""
     shapes, length = start.shapes, start.readings.times.max()
-    reach = np.maximum(np.abs(change[:, :, SHIFT]) / shapes.widths, np.abs(change[:, :, STRETCH:]).max(2) / 0.3)
+    reach = np.maximum(np.abs(change[:, :, SHIFT]) / shapes.widths, np.abs(change[:, :, STRETCH:]).max(2) / _LINEAR)
     moved = start.parameters + change / np.where(shapes.is_peak, np.maximum(reach, 1), 1)[:, :, None]
     moved[:, :, HEIGHT] = np.maximum(moved[:, :, HEIGHT], 0)
     peaks, centres, widths = shapes.is_peak, shapes.centres[shapes.is_peak], shapes.widths[shapes.is_peak]
     least, most = np.log(_NARROWEST * start.readings.scan_time / widths), np.log(length / widths)
     # Of a peak whose apex lies farther outside, the slice shows too little to say where.
-    moved[:, peaks, SHIFT] = np.clip(moved[:, peaks, SHIFT], -2 * widths - centres, length + 2 * widths - centres)
-    moved[:, peaks, STRETCH] = np.clip(moved[:, peaks, STRETCH], np.maximum(least, -1.2), np.minimum(most, 1.2))
-    moved[:, peaks, LEAN] = np.clip(moved[:, peaks, LEAN], -0.7, 0.7)
+    outside = _FARTHEST_OUTSIDE * widths
+    moved[:, peaks, SHIFT] = np.clip(moved[:, peaks, SHIFT], -outside - centres, length + outside - centres)
+    moved[:, peaks, STRETCH] = np.clip(
+        moved[:, peaks, STRETCH], np.maximum(least, -_MOST_STRETCH), np.minimum(most, _MOST_STRETCH)
+    )
+    moved[:, peaks, LEAN] = np.clip(moved[:, peaks, LEAN], -_MOST_LEAN, _MOST_LEAN)
     return moved

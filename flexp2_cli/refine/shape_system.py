@@ -16,7 +16,7 @@ from flexp2_cli.refine.outer_product import add_outer_product
 PARTNERS = 4  # the spectra that may take up a share of one spectrum, in one step
 
 
-class Unknowns(NamedTuple):
+class SharedUnknowns(NamedTuple):
     """What the samples share. Unknown 4i + q is the share of spectrum i that is added to spectrum partners[i, q]."""
 
     partners: np.ndarray  # R x PARTNERS; -1 for none
@@ -32,22 +32,22 @@ class System(NamedTuple):
     shared_right: np.ndarray  # shared
 
 
-def shared_unknowns(partners: np.ndarray, band: Band, bends: np.ndarray) -> Unknowns:
+def shared_unknowns(partners: np.ndarray, band: Band, bends: np.ndarray) -> SharedUnknowns:
     knots = np.arange(KNOTS)
     is_unknown = bends[:, None] & (knots >= band.knots[:, :1]) & (knots <= band.knots[:, 1:])
     columns = np.where(is_unknown, partners.size + np.cumsum(is_unknown).reshape(-1, KNOTS) - 1, -1)
-    return Unknowns(partners, columns, partners.size + int(is_unknown.sum()))
+    return SharedUnknowns(partners, columns, partners.size + int(is_unknown.sum()))
 
 
-def no_unknowns(rank: int) -> Unknowns:
-    return Unknowns(np.full((rank, PARTNERS), -1), np.full((rank, KNOTS), -1), 0)
+def no_unknowns(rank: int) -> SharedUnknowns:
+    return SharedUnknowns(np.full((rank, PARTNERS), -1), np.full((rank, KNOTS), -1), 0)
 
 
 def build_system(
     curves: Curves,
     evidence: Evidence,
     band: Band,
-    unknowns: Unknowns,
+    unknowns: SharedUnknowns,
     profiles: np.ndarray,
     offsets: np.ndarray,
     spare: int = 0,
@@ -67,7 +67,7 @@ def _accumulate(
     curves: Curves,
     evidence: Evidence,
     band: Band,
-    unknowns: Unknowns,
+    unknowns: SharedUnknowns,
     profiles: np.ndarray,
     offsets: np.ndarray,
 ) -> None:

@@ -11,6 +11,8 @@ _DAMPING = 1e-4  # of a coefficient's own curvature
 _FIRMNESS = 100  # the same, for a bound
 _LARGEST_SHARE = 0.3  # of one spectrum that is mixed into another in one step
 _ROUNDS = 2
+_RIDGE = 1e-6  # of the diagonal, against rounding
+_NEAR_CENTRE = 2.5  # widths, within which a curve has its top
 
 
 def solve_shared(
@@ -23,7 +25,7 @@ def solve_shared(
     shares, is_unknown = slice(len(mixing.pulls)), knot_columns >= 0
     knots = knot_columns[is_unknown]
     diagonal = np.einsum("ii->i", matrix)
-    diagonal[:] = np.maximum(diagonal, 0) * (1 + 1e-6)
+    diagonal[:] = np.maximum(diagonal, 0) * (1 + _RIDGE)
     precision = np.broadcast_to(CURVE_PRECISION, curves.shape)[is_unknown]
     diagonal[knots] = diagonal[knots] * (1 + _DAMPING) + precision
     right[knots] += precision * (BELL - curves)[is_unknown]
@@ -72,7 +74,7 @@ def _hill(curves: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
     The coefficients rise from zero to one top near the centre, and fall back.
     """
-    tops = np.argmax(curves * (np.abs(KNOT_POSITIONS) < 2.5), axis=1)[:, None]
+    tops = np.argmax(curves * (np.abs(KNOT_POSITIONS) < _NEAR_CENTRE), axis=1)[:, None]
     knots = np.arange(KNOTS)
     outwards = np.where(knots < tops, knots - 1, knots + 1) + 1
     lower = np.take_along_axis(np.pad(columns, ((0, 0), (1, 1)), constant_values=-1), outwards, 1)

@@ -21,6 +21,7 @@ _NEXT_MASS = 1.1
 _SLOPE_TAPS = np.array([3 / 4, -3 / 20, 1 / 60])  # central differences over seven scans
 _BEND_TAPS = np.array([3 / 4, -3 / 40, 1 / 180])  # half the second derivative
 _NARROW = 1.4  # scans, as a standard deviation; differences misjudge a narrower peak between its scans
+_FAINT = 1e-3  # of the height
 
 
 @dataclass(frozen=True)
@@ -148,7 +149,7 @@ def _fill_terms(
                 if value == 0:
                     continue
                 if is_narrow and first < t < last:
-                    slope, bend = _along_a_bell(elution[t - 1, r], value, elution[t + 1, r], 1e-3 * height)
+                    slope, bend = _along_a_bell(elution[t - 1, r], value, elution[t + 1, r], _FAINT * height)
                 else:
                     slope, bend = _differences(elution, r, t, first, last)
                 terms[t, 0, r], terms[t, 1, r], terms[t, 2, r] = value, slope, bend

@@ -11,6 +11,8 @@ from flexp2_cli.refine.weights import channel_equations
 # Under a far larger peak, an ion that the two share is measured no better than this share of its leeway.
 _SHARED_ION_ERROR = 0.25
 _STRAYING = 2.0  # leeways, as the prior's standard deviation; a wide one lets the data decide
+_MOST_SHRINKAGE, _MOST_DOUBT = 1e4, 1e3  # more would change nothing, and spoil the equations
+_LEAST_OWN = 0.05  # of its top ion, for a component that has no ion to itself
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ def best_spectra(signal: Signal, overlaps: np.ndarray) -> Spectra:
     np.fill_diagonal(above, 0)
     straying = signal.spectra * np.clip(signal.apex_leeways, 0, LEEWAY) * signal.is_peak
     swamped = _doubt(signal.spectra, straying @ above) / _SHARED_ION_ERROR
-    return _solve(equations.grams(), equations.pulls, signal, np.minimum(swamped**4, 1e4))
+    return _solve(equations.grams(), equations.pulls, signal, np.minimum(swamped**4, _MOST_SHRINKAGE))
 
 
 def cleanest_spectra(signal: Signal) -> Spectra:
@@ -68,7 +70,7 @@ def _solve(grams: np.ndarray, pulls: np.ndarray, signal: Signal, swamped: np.nda
     diagonal = np.einsum("cii->ci", grams)
     curvatures, given = np.maximum(diagonal, 1e-30), np.einsum("cij,cj->ci", grams, before)
     straying = before * np.minimum(signal.apex_leeways, LEEWAY)
-    others = np.einsum("cij,cj->ci", grams, straying) / curvatures - straying
+    others = np.einsum("cij,cj->ci", grams, straying) / curvatures - straying  # n x R: the neighbours' leeway
     shrinkage = curvatures * (_doubt(before, others) ** 2 + swamped)
     diagonal[:] = curvatures + shrinkage
     cross, values = pulls + given, np.ascontiguousarray(np.maximum(before, 0))
@@ -82,5 +84,5 @@ def _doubt(spectra: np.ndarray, others: np.ndarray) -> np.ndarray:
 
     An entry that this error swamps is better left out than filled with the neighbours' deviations.
     """
-    top_own_ion = np.maximum((spectra - 2 * others).max(0), 0.05 * spectra.max(0))
-    return np.minimum(_SHARED_ION_ERROR * np.abs(others) / (top_own_ion + 1e-30), 1e3)
+    top_own_ion = np.maximum((spectra - 2 * others).max(0), _LEAST_OWN * spectra.max(0))
+    return np.minimum(_SHARED_ION_ERROR * np.abs(others) / (top_own_ion + 1e-30), _MOST_DOUBT)

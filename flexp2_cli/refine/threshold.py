@@ -9,6 +9,8 @@ from flexp2_cli.refine.readings import Readings
 
 _ENOUGH_BLIPS = 20
 _ENOUGH_READINGS = 50  # for the smallest of them to lie at the threshold
+_LOW_BLIP = 0.15  # quantile; the very lowest are those from which a blank was subtracted
+_MILLS = 2.2, 3.8  # the ratio is about d² / (d + 3.8), where d is 2.2 less the threshold's height in deviations
 
 
 def find_thresholds(counts: Sequence[np.ndarray], usual: float | None = None) -> np.ndarray:
@@ -29,7 +31,7 @@ def _threshold(counts: np.ndarray) -> tuple[float, bool]:
         return 0.0, True
     blips = counts[1:-1][stored[1:-1] & ~stored[:-2] & ~stored[2:]]
     if len(blips) >= _ENOUGH_BLIPS:
-        return float(np.quantile(blips, 0.15)), True
+        return float(np.quantile(blips, _LOW_BLIP)), True
     return float(counts[stored].min(initial=np.inf)), bool(stored.sum() >= _ENOUGH_READINGS)
 
 
@@ -46,8 +48,8 @@ def below_threshold(level: float, threshold: float, deviation: float) -> tuple[f
 
     The first is the inverse Mills ratio, to within 0.15 deviations; the second is its slope. No count is negative.
     """
-    depth = max(np.float32(2.2) - (threshold - level) / deviation, np.float32(0))
-    ratio = depth / (depth + np.float32(3.8))
+    depth = max(np.float32(_MILLS[0]) - (threshold - level) / deviation, np.float32(0))
+    ratio = depth / (depth + np.float32(_MILLS[1]))
     shortfall = deviation * depth * ratio
     share = max(ratio * (np.float32(2) - ratio), np.float32(shortfall >= level) * (depth > 1))
     return max(-shortfall, -level), share  # type: ignore[return-value]  # single precision keeps the loops vectorised

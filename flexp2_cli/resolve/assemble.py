@@ -7,7 +7,7 @@ import numpy as np
 from flexp2_cli.parafac2.consistency import core_consistency
 from flexp2_cli.parafac2.data import pad, per_slice
 from flexp2_cli.parafac2.factors import split_elution
-from flexp2_cli.records.model import Calibration, Coupling, Diagnostics, Model, RankEvidence, Trust
+from flexp2_cli.records.model import Coupling, Diagnostics, Model, RankEvidence, Template, Trust
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.shapes import STORED_KNOTS
 from flexp2_cli.records.slices import Slices
@@ -69,7 +69,7 @@ def assemble_model(
         inputs=slices.inputs,
         settings=asdict(settings),
         warnings=(*slices.warnings, *fit_warnings(solution, [kind.name for kind in kinds], settings)),
-        calibration=_calibration(slices, problem, solution, measures, order),
+        calibration=_template(slices, problem, solution, measures, order),
         mass_scales=slices.mass_scales,
         unexplained=_unexplained(slices, problem, solution, settings),
     )
@@ -138,11 +138,9 @@ def _diagnostics(slices: Slices, problem: Problem, solution: Solution) -> Diagno
     )
 
 
-def _calibration(
-    slices: Slices, problem: Problem, solution: Solution, measures: Measures, order: np.ndarray
-) -> Calibration:
+def _template(slices: Slices, problem: Problem, solution: Solution, measures: Measures, order: np.ndarray) -> Template:
     readings, shapes = solution.signal.readings, measures.shapes.only(order)
-    return Calibration(
+    return Template(
         shapes=replace(shapes, curves=with_knots(shapes.curves, STORED_KNOTS)),
         fine_curves=shapes.curves,
         unit=problem.unit,

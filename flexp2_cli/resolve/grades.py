@@ -26,6 +26,8 @@ _RELATED = 0.8  # cosine between spectra that are blurred so far
 _SLIGHT = 0.02  # of a compound's area; a part that small changes nothing
 _CLEAR = 0.1  # of its largest height
 _WANDERING = 2.0  # peak widths, as a standard deviation against the other compounds
+_WORTH_TELLING = 0.6  # of the largest doubt, for a second one to be given as a reason
+_IN_MOST = 0.75  # of its samples, in which another compound must be clear to serve as a clock
 
 
 class Doubt(NamedTuple):
@@ -46,7 +48,7 @@ def _graded(solution: Solution, measures: Measures, kinds: list[Kind], r: int) -
     total = np.linalg.norm([doubt.size for doubt in doubts])
     if total < _GOOD_BELOW:
         return GOOD, "well above the noise, and well separated"
-    reason = "; ".join(doubt.reason for doubt in doubts[:2] if doubt.size >= 0.6 * doubts[0].size)
+    reason = "; ".join(doubt.reason for doubt in doubts[:2] if doubt.size >= _WORTH_TELLING * doubts[0].size)
     return DOUBTFUL if total < _POOR_FROM else POOR, reason
 
 
@@ -88,7 +90,7 @@ def _wandering(measures: Measures, kinds: list[Kind], r: int) -> float:
     others = [j for j, kind in enumerate(kinds) if kind.name == "peak" and j != r]
     if not (others and seen.any()):  # then all may drift alike
         return 0.0
-    lags = [(own - measures.apexes[:, j])[seen & clear[:, j]] for j in others if clear[seen, j].mean() > 0.75]
+    lags = [(own - measures.apexes[:, j])[seen & clear[:, j]] for j in others if clear[seen, j].mean() > _IN_MOST]
     return float(min(one.std() for one in (own[seen], *lags)))
 
 
@@ -96,7 +98,8 @@ def _may_be_its_part(solution: Solution, measures: Measures, r: int, j: int) -> 
     if measures.separations[r, j] > _ONE_APEX or measures.areas[:, j].sum() < _SLIGHT * measures.areas[:, r].sum():
         return False
     mz, pair = solution.signal.readings.mz, np.maximum(solution.signal.spectra[:, [r, j]], 0)
-    products = pair.T @ np.exp(-(((mz[:, None] - mz) / (2 * _LABELS)) ** 2)) @ pair
+    blur = np.exp(-(((mz[:, None] - mz) / (2 * _LABELS)) ** 2))  # n x n
+    products = pair.T @ blur @ pair
     return bool(products[0, 1] > _RELATED * np.sqrt(products[0, 0] * products[1, 1]))
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from flexp2_cli.refine.detector import learn_noise
-from flexp2_cli.refine.fit import ShapeFit, refine
+from flexp2_cli.refine.fit import refine
+from flexp2_cli.refine.shape_fit import ShapeFit
 from flexp2_cli.resolve.evidence import ENOUGH
 from flexp2_cli.resolve.hits import FLAT
 from flexp2_cli.resolve.patterns import Pattern

@@ -13,6 +13,8 @@ _LINGERING_DELAY = 2.0  # widths after the apex, by which such a tail has had it
 _SAME_COURSE, _SAME_APEX, _SAME_AMOUNTS = 0.9, 0.35, 0.1  # cosine; peak widths; share that is out of step
 _SHIFTING_CLUSTERS = 0.2  # more may be out of step, where only the ratios within isotope clusters differ
 _CLUSTER = 3.5  # m/z
+_IN_CLUSTER = 0.1  # of an ion: what the host must have near it. Less is noise
+_RIDGE = 1e-6  # a line and a parabola are the same where all loads are equal
 _PRESENT = 0.02  # of the largest amount
 
 
@@ -23,10 +25,10 @@ def is_part_of(signal: Signal, r: int, host: int) -> bool:
     if length > larger or np.vdot(profile, other) <= _SAME_COURSE * length * larger:
         return False
     squares = np.stack([profile, other], axis=1) ** 2
-    sizes = squares.sum(2) + 1e-30
-    centres = squares @ np.arange(squares.shape[2]) / sizes
+    sizes = squares.sum(2) + 1e-30  # K x 2
+    centres = squares @ np.arange(squares.shape[2]) / sizes  # K x 2, scans
     amounts, loads = profile.sum(1), other.sum(1)
-    width = (loads**2).sum() / sizes[:, 1].sum() / (2 * np.sqrt(np.pi))
+    width = (loads**2).sum() / sizes[:, 1].sum() / (2 * np.sqrt(np.pi))  # of a bell like the host, in scans
     apart = np.average(np.abs(centres[:, 0] - centres[:, 1]), weights=np.sqrt(sizes.prod(1)))
     out_of_step = max(_out_of_step(amounts, loads), _out_of_step(loads, amounts))
     allowed = _SAME_AMOUNTS + _SHIFTING_CLUSTERS * _share_in_clusters(signal, r, host) ** 4
@@ -37,7 +39,7 @@ def _share_in_clusters(signal: Signal, r: int, host: int) -> float:
     """How much of its spectrum lies in the host's isotope clusters."""
     mz, own = signal.readings.mz, signal.spectra[:, r]
     theirs = ((np.abs(mz[:, None] - mz) < _CLUSTER) * signal.spectra[:, host]).max(1)
-    return float(own**2 @ (theirs > 0.1 * own))
+    return float(own**2 @ (theirs > _IN_CLUSTER * own))
 
 
 def share_in_step(profile: np.ndarray, above: np.ndarray, distinct: float, offsets: np.ndarray) -> float:
@@ -55,7 +57,7 @@ def _out_of_step(amounts: np.ndarray, loads: np.ndarray) -> float:
         return 1.0
     amounts, loads = amounts / np.linalg.norm(amounts), loads / loads.max()
     curves = np.column_stack([loads, loads**2])
-    left = amounts - curves @ np.linalg.solve(curves.T @ curves + 1e-6 * np.eye(2), curves.T @ amounts)
+    left = amounts - curves @ np.linalg.solve(curves.T @ curves + _RIDGE * np.eye(2), curves.T @ amounts)
     samples = np.count_nonzero(np.maximum(loads, amounts / amounts.max()) > _PRESENT)
     return float(np.sqrt(max(left @ left * samples / max(samples - 2, 1) - _YIELD**2, 0)))
 

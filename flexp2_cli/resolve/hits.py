@@ -13,6 +13,8 @@ FLAT = np.inf  # the width of a background
 _NARROWEST = 1.2  # scans
 _WIDTH_STEP = 2.5  # from one filter to the next; a peak between two loses 5%
 _PROBES = 16  # scans of each sample, from which a pedestal is measured
+_BELLS_IN_A_SLICE = 5  # widths that a bell needs; a wider one cannot be told from a background
+_STEEPEST = 2  # a reading against its neighbours; a lone spike above that is cut down before the search
 SCANS_PER_WIDTH = 2 * np.sqrt(np.pi)  # that a bell counts as
 
 
@@ -55,11 +57,11 @@ def find_hits(signal: Signal, leftover: Leftover, narrowest: float) -> Hits:
     readings = signal.readings
     offsets, longest = readings.offsets, int(np.diff(readings.offsets).max())
     width = max(_NARROWEST, narrowest / readings.scan_time)
-    bumps, taken = lasting(leftover.residuals - leftover.pedestals, 2), 0
+    bumps, taken = lasting(leftover.residuals - leftover.pedestals, _STEEPEST), 0
     parts: list[tuple[np.ndarray, ...]] = []
     while True:
-        is_flat = width > longest / 5 and bool(parts)
-        block = longest if is_flat else max(1, round(width / 1.2))
+        is_flat = width > longest / _BELLS_IN_A_SLICE and bool(parts)
+        block = longest if is_flat else max(1, round(width / _NARROWEST))  # scans that are summed first
         taps = np.ones(1) if is_flat else np.exp(-((np.arange(-2, 3) * block / width) ** 2) / 2)
         blocks = -(-longest // block)
         heights, gains = np.zeros((2, len(offsets) - 1, blocks, bumps.shape[1]), np.float32)

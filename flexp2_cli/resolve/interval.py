@@ -1,10 +1,8 @@
 """One interval from slices to model."""
 
 from dataclasses import replace
-from functools import cache
 
-from threadpoolctl import ThreadpoolController
-
+from flexp2_cli.blas import one_blas_thread
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.settings import FitSettings
@@ -16,13 +14,6 @@ from flexp2_cli.resolve.solution import solve
 from flexp2_cli.resolve.unrecorded import with_empty_cells
 
 
-@cache
-def blas() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (the kernels use scipy's BLAS, which must be loaded to be found)
-
-    return ThreadpoolController()
-
-
 def resolve_interval(slices: Slices, settings: FitSettings, jobs: int = 1) -> Model:
     """Fit one interval. `jobs` threads share the starts, and do not change the result."""
     shortest = min(len(times) for times in slices.times)
@@ -31,8 +22,7 @@ def resolve_interval(slices: Slices, settings: FitSettings, jobs: int = 1) -> Mo
             f"Rank {settings.rank or 1} needs as many scans, and a sample has only {shortest} in this interval. "
             "Widen the interval or lower the rank."
         )
-    # The matrices are small, and threaded BLAS would round differently from one machine load to the next.
-    with blas().limit(limits=1, user_api="blas"):
+    with one_blas_thread():
         problem = pose_problem(slices, settings)
         if settings.rank or settings.refines:
             solution = chooser = solve(problem, settings, jobs)

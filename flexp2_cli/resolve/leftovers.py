@@ -6,7 +6,7 @@ import numpy as np
 
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.records.unexplained import Unexplained, main_ions
-from flexp2_cli.refine.fit import ShapeFit
+from flexp2_cli.refine.shape_fit import ShapeFit
 from flexp2_cli.resolve.evidence import ENOUGH
 from flexp2_cli.resolve.search import search, suspect_samples
 

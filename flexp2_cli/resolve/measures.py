@@ -9,12 +9,13 @@ from flexp2_cli.records.shapes import Shapes
 from flexp2_cli.refine.curves import unit_profiles
 from flexp2_cli.refine.errors import Errors, area_errors
 from flexp2_cli.refine.first_shapes import first_shapes, smoothed, weighted_median
-from flexp2_cli.refine.fit import ShapeFit
+from flexp2_cli.refine.shape_fit import ShapeFit
 from flexp2_cli.refine.signal import LEEWAY, Signal
-from flexp2_cli.refine.weights import scan_equations
+from flexp2_cli.refine.weights import ROUNDING, scan_equations
 
 DETECTED = 3.0  # standard errors
 _NOISIEST = 10.0  # times the usual gain; a run that seems noisier on its peaks fits badly
+_EXPECTED = 0.25  # variances; a stored zero that the fit misses by less says nothing of how good it is
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def misfits(signal: Signal, usual_gain: float | None = None) -> tuple[float, np.
     # A reading far above the fit brings its own counting noise.
     squares = residuals**2 / (readings.noise(fitted + np.maximum(residuals, 0) / 2) + (LEEWAY * fitted) ** 2)
     # Readings below the threshold are exactly zero, and would make any fit look good.
-    lit = (readings.counts != 0) | (squares > 0.25)
+    lit = (readings.counts != 0) | (squares > _EXPECTED)
     totals, sizes = (per_slice(values.sum(1, np.float64), readings.offsets) for values in (squares * lit, lit))
     return float(np.sqrt(totals.sum() / max(sizes.sum(), 1))), np.sqrt(totals / np.maximum(sizes, 1))
 
@@ -86,13 +87,15 @@ def _separations(heights: np.ndarray, apexes: np.ndarray, widths: np.ndarray) ->
 def _imbalances(signal: Signal, fitted: np.ndarray, residuals: np.ndarray) -> np.ndarray:
     """A robust fit passes over ions that do not follow the spectrum, as when labelling varies between samples."""
     readings, spectra, elution = signal.readings, np.abs(signal.spectra), np.maximum(signal.elution, 0)
-    relative = residuals / (np.abs(fitted) + 3 * np.sqrt(readings.floors[:, None]))
+    relative = residuals / (np.abs(fitted) + DETECTED * np.sqrt(readings.floors[:, None]))  # N x n
     missed = per_slice(elution * (relative @ spectra.astype(np.float32)), readings.offsets)
     return np.abs(missed).sum(0) / (elution.sum(0) * spectra.sum(0) + 1e-30)
 
 
 def _unexplained(residuals: np.ndarray, elution: np.ndarray) -> np.ndarray:
-    shares = elution[1:-1] * np.einsum("tc,tc->t", residuals[2:], residuals[:-2])[:, None]
+    """R. Noise has no share in the product of residuals two scans apart."""
+    lasting = np.einsum("tc,tc->t", residuals[2:], residuals[:-2])  # N - 2
+    shares = elution[1:-1] * lasting[:, None]
     beyond_chance = np.maximum(shares.sum(0) - 2 * np.linalg.norm(shares, axis=0), 0)
     return np.sqrt(beyond_chance / ((elution**3).sum(0) + 1e-30))
 
@@ -103,9 +106,9 @@ def amounts_and_errors(signal: Signal, units: np.ndarray) -> tuple[np.ndarray, n
     pairs, places, _ = scan_equations(signal, overlaps)
     rows, columns = np.nonzero(np.triu(overlaps))
     products = np.column_stack([units[:, rows] * units[:, columns], np.zeros(len(units))])
-    information = per_slice(pairs * products, offsets)[:, places]
+    information = per_slice(pairs * products, offsets)[:, places]  # K x R x R, about the amounts
     diagonal = np.einsum("kii->ki", information)
-    diagonal += 3e-6 * diagonal + 1e-60
+    diagonal += ROUNDING * diagonal + 1e-60
     amounts = per_slice(units * signal.elution, offsets) / (per_slice(units**2, offsets) + 1e-12)
     return amounts, np.sqrt(np.abs(np.einsum("kii->ki", np.linalg.inv(information))))
 

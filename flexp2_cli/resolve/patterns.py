@@ -13,6 +13,9 @@ _SHIFTS = np.linspace(-2.5, 2.5, 11)  # widths of the filter
 _WIDTHS = np.array([0.65, 1.0, 1.5])  # the same
 _REACH = 6  # the same
 _SEEN = 4.0  # chi-square, for an ion to be in the spectrum
+_USUAL_SHIFT = 2.0  # widths of the filter; a gain counts less from about there on
+_SHIFT_PRICE = 2  # chi-square for each squared width
+_BELL_REACH = 4  # its own widths
 
 
 @dataclass(frozen=True)
@@ -37,9 +40,11 @@ def pattern_from(seed: Hits, leftover: Leftover, readings: Readings, drifts: np.
     samples, starts = np.unique(np.searchsorted(offsets, scans, "right"), return_index=True)
     starts = np.append(starts, len(scans))
     cells = min(SCANS_PER_WIDTH * width / readings.scan_time, len(scans) / len(samples))
+    # Scans x n, both.
     weights = 1 / (leftover.noise[scans] + np.float32(cells) * leftover.leeway[scans] ** 2)
     pulls = weights * (leftover.residuals[scans] - (width != FLAT) * leftover.pedestals[scans])
 
+    # The profile, from the seed's clearest ions.
     best = seed.where(np.argsort(-seed.gains, kind="stable")[:_SEED_IONS])
     seen, firmness = pulls[:, best.ions] @ best.heights, weights[:, best.ions] @ best.heights**2
     shape = np.ones(len(scans)) if width == FLAT else _best_bells(distances[scans], seen, firmness, starts)
@@ -47,6 +52,7 @@ def pattern_from(seed: Hits, leftover: Leftover, readings: Readings, drifts: np.
     profile = np.zeros(len(readings.times))
     profile[scans] = found = (shape * per_scan(amounts, starts)).astype(np.float32)
 
+    # The spectrum, from that profile.
     pull, information = np.maximum(found @ pulls, 0), found**2 @ weights + 1e-30
     ions = pull * (pull / information) > _SEEN
     spectrum = (ions * pull / information).astype(np.float64)
@@ -58,10 +64,11 @@ def pattern_from(seed: Hits, leftover: Leftover, readings: Readings, drifts: np.
 def _best_bells(distances: np.ndarray, seen: np.ndarray, firmness: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """Per scan: a bell of one width for all samples, each at the shift that explains most."""
     from_apex = (distances[:, None, None] - _SHIFTS[:, None]).astype(np.float32) / _WIDTHS.astype(np.float32)
-    bells = np.exp(-np.minimum(from_apex**2, 50) / 2) * (np.abs(from_apex) < 4)  # scans x shifts x widths
+    squares = np.minimum(from_apex**2, _BELL_REACH**2)  # scans x shifts x widths
+    bells = np.exp(-squares / 2) * (np.abs(from_apex) < _BELL_REACH)
     pulls = np.maximum(per_slice(bells * seen[:, None, None], starts), 0)
-    gains = pulls**2 / (per_slice(bells**2 * firmness[:, None, None], starts) + 1e-30)
+    gains = pulls**2 / (per_slice(bells**2 * firmness[:, None, None], starts) + 1e-30)  # K x shifts x widths
     # A far shift has to be clearly better: it may be another compound with the same ions, or noise.
-    merits = gains * np.exp(-(_SHIFTS[:, None] ** 2) / 8) - 2 * _SHIFTS[:, None] ** 2
+    merits = gains * np.exp(-(_SHIFTS[:, None] ** 2) / (2 * _USUAL_SHIFT**2)) - _SHIFT_PRICE * _SHIFTS[:, None] ** 2
     width = merits.max(1).sum(0).argmax()
     return bells[np.arange(len(bells)), per_scan(merits[:, :, width].argmax(1), starts), width]

@@ -19,6 +19,9 @@ from flexp2_cli.refine.signal import LEEWAY
 from flexp2_cli.refine.threshold import find_thresholds
 
 MOST_AT_FIRST = 8  # components of the PARAFAC2 fit from which automatic rank starts
+_LARGEST_READING = 20  # as a power of two
+_LEAST_GAIN = 0.01  # of the noise floor's standard deviation
+_LISTED_SAMPLES = 5
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ def pose_problem(slices: Slices, settings: FitSettings) -> Problem:
         channels = np.arange(len(slices.mz))
     # Single precision has no room for the squares of counts in just any unit. A power of two changes no digit.
     largest = max(float(np.abs(one).max()) for one in slices.counts)
-    unit = 2.0 ** (math.frexp(largest)[1] - 20) if largest else 1.0
+    unit = 2.0 ** (math.frexp(largest)[1] - _LARGEST_READING) if largest else 1.0
     slices = keep_channels(slices, channels, unit)
     sample_noise = _sample_noise(slices.samples, dict(settings.noise_levels))
     noise = estimate_noise(slices.counts)
@@ -87,7 +90,7 @@ def as_readings(
     )
     usable = np.ascontiguousarray(usable, np.float32)
     # Learning the gain multiplies it, so it must not start from nothing.
-    gain = max(noise.gain, 0.01 * math.sqrt(noise.floor))
+    gain = max(noise.gain, _LEAST_GAIN * math.sqrt(noise.floor))
     per_run = noise.floor * variances, gain * variances, per_scan(thresholds, offsets)
     floors, gains, limits = (values.astype(np.float32) for values in per_run)
     no_floors, mz = np.zeros(len(lags), np.float32), slices.mz.astype(np.float64)
@@ -102,7 +105,9 @@ def _sample_noise(samples: tuple[str, ...], levels: dict[str, float]) -> np.ndar
     if not levels:
         return np.ones(len(samples))
     if missing := [sample for sample in samples if sample not in levels]:
-        raise Flexp2Error(f"The noise levels have no row for {', '.join(missing[:5])}. Give one for every sample.")
+        raise Flexp2Error(
+            f"The noise levels have no row for {', '.join(missing[:_LISTED_SAMPLES])}. Give one for every sample."
+        )
     values = np.array([levels[sample] for sample in samples])
     return values / np.sqrt(np.mean(values**2))
 

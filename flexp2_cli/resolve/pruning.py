@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from flexp2_cli.parafac2.data import per_slice
-from flexp2_cli.refine.fit import ShapeFit
+from flexp2_cli.refine.shape_fit import ShapeFit
 from flexp2_cli.refine.signal import Signal
 from flexp2_cli.resolve.evidence import judge
 
 _RESHAPING = 0.2  # of a host's area in some sample; after taking up more, its shape is guessed anew
+_TRACE = 0.05  # of its largest area; a sample with less of the host says little about its shape
 
 
 def first_guess(fit: ShapeFit, spectrum: np.ndarray, profile: np.ndarray, is_peak: bool) -> ShapeFit:
@@ -50,7 +51,7 @@ def pruned(fit: ShapeFit, established: int, enough: float, trusted: Mapping[int,
 def reshaped(fit: ShapeFit, profile: np.ndarray, hosts: np.ndarray) -> np.ndarray:
     """R, bool: the peaks to which this is more than a touch."""
     own, added = per_slice(fit.elution, fit.readings.offsets), np.outer(per_slice(profile, fit.readings.offsets), hosts)
-    return (added > _RESHAPING * (own + 0.05 * own.max(0))).any(0) & fit.shapes.is_peak
+    return (added > _RESHAPING * (own + _TRACE * own.max(0))).any(0) & fit.shapes.is_peak
 
 
 def absorbed(fit: ShapeFit, profile: np.ndarray, hosts: np.ndarray) -> ShapeFit:

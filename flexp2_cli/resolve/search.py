@@ -7,7 +7,7 @@ import numpy as np
 
 from flexp2_cli.parafac2.unimodal import unimodal_peaks
 from flexp2_cli.refine.curves import SHIFT
-from flexp2_cli.refine.fit import ShapeFit
+from flexp2_cli.refine.shape_fit import ShapeFit
 from flexp2_cli.refine.shape_priors import common_part
 from flexp2_cli.refine.signal import Signal
 from flexp2_cli.resolve.evidence import Verdict, judge

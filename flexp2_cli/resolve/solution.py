@@ -11,7 +11,7 @@ from flexp2_cli.parafac2.multistart import Starts, fit_starts
 from flexp2_cli.parafac2.unimodal import unimodal_peaks
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.refine.first_shapes import looks_like_peak
-from flexp2_cli.refine.fit import ShapeFit
+from flexp2_cli.refine.shape_fit import ShapeFit
 from flexp2_cli.refine.signal import LEEWAY, Signal
 from flexp2_cli.resolve.evidence import ENOUGH, judge
 from flexp2_cli.resolve.growth import Growth
@@ -20,6 +20,8 @@ from flexp2_cli.resolve.problem import MOST_AT_FIRST, Problem, Scaled, scale_pro
 _FEWEST_SCANS = 8
 _TOO_LOOSE = 0.35  # as a profile's departure from one shape, or as the share of the variance that shapes lose
 _PLAINLY_THERE = 12.0  # times the variance of noise and leeway; weaker components are left to the search
+_MEDIAN_BEND = 2.7  # variances: the median squared second difference of noise
+_FEWEST_FOR_NOISE = 5  # scans
 _FIRST_GUESS_ITERATIONS = 80
 _COUPLING_ITERATIONS = 10
 
@@ -76,11 +78,11 @@ def solve(problem: Problem, settings: FitSettings, jobs: int) -> Solution:
 def _rank_above_noise(scaled: Scaled, most: int) -> int:
     """Axes of the weighted data that last from scan to scan, above the noise and the leeway of tall peaks."""
     scores = scaled.data.scores
-    if scores.shape[1] < 5 or not scores.any():
+    if scores.shape[1] < _FEWEST_FOR_NOISE or not scores.any():
         return 1
-    noise = np.median(np.diff(scores, 2) ** 2, axis=1) / 2.7  # the median of such squares, in variances
+    noise = np.median(np.diff(scores, 2) ** 2, axis=1) / _MEDIAN_BEND
     scores = scores / np.sqrt(np.median(noise) + LEEWAY**2 * (scores**2).sum(0) + 1e-30)
-    lasting = scores[:, 2:] @ scores[:, :-2].T / scores.shape[1]
+    lasting = scores[:, 2:] @ scores[:, :-2].T / scores.shape[1]  # axes x axes, two scans apart
     return int(np.clip((np.linalg.eigvalsh(lasting + lasting.T) / 2 > _PLAINLY_THERE).sum(), 1, most))
 
 

@@ -10,6 +10,8 @@ from flexp2_cli.resolve.measures import DETECTED, Measures
 from flexp2_cli.resolve.solution import Solution
 
 CUT_OFF = 0.2  # of its height, at an end of the interval
+_PURITY_POWER = 12  # a selective ion that is 6% less pure must be twice as strong
+_POOR_AGAINST_OTHERS, _POOR_AGAINST_NOISE = 1.6, 1.5  # a sample's misfit must exceed both
 
 
 class Kind(NamedTuple):
@@ -46,7 +48,7 @@ def selective_channels(solution: Solution, measures: Measures) -> tuple[np.ndarr
     own = spectra * np.diag(levels)
     others = spectra @ levels - own
     purity = own / (own + others + np.sqrt(floor))
-    channels, components = np.argmax(own * purity**12, axis=0), np.arange(solution.rank)
+    channels, components = np.argmax(own * purity**_PURITY_POWER, axis=0), np.arange(solution.rank)
     detected = measures.significance >= DETECTED
     heights = (measures.heights * detected).sum(0) / np.maximum(detected.sum(0), 1)
     noise = np.sqrt(floor + gain * np.maximum(others[channels, components], 0))
@@ -54,4 +56,4 @@ def selective_channels(solution: Solution, measures: Measures) -> tuple[np.ndarr
 
 
 def poorly_fitting(sample_misfit: np.ndarray, usual: float) -> np.ndarray:
-    return sample_misfit > max(1.6 * usual, 1.5)
+    return sample_misfit > max(_POOR_AGAINST_OTHERS * usual, _POOR_AGAINST_NOISE)

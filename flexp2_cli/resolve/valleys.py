@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flexp2_cli.parafac2.data import pad, per_scan
-from flexp2_cli.refine.fit import ShapeFit
+from flexp2_cli.refine.shape_fit import ShapeFit
 
 _DEEP = 0.03  # of the height
 _FLANKS = 0.03, 0.97  # of the area

@@ -9,7 +9,7 @@ from numba.core import event
 
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.slices import Slices
-from flexp2_cli.refine.fit import ShapeFit
+from flexp2_cli.refine.shape_fit import ShapeFit
 from flexp2_cli.refine.signal import Signal
 from flexp2_cli.resolve.evidence import ENOUGH
 from flexp2_cli.resolve.growth import Growth

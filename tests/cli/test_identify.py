@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from flexp2_cli.cli.main import flexp2
 from flexp2_cli.outputs.results import read_result, write_fit_result, write_study_result
 from flexp2_cli.records.settings import OutputSettings
-from flexp2_cli.study.folder import working_in
+from flexp2_cli.study.shared.folder import working_in
 from tests.made_up_results import made_up_model, made_up_study, write_library
 
 

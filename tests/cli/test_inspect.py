@@ -10,7 +10,7 @@ from PIL.Image import Image
 from flexp2_cli.cli.input_options import INTERVAL, bin_settings, input_options, read_settings
 from flexp2_cli.cli.main import flexp2
 from flexp2_cli.records.settings import BinSettings, ReadSettings
-from tests.readers.run_files import Grid, andi_of, grid, wide_rows, write_table
+from tests.readers.runs.run_files import Grid, andi_of, grid, wide_rows, write_table
 
 
 def inspect(*arguments):

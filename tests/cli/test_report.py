@@ -1,8 +1,8 @@
 from click.testing import CliRunner
 
 from flexp2_cli.cli.main import flexp2
-from flexp2_cli.outputs.hdf5 import write_model
 from flexp2_cli.outputs.results import write_study_result
+from flexp2_cli.outputs.stored.hdf5 import write_model
 from flexp2_cli.records.settings import OutputSettings
 from tests.made_up_results import made_up_model, made_up_study, named
 

@@ -7,8 +7,8 @@ import pytest
 from click.testing import CliRunner
 
 from flexp2_cli.cli.main import flexp2
-from flexp2_cli.readers.discover import find_inputs
-from flexp2_cli.readers.load import read_run
+from flexp2_cli.readers.runs.discover import find_inputs
+from flexp2_cli.readers.runs.load import read_run
 from flexp2_cli.records.settings import ReadSettings
 from flexp2_cli.simulate.settings import SimulationSettings
 from flexp2_cli.simulate.study import simulate_study

@@ -15,7 +15,7 @@ from click.testing import CliRunner
 
 from flexp2_cli import load_result
 from flexp2_cli.cli.main import flexp2
-from flexp2_cli.outputs.hdf5 import file_image
+from flexp2_cli.outputs.stored.hdf5 import file_image
 
 V1 = Path(__file__).parent / "v1"
 PEAK_COLUMNS = (

@@ -6,7 +6,7 @@ import pytest
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.identify.retention import load_ladder, retention_indices
 from flexp2_cli.records.settings import IdentifySettings
-from tests.readers.run_files import Grid, andi_of, wide_rows, write_table
+from tests.readers.runs.run_files import Grid, andi_of, wide_rows, write_table
 
 MZ = np.arange(40.0, 400)
 

@@ -6,7 +6,7 @@ from flexp2_cli.prepare import windows
 from flexp2_cli.prepare.binning import bin_run
 from flexp2_cli.prepare.windows import cut_slices
 from flexp2_cli.records.settings import BinSettings
-from tests.readers.run_files import Grid, andi_of, grid, read, wide_rows, write_andi, write_table
+from tests.readers.runs.run_files import Grid, andi_of, grid, read, wide_rows, write_andi, write_table
 
 INTERVAL = (5.0, 5.2)
 

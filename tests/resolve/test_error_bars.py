@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from flexp2_cli.resolve.quantify import quantify
+from flexp2_cli.resolve.new_samples import measure_new_samples
 from tests.resolve.mixtures import fit, mixture, peaks
 
 
@@ -15,7 +15,7 @@ def scores(areas, errors, truth):
 def test_error_bars_cover_the_truth_and_are_not_much_too_wide(settings):
     truth = mixture(samples=30, **settings)
     model = fit(truth.slices())
-    for result in (model, quantify(model, truth.slices())):
+    for result in (model, measure_new_samples(model, truth.slices())):
         found = np.abs(scores(result.areas[:, peaks(model)], result.area_errors[:, peaks(model)], truth.areas))
         assert np.mean(found < 2) > 0.88 and np.median(found) > 0.2
 

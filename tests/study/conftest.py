@@ -8,7 +8,7 @@ from flexp2_cli.cli.main import flexp2
 from flexp2_cli.outputs.simulated_study import write_simulation
 from flexp2_cli.simulate.settings import SimulationSettings
 from flexp2_cli.simulate.study import simulate_study
-from flexp2_cli.study.workers import LocalWorkers, attempt
+from flexp2_cli.study.shared.workers import LocalWorkers, attempt
 
 SETTINGS = SimulationSettings(
     seed=1, samples=6, compounds=6, cluster_size=2, resolution=0.7, size_ratio=3, drift=4, mz_range=(35, 110)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from flexp2_cli import load_result
-from tests.readers.run_files import Grid, andi_of
+from tests.readers.runs.run_files import Grid, andi_of
 
 SAMPLE, COMPOUND = 2, 3
 

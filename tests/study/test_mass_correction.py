@@ -9,9 +9,9 @@ import pytest
 
 import flexp2_cli
 from flexp2_cli import load_result
-from flexp2_cli.outputs.hdf5 import write_peak_table
-from flexp2_cli.study import applying
-from tests.readers.run_files import write_andi
+from flexp2_cli.outputs.stored.hdf5 import file_image
+from flexp2_cli.study.apply import pipeline as applying
+from tests.readers.runs.run_files import write_andi
 
 NOTE = "The mass scale is off"
 
@@ -73,6 +73,6 @@ def test_apply_corrects_and_keeps_the_scales_of_earlier_nights(command, finished
 def test_a_result_from_before_the_setting_corrects_nothing(command, study, off_scale, tmp_path):
     table = load_result(study)
     del table.settings["bin"]["correct_masses"]
-    write_peak_table(replace(table, mass_scales=()), study / "peaks.h5")
+    (study / "peaks.h5").write_bytes(file_image(replace(table, mass_scales=())))
     command("apply", study, shutil.copy(off_scale / "sim_02.cdf", tmp_path), "-o", tmp_path / "out")
     assert not load_result(tmp_path / "out").mass_scales[0].corrected

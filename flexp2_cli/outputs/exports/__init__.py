@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.outputs.atomic import atomic_files
+from flexp2_cli.outputs.common.atomic import atomic_files
 from flexp2_cli.outputs.exports.feature_tables import write_gnps, write_metaboanalyst
 from flexp2_cli.outputs.exports.features import Features
 from flexp2_cli.outputs.exports.mztab import write_mztab

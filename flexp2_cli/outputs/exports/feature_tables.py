@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from flexp2_cli.outputs.exports.features import Features, one_line
-from flexp2_cli.outputs.tables import write_csv
+from flexp2_cli.outputs.tables.csv_file import write_csv
 
 _FAINTEST = 0.001  # of the base peak
 

@@ -7,8 +7,8 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.outputs.compounds import Compound, compounds_of
-from flexp2_cli.outputs.quantity_tables import class_of
+from flexp2_cli.outputs.common.compounds import Compound, compounds_of
+from flexp2_cli.outputs.tables.quantities import class_of
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
 

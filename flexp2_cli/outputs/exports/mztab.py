@@ -9,7 +9,8 @@ from urllib.parse import quote
 import numpy as np
 
 from flexp2_cli.outputs.exports.features import Features, one_line
-from flexp2_cli.outputs.tables import Cell, Row, as_text
+from flexp2_cli.outputs.tables.csv_file import as_text
+from flexp2_cli.outputs.tables.peaks import Cell, Row
 from flexp2_cli.version import __version__
 
 _AREA = "[MS, MS:1001844, MS1 feature area, ]"

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from flexp2_cli.outputs.common.unexplained import places_of
 from flexp2_cli.outputs.plots.style import ALERT, GREY, draw_traces, panels, saved_figure, say_empty
-from flexp2_cli.outputs.unexplained import places_of
 from flexp2_cli.records.peak_table import PeakTable
 
 _HEIGHT = 3.2

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from flexp2_cli.outputs.components import RANK_MEASURES
+from flexp2_cli.outputs.common.components import RANK_MEASURES
 from flexp2_cli.outputs.plots.style import ALERT, GREY, panels, saved_figure, say_empty, wrap
 from flexp2_cli.records.model import Model
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from flexp2_cli.outputs.components import component_colours
-from flexp2_cli.outputs.compounds import compounds_of
+from flexp2_cli.outputs.common.components import component_colours
+from flexp2_cli.outputs.common.compounds import compounds_of
 from flexp2_cli.outputs.plots.style import describe, panels, saved_figure, say_empty, shorten
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.unexplained import strongest_ions

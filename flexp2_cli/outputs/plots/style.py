@@ -15,7 +15,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from PIL import Image
 
-from flexp2_cli.outputs.compounds import Compound
+from flexp2_cli.outputs.common.compounds import Compound
 
 WIDTH = 7.2  # inches: two journal columns
 _DPI = 300

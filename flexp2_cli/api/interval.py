@@ -1,0 +1,110 @@
+"""Reading runs, fitting one interval, and storing and loading results."""
+
+from collections.abc import Iterable, Sequence
+
+from flexp2_cli.api.arguments import PathLike, path_of, paths_of, stored_in, warn_of
+from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.outputs.common.lock import locked
+from flexp2_cli.outputs.results import check_destination, read_result, result_folder, write_fit_result
+from flexp2_cli.readers.runs.discover import find_inputs
+from flexp2_cli.readers.runs.load import read_run
+from flexp2_cli.records.model import Model
+from flexp2_cli.records.peak_table import PeakTable
+from flexp2_cli.records.run import Run
+from flexp2_cli.records.settings import BinSettings, FitSettings, OutputSettings, ReadSettings
+from flexp2_cli.study.fit.interval import cut_interval, fit_interval
+
+
+def read_runs(*inputs: PathLike | Iterable[PathLike], settings: ReadSettings | None = None) -> list[Run]:
+    """Read whole runs into memory.
+
+    Args:
+        inputs: Files, folders of runs or globs. Each file is one sample.
+        settings: What a CSV file does not say about itself.
+
+    Returns:
+        The runs, sorted by name. Their times are in seconds.
+
+    Example:
+        >>> import flexp2_cli as flexp2
+        >>> runs = flexp2.read_runs(flexp2.example_runs())
+        >>> runs[0].format, round(runs[0].times[0] / 60)
+        ('andi', 10)
+    """
+    found = find_inputs(paths_of(*inputs))
+    warn_of(found.warnings)
+    return [read_run(file, settings or ReadSettings()) for file in found.files]
+
+
+def fit(
+    runs: Sequence[Run],
+    interval: tuple[float, float],
+    settings: FitSettings | None = None,
+    *,
+    binning: BinSettings | None = None,
+    jobs: int = 1,
+) -> Model:
+    """Resolve one interval, as `flexp2 fit` does.
+
+    Args:
+        runs: From `read_runs`.
+        interval: Its start and end, in minutes.
+        settings: The method, the rank and the starts.
+        binning: How masses become channels.
+        jobs: Threads that share the starts. They do not change the result.
+
+    Returns:
+        The model, with areas in counts x seconds. Read its `warnings`.
+
+    Example:
+        >>> import flexp2_cli as flexp2
+        >>> model = flexp2.fit(flexp2.read_runs(flexp2.example_runs()), (10.03, 10.3))
+        >>> model.kinds.count("peak")
+        3
+    """
+    if not runs:
+        raise Flexp2Error("There are no runs to fit. Pass those that read_runs returns.")
+    settings, binning = settings or FitSettings(), binning or BinSettings()
+    return fit_interval(runs, cut_interval(runs, interval, settings, binning), settings, binning, jobs)
+
+
+def save_result(model: Model, folder: PathLike, *, plots: bool = True, force: bool = False) -> None:
+    """Write the files of `flexp2 fit`, without the inputs' hashes.
+
+    Args:
+        model: From `fit`.
+        folder: It is made if it is missing.
+        plots: Also draw the PNG files.
+        force: Replace a result that is there.
+
+    Example:
+        >>> import flexp2_cli as flexp2
+        >>> model = flexp2.fit(flexp2.read_runs(flexp2.example_runs()), (10.03, 10.3))
+        >>> flexp2.save_result(model, "one_interval", plots=False, force=True)
+        >>> flexp2.load_result("one_interval").kinds == model.kinds
+        True
+    """
+    folder = path_of(folder)
+    check_destination(folder, force)
+    with locked(folder):
+        write_fit_result(model, folder, OutputSettings(plots=plots))
+    stored_in(model, folder)
+
+
+def load_result(path: PathLike) -> Model | PeakTable:
+    """Open a stored result of any release.
+
+    Args:
+        path: Its folder, or its HDF5 file.
+
+    Returns:
+        A `Model` for a result of `fit`, and a `PeakTable` for one of `run` or `apply`. Times are in minutes, and
+        areas in counts x seconds.
+
+    Example:
+        >>> import flexp2_cli as flexp2
+        >>> table = flexp2.run_study(flexp2.example_runs(), output="example_study")
+        >>> flexp2.load_result("example_study").ids == table.ids
+        True
+    """
+    return stored_in(read_result(path_of(path)), result_folder(path_of(path)))

@@ -1,0 +1,232 @@
+"""A whole study: resolving it, measuring new runs with it, naming its peaks and quantifying them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from flexp2_cli.api.arguments import PathLike, folder_of, no_progress, path_of, paths_of, stored_in, warn_of
+from flexp2_cli.api.tables import Quantities, Table, table_of
+from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.records.model import Model
+from flexp2_cli.records.peak_table import PeakTable
+from flexp2_cli.records.settings import (
+    BinSettings,
+    FitSettings,
+    IdentifySettings,
+    OutputSettings,
+    QuantifySettings,
+    ReadSettings,
+    SurveySettings,
+)
+
+
+def run_study(
+    *inputs: PathLike | Iterable[PathLike],
+    output: PathLike,
+    settings: FitSettings | None = None,
+    intervals: PathLike | None = None,
+    reading: ReadSettings | None = None,
+    binning: BinSettings | None = None,
+    survey: SurveySettings | None = None,
+    identify: IdentifySettings | None = None,
+    quantify: QuantifySettings | None = None,
+    writing: OutputSettings | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    skip_bad: bool = False,
+    force: bool = False,
+) -> PeakTable:
+    """Resolve a whole study into one peak table, as `flexp2 run` does. Calling it again resumes it.
+
+    What gives the command a warning or exit code 3, such as an interval that failed, is a `Flexp2Warning` here.
+
+    Args:
+        inputs: Files, folders of runs or globs. Each file is one sample.
+        output: The folder for the result.
+        settings: How each interval is fitted.
+        intervals: A table with `start` and `end` in minutes. Without it, intervals are proposed.
+        reading: What a CSV file does not say about itself.
+        binning: How masses become channels.
+        survey: How drift and intervals are found.
+        identify: Libraries and a ladder, to name the peaks at once.
+        quantify: A sample sheet and compounds, to quantify them at once.
+        writing: Which plots and tables are written.
+        jobs: Worker processes; by default one for each core. They do not change the result.
+        scheduler: The address of a Dask cluster to fit on.
+        skip_bad: Go on without the files that cannot be read.
+        force: Fit every interval again.
+
+    Returns:
+        The table that is stored in `output`, with times in minutes and areas in counts x seconds.
+
+    Example:
+        >>> import flexp2_cli as flexp2
+        >>> table = flexp2.run_study(flexp2.example_runs(), output="example_study")
+        >>> table.grades
+        ('good', 'good', 'good')
+    """
+    from flexp2_cli.identify.naming import load_references
+    from flexp2_cli.readers.runs.discover import find_inputs
+    from flexp2_cli.study.run.pipeline import Reading, Study, resolve_study
+    from flexp2_cli.study.run.settings_file import settings_as_toml
+    from flexp2_cli.study.shared.folder import working_in
+    from flexp2_cli.study.shared.samples import Console
+    from flexp2_cli.study.shared.workers import worker_count
+
+    paths, notes = paths_of(*inputs), list[str]()
+    with working_in(path_of(output), "run", force) as folder:
+        stages = reading or ReadSettings(), binning or BinSettings(), survey or SurveySettings()
+        study = Study(
+            reading=Reading(find_inputs(paths), *stages, skip_bad, worker_count(jobs)),
+            fit=settings or FitSettings(),
+            output=writing or OutputSettings(),
+            references=load_references(identify or IdentifySettings()),
+            quantify=quantify or QuantifySettings(),
+            intervals=None if intervals is None else path_of(intervals),
+            scheduler=scheduler,
+            force=force,
+        )
+        table = resolve_study(study, folder, Console(no_progress, None, notes.append), settings_as_toml(study, paths))
+    warn_of([*notes, *_remarks(folder.summary, table.samples)])
+    return stored_in(table, folder.path)
+
+
+def apply_result(
+    result: PathLike | Model | PeakTable,
+    *inputs: PathLike | Iterable[PathLike],
+    output: PathLike,
+    reading: ReadSettings | None = None,
+    quantify: QuantifySettings | None = None,
+    samples_as_rows: bool = False,
+    jobs: int | None = None,
+    force: bool = False,
+) -> PeakTable:
+    """Measure new runs with a stored result, as `flexp2 apply` does. Calling it again adds the runs that are new.
+
+    Flagged samples, and files that were left for next time, each give a `Flexp2Warning`.
+
+    Args:
+        result: The folder of a fit or a study, or the object that came from it. It is not changed.
+        inputs: Files, folders of runs or globs.
+        output: The folder for the new table.
+        reading: Reading options that differ from the stored ones.
+        quantify: A sample sheet for the new runs. Without one, any stored curves give their concentrations.
+        samples_as_rows: Also write `areas_by_sample.csv`.
+        jobs: Worker processes; by default one for each core.
+        force: Start the table in `output` again.
+
+    Returns:
+        The table of all runs in `output`, with times in minutes and areas in counts x seconds.
+
+    Example:
+        >>> import flexp2_cli as flexp2
+        >>> runs = flexp2.example_runs()
+        >>> table = flexp2.run_study(runs, output="example_study")
+        >>> new = flexp2.apply_result(table, max(runs.glob("*.cdf")), output="example_night", force=True)
+        >>> new.ids == table.ids, new.areas.shape
+        (True, (1, 3))
+    """
+    from flexp2_cli.readers.runs.discover import find_inputs
+    from flexp2_cli.study.apply.pipeline import Application, extend_table
+    from flexp2_cli.study.apply.stored import open_stored
+    from flexp2_cli.study.shared.folder import working_in
+    from flexp2_cli.study.shared.samples import Console
+    from flexp2_cli.study.shared.workers import worker_count
+
+    stored, notes = open_stored(folder_of(result), path_of(output)), list[str]()
+    with working_in(path_of(output), "apply", force) as folder:
+        task = Application(
+            stored=stored,
+            inputs=find_inputs(paths_of(*inputs)),
+            read=stored.reading_with(reading or ReadSettings()),
+            output=OutputSettings(plots=False, samples_as_rows=samples_as_rows),
+            quantify=quantify or QuantifySettings(),
+            jobs=worker_count(jobs),
+            force=force,
+        )
+        table, added = extend_table(task, folder, Console(no_progress, None, notes.append))
+    warn_of([*notes, *_remarks(folder.summary, added)])
+    return stored_in(table, folder.path)
+
+
+def identify_peaks(
+    result: PathLike | Model | PeakTable,
+    libraries: PathLike | Iterable[PathLike],
+    *,
+    settings: IdentifySettings | None = None,
+) -> Table:
+    """Name the peaks of a stored result, as `flexp2 identify` does, and update its folder.
+
+    Args:
+        result: The folder, or the object that came from it. Load it again to see the names there.
+        libraries: One MSP file or several. With none, `settings` must give a ladder.
+        settings: The least match, the ladder of alkanes or FAMEs, and the window of retention indices.
+
+    Returns:
+        The rows of `matches.csv`: each peak's hits, best first. Matches run from 0 to 1000, and times are in minutes.
+
+    Example:
+        >>> import flexp2_cli as flexp2
+        >>> runs = flexp2.example_runs()
+        >>> table = flexp2.run_study(runs, output="example_study")
+        >>> matches = flexp2.identify_peaks(table, runs / "truth" / "spectra.msp")
+        >>> [hit["name"] for hit in matches if hit["accepted"]]
+        ['Simulated compound 1', 'Simulated compound 2', 'Simulated compound 3']
+    """
+    from flexp2_cli.identify.naming import load_references
+    from flexp2_cli.study.amend.updates import identify_result
+
+    settings = settings or IdentifySettings()
+    settings = replace(settings, libraries=paths_of(libraries, settings.libraries))
+    if not (settings.libraries or settings.alkanes or settings.fames):
+        raise Flexp2Error("There is nothing to identify with. Give an MSP library, or a ladder in the settings.")
+    folder, references = folder_of(result), load_references(settings)
+    named = identify_result(folder, references)
+    warn_of([*references.warnings, *(named.matches.warnings if named.matches else ())])
+    return table_of(named, "matches")
+
+
+def quantify_peaks(
+    result: PathLike | Model | PeakTable,
+    samples: PathLike,
+    compounds: PathLike | None = None,
+    *,
+    settings: QuantifySettings | None = None,
+) -> Quantities:
+    """Turn the areas of a stored result into concentrations, as `flexp2 quantify` does, and update its folder.
+
+    A calibration or a check that fails gives a `Flexp2Warning`, and a flag in the tables.
+
+    Args:
+        result: The folder, or the object that came from it.
+        samples: The sample sheet, as a CSV or Excel file.
+        compounds: The table of compounds and their internal standards, likewise.
+        settings: The curve, the weighting, the tolerance and the limits of the quality measures.
+
+    Returns:
+        The tables `concentrations`, `calibration`, `quality` and `corrected`. Concentrations are in the sheet's unit.
+
+    Example:
+        >>> import flexp2_cli as flexp2
+        >>> runs = flexp2.example_runs()
+        >>> table = flexp2.run_study(runs, output="example_study")
+        >>> found = flexp2.quantify_peaks(table, runs / "samples.csv", runs / "compounds.csv")
+        >>> found.calibration["verdict"]
+        ['pass', 'pass']
+    """
+    from flexp2_cli.study.amend.updates import quantify_result
+
+    settings = settings or QuantifySettings()
+    listed = settings.compounds if compounds is None else str(path_of(compounds))
+    quantified = quantify_result(folder_of(result), replace(settings, samples=str(path_of(samples)), compounds=listed))
+    found = quantified.quantification
+    warn_of((*found.warnings, *found.failures) if found else ())
+    return Quantities(*(table_of(quantified, name) for name in Quantities._fields))
+
+
+def _remarks(summary: dict[str, Any], samples: Sequence[str]) -> list[str]:
+    """What the command would have warned of."""
+    flags = [f"{sample}: {flag}" for sample, flag in summary["flagged_samples"].items() if sample in samples]
+    count = summary["unexplained_peaks"]
+    unexplained = [f"{count} clear peaks are in no compound: see unexplained.csv."] if count else []
+    return [*summary["warnings"], *flags, *unexplained, *summary["failures"]]

@@ -1,0 +1,1 @@
+"""The HDF5 files, from which all else can be written again."""

@@ -1,0 +1,24 @@
+"""A sample sheet for the user to fill in."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.outputs.common.atomic import atomic_path
+from flexp2_cli.outputs.tables.csv_file import write_csv
+from flexp2_cli.outputs.tables.workbook import Worksheet, write_workbook
+
+SHEET_COLUMNS = ("sample", "type", "concentration", "dilution", "group", "batch", "order")
+
+
+def write_blank_sheet(samples: Sequence[str], path: Path) -> None:
+    if path.suffix.lower() not in (".csv", ".xlsx"):
+        raise Flexp2Error(f"{path} cannot be the sample sheet. Give a name that ends in .csv or .xlsx.")
+    if path.exists():
+        raise Flexp2Error(f"{path} already exists, and may hold your work. Delete it, or give another name.")
+    rows = [SHEET_COLUMNS, *([sample, "sample", *[""] * (len(SHEET_COLUMNS) - 2)] for sample in samples)]
+    with atomic_path(path) as temporary:
+        if path.suffix.lower() == ".csv":
+            write_csv(rows, temporary)
+        else:
+            write_workbook({"Samples": Worksheet(rows)}, temporary)

@@ -1,0 +1,28 @@
+"""Which tables a result has, by the names of their CSV files."""
+
+from collections.abc import Iterable
+
+from flexp2_cli.outputs.common.compounds import compounds_of
+from flexp2_cli.outputs.tables.peaks import Row, match_rows, measurement_rows, peak_rows, sample_rows, unexplained_rows
+from flexp2_cli.outputs.tables.quantities import quantity_tables
+from flexp2_cli.records.model import Model
+from flexp2_cli.records.peak_table import PeakTable
+
+
+def tables_of(result: Model | PeakTable) -> dict[str, Iterable[Row]]:
+    """Each begins with its header. Rows are made as they are read."""
+    compounds, matches = compounds_of(result), result.matches
+    tables: dict[str, Iterable[Row]] = {
+        "peaks": peak_rows(compounds),
+        "areas_by_sample": sample_rows(compounds),
+        "measurements": measurement_rows(compounds),
+    }
+    if matches is not None:
+        tables["matches"] = match_rows(compounds, matches)
+    if matches is not None and matches.settings.get("ladder"):
+        tables["ladder"] = [("carbons", "time (min)", "RI"), *matches.settings["ladder"]]
+    if result.unexplained is not None:
+        tables["unexplained"] = unexplained_rows(result.unexplained)
+    if result.quantification:
+        tables |= quantity_tables(compounds, result.quantification)
+    return tables

@@ -1,0 +1,79 @@
+"""The rows and columns of the tables that `quantify` adds."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from flexp2_cli.outputs.common.compounds import Compounds
+from flexp2_cli.outputs.tables.peaks import Row, unique_columns
+from flexp2_cli.records.quantification import Injection, Quantification, flag_words, sequence
+
+QUANTITY_TABLES = ("concentrations", "calibration", "quality", "corrected")
+_words = cache(flag_words)
+
+
+def quantity_tables(compounds: Compounds, found: Quantification) -> dict[str, Iterator[Row]]:
+    makers = concentration_rows, calibration_rows, quality_rows, corrected_rows
+    return {name: make(compounds, found) for name, make in zip(QUANTITY_TABLES, makers, strict=True)}
+
+
+def concentration_rows(compounds: Compounds, found: Quantification) -> Iterator[Row]:
+    yield [
+        "sample", "type", "compound", "peak", "area", "response", "concentration", "low", "high", "unit", "nominal",
+        "recovery", "flags", "group", "dilution",
+    ]  # fmt: skip
+    table, ids = found.concentrations, [row.id for row in compounds.rows]
+    arrays = table.responses, table.values, table.low, table.high, table.nominal, table.recoveries.round(2), table.flags
+    for t, target in enumerate(found.analytes):
+        columns = [compounds.areas[:, ids.index(target.peak)].tolist(), *(array[:, t].tolist() for array in arrays)]
+        for run, *measured, nominal, recovery, flags in zip(found.injections, *columns, strict=True):
+            identity, judged = (run.sample, run.type, target.name, target.peak), (nominal, recovery, _words(flags))
+            yield [*identity, *measured, target.unit, *judged, run.group, run.dilution]
+
+
+def calibration_rows(compounds: Compounds, found: Quantification) -> Iterator[Row]:
+    own = ["curve", "weighting", "intercept", "slope", "curvature", "r2", "lod", "loq", "verdict", "reason"]
+    own += ["lowest", "highest", "standards"]
+    yield ["compound", *own, "unit", "peak", "grade", "internal_standard"]
+    grades = {row.id: row.grade for row in compounds.rows}
+    for curve, target in zip(found.curves, found.analytes, strict=True):
+        about = target.unit, target.peak, grades[target.peak], target.internal_standard
+        yield [curve.compound, *(getattr(curve, name) for name in own), *about]
+
+
+def quality_rows(compounds: Compounds, found: Quantification) -> Iterator[Row]:
+    yield ["peak", "blank_ratio", "qc_rsd", "d_ratio", "keep", "reason", "raw_qc_rsd", "name", "grade"]
+    quality = found.quality
+    measures = [array.round(5).tolist() for array in (quality.blank_ratios, quality.qc_rsds, quality.d_ratios)]
+    columns = *measures, quality.keep.astype(int).tolist(), quality.reasons, quality.raw_qc_rsds.round(5).tolist()
+    for row, *values in zip(compounds.rows, *columns, strict=True):
+        yield [row.id, *values, row.name, row.grade]
+
+
+def corrected_rows(compounds: Compounds, found: Quantification) -> Iterator[Row]:
+    yield ["peak", *unique_columns(compounds.samples, reserved=("peak",))]
+    for row, areas in zip(compounds.rows, found.quality.corrected.T.tolist(), strict=True):
+        yield [row.id, *areas]
+
+
+def class_of(run: Injection) -> str:
+    """The group of a sample, and the type of any other run, spelt as MetaboAnalyst wants it."""
+    return (run.group or "sample") if run.type == "sample" else "QC" if run.type == "qc" else run.type
+
+
+def classes_of(found: Quantification) -> dict[str, list[int]]:
+    """The runs of each class, the samples' groups first."""
+    classes: dict[str, list[int]] = {}
+    for k in sorted(sequence(found.injections).tolist(), key=lambda k: found.injections[k].type != "sample"):
+        classes.setdefault(class_of(found.injections[k]), []).append(k)
+    return classes
+
+
+def by_injection(found: Quantification, headings: list[str], cells: np.ndarray | list[list[str]]) -> Iterator[Row]:
+    """Samples as rows, in the order of injection."""
+    yield ["sample", "type", "group", "batch", "order", *headings]
+    rows = cells.tolist() if isinstance(cells, np.ndarray) else cells
+    for k in sequence(found.injections).tolist():
+        run = found.injections[k]
+        yield [run.sample, run.type, run.group, run.batch, run.order, *rows[k]]

@@ -1,0 +1,1 @@
+"""What all readers share: encodings, numbers, column names, formats and messages."""

@@ -1,0 +1,1 @@
+"""The users' small tables: samples, compounds, intervals, ladders and noise levels."""

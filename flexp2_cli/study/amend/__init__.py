@@ -1,0 +1,1 @@
+"""`flexp2 identify` and `flexp2 quantify`, which add to a stored result."""

@@ -1,0 +1,1 @@
+"""`flexp2 run` and `flexp2 intervals`."""

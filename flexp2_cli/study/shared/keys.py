@@ -1,0 +1,52 @@
+"""Digests that say what a stored step depends on, and the small JSON files that remember them."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flexp2_cli import version
+from flexp2_cli.outputs.common.atomic import atomic_path
+from flexp2_cli.readers.common.formats import content_file
+from flexp2_cli.readers.common.problems import reading
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, default=_plain, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def step_key(*dependencies: Any) -> str:
+    """Another version of flexp2 may compute any step differently."""
+    return digest(version.__version__, *dependencies)
+
+
+def file_digests(paths: Sequence[str | None]) -> list[str]:
+    digests = []
+    for path in map(Path, filter(None, paths)):
+        with reading(path), content_file(path).open("rb") as stream:
+            digests.append(hashlib.file_digest(stream, "sha256").hexdigest())
+    return digests
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Empty if the file is missing or damaged: all that it holds can be worked out again."""
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return content if isinstance(content, dict) else {}
+
+
+def write_json(content: dict[str, Any], path: Path) -> None:
+    with atomic_path(path) as temporary:
+        temporary.write_text(json.dumps(content, indent=2, default=_plain) + "\n", encoding="ascii")
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
