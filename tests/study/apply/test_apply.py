@@ -164,7 +164,9 @@ def test_a_wrong_option_does_not_empty_the_table(command, finished, truth, write
 def test_a_run_that_breaks_the_fit_costs_only_its_own_row(apply, runs, tonight, monkeypatch):
     working = new_samples.measure_new_samples
     monkeypatch.setattr(
-        quantify, "quantify", lambda model, slices: working(model, None if "b" in slices.samples else slices)
+        new_samples,
+        "measure_new_samples",
+        lambda model, slices: working(model, None if "b" in slices.samples else slices),
     )
     for name in ("a.cdf", "b.cdf"):
         shutil.copy(runs / "sim_01.cdf", tonight / name)
