@@ -32,11 +32,12 @@ from flexp2_cli.records.settings import BinSettings, FitSettings, ReadSettings
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.resolve.interval import resolve_interval
 from flexp2_cli.resolve.problem import pose_problem, scale_problem
+from flexp2_cli.resolve.solution import solve
 from flexp2_cli.resolve.warmup import compile_kernels
 
 WINE = ("13.50:13.72:3", "14.68:14.97:5", "16.55:16.80:3", "24.92:25.12:3")
 STARTS = 10
-REPEATS = 3
+REPEATS = 5
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
@@ -83,7 +84,7 @@ def compare(runs: Path, interval: tuple[float, float], rank: int, peer_starts: i
     plain = FitSettings(rank=rank, refine=False, deskew="off")
     with threadpool_limits(1):
         ours, model = timed(lambda: resolve_interval(slices, plain), REPEATS)
-        deskewed, _ = timed(lambda: resolve_interval(slices, FitSettings(rank=rank, refine=False)), REPEATS)
+        solver, _ = timed(lambda: solve(pose_problem(slices, plain), plain, jobs=1), REPEATS)
         rate = arithmetic_rate(slices, plain, rank)
         peers = {method.__name__: peer(method, slices, rank, peer_starts) for method in (matcouply, tensorly)}
     words = ("fit", runs, "--interval", "{}:{}".format(*interval), "--rank", rank, "-o", out, "--force")
@@ -91,7 +92,9 @@ def compare(runs: Path, interval: tuple[float, float], rank: int, peer_starts: i
     print(f"\n{interval[0]}:{interval[1]}, rank {rank}")
     print(f"  flexp2     {ours:7.3f} s  unexplained {1 - model.diagnostics.explained_variance:.4%}")
     for name, (seconds, unexplained) in peers.items():
-        ratios = f"{seconds / ours:.0f}x; {seconds / deskewed:.0f}x with deskewing ({deskewed:.3f} s)"
+        ratios = (
+            f"{seconds / solver:.0f}x the solver ({solver:.3f} s); {seconds / ours:.0f}x with error bars and grades"
+        )
         print(f"  {name:10} {seconds:7.1f} s  unexplained {unexplained:.4%}  {ratios}")
     print(f"  whole command {whole:.2f} s: {peers['tensorly'][0] / whole:.1f}x tensorly; with plots {flexp2(*words)}")
     print(f"  solver loop {rate / 1e9:.2f} GFLOP/s", flush=True)

@@ -1,10 +1,11 @@
 """The arrays that one start works on. Components come first, so that loops run along scans or channels."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from flexp2_cli.parafac2.data import Data, pad, unpad
+from flexp2_cli.parafac2.data import Data
 from flexp2_cli.parafac2.factors import Guess
 
 _VECTOR = 16  # loops over a multiple of this many scans need no scalar remainder
@@ -30,8 +31,10 @@ class State(NamedTuple):
 def new_state(data: Data, guess: Guess) -> State:
     """Start from a guess, with P_k the padded identity and B* the factor that fits the guess's cross-products."""
     count, rank = guess.amounts.shape
-    profiles = pad(guess.profiles, data.offsets).transpose(0, 2, 1)
-    profiles = np.pad(profiles, ((0, 0), (0, 0), (0, -profiles.shape[2] % _VECTOR)))
+    longest = int(np.diff(data.offsets).max())
+    profiles: np.ndarray = np.zeros((count, rank, longest + -longest % _VECTOR))
+    for k, (start, end) in enumerate(pairwise(data.offsets.tolist())):
+        profiles[k, :, : end - start] = guess.profiles[start:end].T
     grams = profiles @ profiles.transpose(0, 2, 1)
     values, vectors = np.linalg.eigh(grams.mean(0))
     shared = vectors * np.sqrt(np.maximum(values, 0) + 1e-9) @ vectors.T
@@ -59,4 +62,4 @@ def new_state(data: Data, guess: Guess) -> State:
 
 def stacked(values: np.ndarray, data: Data) -> np.ndarray:
     """K x R x m becomes N x R."""
-    return unpad(values[:, :, : np.diff(data.offsets).max()].transpose(0, 2, 1), data.offsets)
+    return np.concatenate([one[:, :length].T for one, length in zip(values, np.diff(data.offsets), strict=True)]).copy()

@@ -16,7 +16,7 @@ from flexp2_cli.refine.curves import with_knots
 from flexp2_cli.resolve.findings import fit_warnings
 from flexp2_cli.resolve.grades import grade
 from flexp2_cli.resolve.leftovers import leftovers
-from flexp2_cli.resolve.measures import DETECTED, Measures, measure, misfits
+from flexp2_cli.resolve.measures import DETECTED, Measures, measure
 from flexp2_cli.resolve.problem import Problem
 from flexp2_cli.resolve.solution import Solution
 from flexp2_cli.resolve.trust import classify, poorly_fitting, selective_channels
@@ -115,7 +115,7 @@ def _diagnostics(slices: Slices, problem: Problem, solution: Solution) -> Diagno
         np.einsum("tc,tc->t", x, x, dtype=np.float64) for x in (residuals, readings.counts * readings.usable)
     )
     sample_left, sample_whole = per_slice(left, readings.offsets), per_slice(whole, readings.offsets)
-    misfit = misfits(solution.signal)[1]
+    misfit = solution.misfits[1]
     return Diagnostics(
         explained_variance=float(1 - left.sum() / whole.sum()) if whole.any() else 1.0,
         sample_explained_variance=1 - sample_left / np.where(sample_whole > 0, sample_whole, np.inf),

@@ -52,17 +52,18 @@ def rank_evidence(solution: Solution, settings: FitSettings) -> RankEvidence:
     """One entry per rank: the chosen fit, or else the last one at that rank. PARAFAC2 was not fitted at all of them."""
     growth, chosen = solution.growth, solution.rank
     earlier = {one.fit.rank: one for one in growth.rounds if one.fit.rank} if growth and not settings.rank else {}
-    signals = {rank: one.fit.signal for rank, one in earlier.items()} | {chosen: solution.signal}
+    misfit = {rank: misfits(one.fit.signal)[0] for rank, one in earlier.items() if rank != chosen}
+    misfit[chosen] = solution.misfits[0]
     fits = {rank: one.fit for rank, one in earlier.items()} | {chosen: solution.fit}
     left = {rank: one.left for rank, one in earlier.items()} | {chosen: growth.rounds[-1].left if growth else np.nan}
-    first, ranks = solution.starts.winner.spectra.shape[1], sorted(signals)
+    first, ranks = solution.starts.winner.spectra.shape[1], sorted(misfit)
     agreement, consistency = np.full((2, len(ranks)), np.nan)
     agreement[np.equal(ranks, first)] = np.mean(solution.starts.agreement() >= SAME_SPECTRA)
     consistency[ranks.index(chosen)] = core_consistency(solution.scaled.data, solution.coupled)
     looseness = {rank: fit.shapes.looseness[fit.shapes.is_peak].max(initial=0) for rank, fit in fits.items() if fit}
     return RankEvidence(
         ranks=np.array(ranks),
-        misfit=np.array([misfits(signals[rank])[0] for rank in ranks]),
+        misfit=np.array([misfit[rank] for rank in ranks]),
         residual_structure=np.sqrt(np.maximum([left[rank] / ENOUGH for rank in ranks], 1)),
         core_consistency=consistency,
         start_agreement=agreement,

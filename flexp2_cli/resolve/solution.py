@@ -1,6 +1,7 @@
 """From a problem to its components: PARAFAC2 from many starts, then refinement and the search for what it left."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.refine.first_shapes import looks_like_peak
 from flexp2_cli.refine.shape_fit import ShapeFit
 from flexp2_cli.refine.signal import LEEWAY, Signal
-from flexp2_cli.resolve.evidence import ENOUGH, judge
+from flexp2_cli.resolve.evidence import ENOUGH, Verdict, judge
 from flexp2_cli.resolve.growth import Growth
+from flexp2_cli.resolve.measures import misfits
 from flexp2_cli.resolve.problem import MOST_AT_FIRST, Problem, Scaled, scale_problem
 
 _FEWEST_SCANS = 8
@@ -40,10 +42,19 @@ class Solution:
     def rank(self) -> int:
         return len(self.signal.is_peak)
 
+    @cached_property
+    def verdicts(self) -> list[Verdict]:
+        """Of each component, tested anew."""
+        return [judge(self.signal, r) for r in range(self.rank)]
+
+    @cached_property
+    def misfits(self) -> tuple[float, np.ndarray]:
+        return misfits(self.signal)
+
     def evidence(self, r: int) -> float:
         """That component r is a compound, as a chi-square."""
         last = self.growth.rounds[-1] if self.growth else None
-        return float(last.evidence[r]) if last and last.fit is self.fit else judge(self.signal, r).evidence
+        return float(last.evidence[r]) if last and last.fit is self.fit else self.verdicts[r].evidence
 
     @property
     def converged(self) -> bool:

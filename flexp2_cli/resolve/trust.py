@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flexp2_cli.refine.first_shapes import looks_like_peak
-from flexp2_cli.resolve.evidence import ENOUGH, judge
+from flexp2_cli.resolve.evidence import ENOUGH
 from flexp2_cli.resolve.measures import DETECTED, Measures
 from flexp2_cli.resolve.solution import Solution
 
@@ -28,7 +28,7 @@ def classify(solution: Solution, measures: Measures) -> list[Kind]:
     rises = signal.is_peak & looks_like_peak(np.maximum(signal.elution, 0), signal.readings.offsets)
     for r, edge in enumerate(measures.edges.sum(0) / (measures.heights.sum(0) + 1e-30)):
         # A refined fit holds none that failed the test, but may have been filled up to a given rank.
-        if not signal.elution[:, r].any() or not (solution.fit or judge(signal, r).alone > ENOUGH):
+        if not signal.elution[:, r].any() or not (solution.fit or solution.verdicts[r].alone > ENOUGH):
             kinds.append(Kind("noise", "the data do not need it"))
         elif not signal.is_peak[r] or (edge > CUT_OFF and not rises[r]):
             kinds.append(Kind("baseline", "stays up through the whole interval"))
