@@ -27,6 +27,6 @@ def example_runs() -> Path:
 
     folder = Path(tempfile.mkdtemp(prefix="flexp2-example-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    study = simulate_study(SimulationSettings(samples=6, batches=1))
-    write_simulation(study, folder, "andi", "flexp2 simulate -o DIR --samples 6 --batches 1", "flexp2 run DIR -o study")
+    study = simulate_study(SimulationSettings(batches=1))
+    write_simulation(study, folder, "andi", "flexp2 simulate -o DIR --batches 1", "flexp2 run DIR -o study")
     return folder

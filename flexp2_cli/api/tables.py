@@ -68,7 +68,8 @@ class Quantities(NamedTuple):
         >>> import flexp2_cli as flexp2
         >>> runs = flexp2.example_runs()
         >>> table = flexp2.run_study(runs, output="example_study")
-        >>> concentrations, calibration, quality, corrected = flexp2.quantify_peaks(table, runs / "samples.csv")
+        >>> found = flexp2.quantify_peaks(table, runs / "samples.csv", runs / "compounds.csv")
+        >>> concentrations, calibration, quality, corrected = found
         >>> quality["peak"] == list(table.ids)
         True
     """

@@ -1,4 +1,4 @@
-"""model.h5 and peaks.h5. docs/results.md lists their datasets."""
+"""model.h5 and peaks.h5. docs/hdf5.md lists their datasets."""
 
 import io
 import json
