@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import UnionType
 from typing import TypeVar
 
 import numpy as np
@@ -15,17 +16,37 @@ from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
 
 PathLike = str | os.PathLike[str]
+Given = TypeVar("Given")
 Result = TypeVar("Result", bound=Model | PeakTable)
 
 
-def paths_of(*given: PathLike | Iterable[PathLike]) -> tuple[str, ...]:
-    """Each may be one path or several."""
-    groups = ([one] if isinstance(one, str | os.PathLike) else one for one in given)
-    return tuple(os.path.expanduser(path) for group in groups for path in group)  # noqa: PTH111 (never raises)
+def expect(name: str, given: Given, kind: type | UnionType, wanted: str) -> Given:
+    if not isinstance(given, kind):
+        raise Flexp2Error(f"{name} must be {wanted}, but a value of type {type(given).__name__} was given.")
+    return given
 
 
-def path_of(given: PathLike) -> Path:
-    return Path(*paths_of(given))
+def settings_of(name: str, given: Given | None, kind: type[Given]) -> Given:
+    """The defaults, where none are given."""
+    return kind() if given is None else expect(name, given, kind, f"made with {kind.__name__}(...)")
+
+
+def path_of(name: str, given: PathLike) -> Path:
+    """Absolute, so that it holds if the caller changes the working folder."""
+    return Path(*paths_of(name, [expect(name, given, str | os.PathLike, "one path")])).absolute()
+
+
+def paths_of(name: str, given: Iterable[PathLike | Iterable[PathLike]]) -> tuple[str, ...]:
+    """Each item may be one path or several."""
+    groups = (one if isinstance(one, Iterable) and not isinstance(one, str) else [one] for one in given)
+    paths = (expect(name, path, str | os.PathLike, "paths") for group in groups for path in group)
+    return tuple(os.path.expanduser(path) for path in paths)  # noqa: PTH111 (never raises)
+
+
+def runs_in(inputs: Iterable[PathLike | Iterable[PathLike]]) -> tuple[str, ...]:
+    if not (paths := paths_of("inputs", inputs)):
+        raise Flexp2Error("No input was given. Give files, a folder of runs, or a glob.")
+    return paths
 
 
 def stored_in(result: Result, folder: Path) -> Result:
@@ -36,7 +57,7 @@ def stored_in(result: Result, folder: Path) -> Result:
 
 def folder_of(result: PathLike | Model | PeakTable) -> Path:
     if not isinstance(result, Model | PeakTable):
-        return result_folder(path_of(result))
+        return result_folder(path_of("result", result))
     folder: Path | None = getattr(result, "_folder", None)
     if folder is None:
         raise Flexp2Error("This result is in no folder. Store it with save_result first, or give its folder.")

@@ -1,8 +1,11 @@
 """Reading runs, fitting one interval, and storing and loading results."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from flexp2_cli.api.arguments import PathLike, path_of, paths_of, stored_in, warn_of
+import numpy as np
+
+from flexp2_cli.api.arguments import PathLike, expect, path_of, runs_in, settings_of, stored_in, warn_of
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.common.lock import locked
 from flexp2_cli.outputs.results import check_destination, read_result, result_folder, write_fit_result
@@ -13,6 +16,7 @@ from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.run import Run
 from flexp2_cli.records.settings import BinSettings, FitSettings, OutputSettings, ReadSettings
 from flexp2_cli.study.fit.interval import cut_interval, fit_interval
+from flexp2_cli.study.shared.workers import worker_count
 
 
 def read_runs(*inputs: PathLike | Iterable[PathLike], settings: ReadSettings | None = None) -> list[Run]:
@@ -31,9 +35,10 @@ def read_runs(*inputs: PathLike | Iterable[PathLike], settings: ReadSettings | N
         >>> runs[0].format, round(runs[0].times[0] / 60)
         ('andi', 10)
     """
-    found = find_inputs(paths_of(*inputs))
+    found = find_inputs(runs_in(inputs))
     warn_of(found.warnings)
-    return [read_run(file, settings or ReadSettings()) for file in found.files]
+    settings = settings_of("settings", settings, ReadSettings)
+    return [read_run(file, settings) for file in found.files]
 
 
 def fit(
@@ -62,10 +67,16 @@ def fit(
         >>> model.kinds.count("peak")
         3
     """
+    wanted = "the list that read_runs returns"
+    runs = [expect("runs", run, Run, wanted) for run in expect("runs", runs, Iterable, wanted)]
     if not runs:
         raise Flexp2Error("There are no runs to fit. Pass those that read_runs returns.")
-    settings, binning = settings or FitSettings(), binning or BinSettings()
-    return fit_interval(runs, cut_interval(runs, interval, settings, binning), settings, binning, jobs)
+    if repeated := [name for name, count in Counter(run.sample for run in runs).items() if count > 1]:
+        raise Flexp2Error(f"Several runs are called {repeated[0]}. Read them in one call, which names them apart.")
+    if np.shape(interval) != (2,) or np.asarray(interval).dtype.kind not in "iuf":
+        raise Flexp2Error(f"interval cannot be {interval!r}. Give its start and end in minutes, as in (13.5, 13.72).")
+    settings, binning = settings_of("settings", settings, FitSettings), settings_of("binning", binning, BinSettings)
+    return fit_interval(runs, cut_interval(runs, interval, settings, binning), settings, binning, worker_count(jobs))
 
 
 def save_result(model: Model, folder: PathLike, *, plots: bool = True, force: bool = False) -> None:
@@ -84,11 +95,13 @@ def save_result(model: Model, folder: PathLike, *, plots: bool = True, force: bo
         >>> flexp2.load_result("one_interval").kinds == model.kinds
         True
     """
-    folder = path_of(folder)
+    expect("model", model, Model | PeakTable, "what fit returns")
+    folder = path_of("folder", folder)
     check_destination(folder, force)
     with locked(folder):
         write_fit_result(model, folder, OutputSettings(plots=plots))
-    stored_in(model, folder)
+    if isinstance(model, Model):  # a study's table needs the models in its own folder
+        stored_in(model, folder)
 
 
 def load_result(path: PathLike) -> Model | PeakTable:
@@ -107,4 +120,5 @@ def load_result(path: PathLike) -> Model | PeakTable:
         >>> flexp2.load_result("example_study").ids == table.ids
         True
     """
-    return stored_in(read_result(path_of(path)), result_folder(path_of(path)))
+    folder = result_folder(path_of("path", path))
+    return stored_in(read_result(folder), folder)

@@ -4,7 +4,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from flexp2_cli.api.arguments import PathLike, folder_of, no_progress, path_of, paths_of, stored_in, warn_of
+from flexp2_cli.api.arguments import (
+    PathLike,
+    folder_of,
+    no_progress,
+    path_of,
+    paths_of,
+    runs_in,
+    settings_of,
+    stored_in,
+    warn_of,
+)
 from flexp2_cli.api.tables import Quantities, Table, table_of
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.records.model import Model
@@ -73,21 +83,26 @@ def run_study(
     from flexp2_cli.study.shared.samples import Console
     from flexp2_cli.study.shared.workers import worker_count
 
-    paths, notes = paths_of(*inputs), list[str]()
-    with working_in(path_of(output), "run", force) as folder:
-        stages = reading or ReadSettings(), binning or BinSettings(), survey or SurveySettings()
+    paths, notes = runs_in(inputs), list[str]()
+    with working_in(path_of("output", output), "run", force) as folder:
+        stages = (
+            settings_of("reading", reading, ReadSettings),
+            settings_of("binning", binning, BinSettings),
+            settings_of("survey", survey, SurveySettings),
+        )
         study = Study(
             reading=Reading(find_inputs(paths), *stages, skip_bad, worker_count(jobs)),
-            fit=settings or FitSettings(),
-            output=writing or OutputSettings(),
-            references=load_references(identify or IdentifySettings()),
-            quantify=quantify or QuantifySettings(),
-            intervals=None if intervals is None else path_of(intervals),
+            fit=settings_of("settings", settings, FitSettings),
+            output=settings_of("writing", writing, OutputSettings),
+            references=load_references(settings_of("identify", identify, IdentifySettings)),
+            quantify=settings_of("quantify", quantify, QuantifySettings),
+            intervals=None if intervals is None else path_of("intervals", intervals),
             scheduler=scheduler,
             force=force,
         )
         table = resolve_study(study, folder, Console(no_progress, None, notes.append), settings_as_toml(study, paths))
-    warn_of([*notes, *_remarks(folder.summary, table.samples)])
+    earlier_failures = table.quantification.failures if table.quantification else ()  # of a quantify_peaks that stays
+    warn_of([*notes, *_remarks(folder.summary, table.samples), *earlier_failures])
     return stored_in(table, folder.path)
 
 
@@ -133,14 +148,14 @@ def apply_result(
     from flexp2_cli.study.shared.samples import Console
     from flexp2_cli.study.shared.workers import worker_count
 
-    stored, notes = open_stored(folder_of(result), path_of(output)), list[str]()
-    with working_in(path_of(output), "apply", force) as folder:
+    stored, notes = open_stored(folder_of(result), path_of("output", output)), list[str]()
+    with working_in(path_of("output", output), "apply", force) as folder:
         task = Application(
             stored=stored,
-            inputs=find_inputs(paths_of(*inputs)),
-            read=stored.reading_with(reading or ReadSettings()),
+            inputs=find_inputs(runs_in(inputs)),
+            read=stored.reading_with(settings_of("reading", reading, ReadSettings)),
             output=OutputSettings(plots=False, samples_as_rows=samples_as_rows),
-            quantify=quantify or QuantifySettings(),
+            quantify=settings_of("quantify", quantify, QuantifySettings),
             jobs=worker_count(jobs),
             force=force,
         )
@@ -176,8 +191,8 @@ def identify_peaks(
     from flexp2_cli.identify.naming import load_references
     from flexp2_cli.study.amend.updates import identify_result
 
-    settings = settings or IdentifySettings()
-    settings = replace(settings, libraries=paths_of(libraries, settings.libraries))
+    settings = settings_of("settings", settings, IdentifySettings)
+    settings = replace(settings, libraries=paths_of("libraries", [libraries, settings.libraries]))
     if not (settings.libraries or settings.alkanes or settings.fames):
         raise Flexp2Error("There is nothing to identify with. Give an MSP library, or a ladder in the settings.")
     folder, references = folder_of(result), load_references(settings)
@@ -216,9 +231,11 @@ def quantify_peaks(
     """
     from flexp2_cli.study.amend.updates import quantify_result
 
-    settings = settings or QuantifySettings()
-    listed = settings.compounds if compounds is None else str(path_of(compounds))
-    quantified = quantify_result(folder_of(result), replace(settings, samples=str(path_of(samples)), compounds=listed))
+    settings = settings_of("settings", settings, QuantifySettings)
+    listed = settings.compounds if compounds is None else str(path_of("compounds", compounds))
+    quantified = quantify_result(
+        folder_of(result), replace(settings, samples=str(path_of("samples", samples)), compounds=listed)
+    )
     found = quantified.quantification
     warn_of((*found.warnings, *found.failures) if found else ())
     return Quantities(*(table_of(quantified, name) for name in Quantities._fields))

@@ -4,7 +4,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from flexp2_cli.api.arguments import PathLike, path_of
 from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.outputs.results import read_result
 from flexp2_cli.outputs.tables.catalogue import tables_of
 from flexp2_cli.outputs.tables.peaks import Cell, Row
 from flexp2_cli.records.model import Model
@@ -37,7 +39,9 @@ class Table:
         return len(self.rows)
 
     def __getitem__(self, column: str) -> list[Cell]:
-        place = {name: place for place, name in enumerate(self.columns)}[column]
+        if column not in self.columns:
+            raise KeyError(f"There is no column {column!r}. The columns are {', '.join(self.columns)}.")
+        place = self.columns.index(column)
         return [row[place] for row in self.rows]
 
     def __iter__(self) -> Iterator[dict[str, Cell]]:
@@ -80,11 +84,11 @@ class Quantities(NamedTuple):
     corrected: Table
 
 
-def to_pandas(result: Model | PeakTable, table: str = "peaks") -> Any:
+def to_pandas(result: PathLike | Model | PeakTable | Table, table: str = "peaks") -> Any:
     """One table of a result as a `pandas.DataFrame`. It needs pandas.
 
     Args:
-        result: From `fit`, `run_study`, `apply_result` or `load_result`.
+        result: A folder; what `fit`, `run_study`, `apply_result` or `load_result` returned; or a `Table`.
         table: The name of a CSV file of that result, such as `peaks`, `areas_by_sample`, `measurements`,
             `unexplained`, `matches` or `concentrations`.
 
@@ -97,11 +101,17 @@ def to_pandas(result: Model | PeakTable, table: str = "peaks") -> Any:
         >>> flexp2.to_pandas(table)["retention_time"].round(1).tolist()
         [10.1, 10.2, 10.2]
     """
-    return table_of(result, table).to_pandas()
+    if isinstance(result, Table):
+        return result.to_pandas()
+    stored = result if isinstance(result, Model | PeakTable) else read_result(path_of("result", result))
+    return table_of(stored, table).to_pandas()
 
 
 def table_of(result: Model | PeakTable, name: str) -> Table:
     tables = tables_of(result)
     if name not in tables:
-        raise Flexp2Error(f"This result has no table called {name!r}. Choose one of {', '.join(tables)}.")
+        raise Flexp2Error(
+            f"This result has no table called {name!r}. Choose one of {', '.join(tables)}, "
+            "or give its folder if that has been named or quantified since."
+        )
     return Table.from_rows(tables[name])

@@ -126,3 +126,7 @@ class Model:
     unexplained: tuple[Unexplained, ...] | None = None  # None where they were never searched for
     area_errors: np.ndarray | None = None  # K x R, standard errors; None in results from before there were any
     quantification: Quantification | None = None
+
+    def __repr__(self) -> str:
+        start, end = self.interval
+        return f"<Model of {start:g} to {end:g} min in {len(self.samples)} samples: {', '.join(self.kinds)}>"

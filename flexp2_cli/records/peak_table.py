@@ -75,3 +75,6 @@ class PeakTable:
     unexplained: tuple[Unexplained, ...] | None = None  # None where they were never searched for
     area_errors: np.ndarray | None = None  # K x P, standard errors; NaN or None where they are unknown
     quantification: Quantification | None = None
+
+    def __repr__(self) -> str:
+        return f"<PeakTable of {len(self.ids)} compounds in {len(self.samples)} samples>"

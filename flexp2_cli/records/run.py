@@ -55,6 +55,9 @@ class Run:
     # Infinite where it was off from the start or until the end.
     gaps: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
 
+    def __repr__(self) -> str:
+        return f"<Run {self.sample!r} of {len(self.times)} scans>"
+
     @property
     def measured_span(self) -> tuple[float, float]:
         """Like `time_span`, without the ends at which the detector was off."""

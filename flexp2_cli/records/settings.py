@@ -1,7 +1,11 @@
 """The settings of each stage. Imports nothing heavy, so that `--help` can show the defaults."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from types import NoneType
+from typing import Any, get_args
 
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.limits import MAX_RANK
@@ -23,18 +27,37 @@ def _refuse_invalid(settings: object, valid: dict[str, bool], command: str) -> N
             )
 
 
+def _make_plain(settings: Any) -> None:
+    """Numpy's numbers become Python's, which can be stored, and what is no number where one belongs is refused."""
+    for field in fields(settings):
+        value, kinds = getattr(settings, field.name), set(get_args(field.type) or [field.type])
+        if hasattr(value, "item") and not getattr(value, "shape", ()):
+            object.__setattr__(settings, field.name, value := value.item())
+        needs_number = kinds <= {int, float, NoneType} and (value is not None or NoneType not in kinds)
+        if needs_number and not isinstance(value, Real if float in kinds else Integral):
+            raise Flexp2Error(f"{field.name} cannot be {value!r}. Give a {'whole ' * (int in kinds)}number.")
+
+
+def _make_numbers(settings: object, name: str) -> None:
+    """A tuple, from any collection of them."""
+    given = getattr(settings, name)
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise Flexp2Error(f"{name} cannot be {given!r}. Give numbers in brackets, as in [73, 207].")
+    object.__setattr__(settings, name, tuple(map(float, given)))
+
+
 def _paths_to_text(settings: object, *names: str) -> None:
     """Settings are stored as JSON, and a caller in Python may give any kind of path."""
     for name in names:
         if (path := getattr(settings, name)) is not None:
-            object.__setattr__(settings, name, os.fspath(path))
+            object.__setattr__(settings, name, os.path.expanduser(path))  # noqa: PTH111 (never raises)
 
 
 def _make_tuple(settings: object, name: str) -> None:
     """Of text, from one item or several."""
     given = getattr(settings, name)
     object.__setattr__(
-        settings, name, tuple(map(os.fspath, [given] if isinstance(given, str | os.PathLike) else given))
+        settings, name, tuple(map(os.path.expanduser, [given] if isinstance(given, str | os.PathLike) else given))
     )
 
 
@@ -61,9 +84,11 @@ class ReadSettings:
     decimal: str | None = None
 
     def __post_init__(self) -> None:
+        _make_plain(self)
         valid = {
             "time_unit": self.time_unit in (None, "min", "s", "ms"),
             "layout": self.layout in (None, "wide", "long", "transposed"),
+            "decimal": self.decimal in (None, ".", ","),
             "scan_interval": self.scan_interval is None or self.scan_interval > 0,
         }
         _refuse_invalid(self, valid, "fit")
@@ -95,6 +120,10 @@ class BinSettings:
     correct_masses: bool = True
 
     def __post_init__(self) -> None:
+        _make_plain(self)
+        _make_numbers(self, "exclude_mz")
+        if self.mz_range is not None:
+            _make_numbers(self, "mz_range")
         _refuse_invalid(self, {"width": self.width > 0, "edge": 0 <= self.edge <= 1}, "fit")
 
 
@@ -142,6 +171,9 @@ class FitSettings:
 
     def __post_init__(self) -> None:
         """The command line checks its options itself; this is for callers in Python."""
+        _make_plain(self)
+        levels = self.noise_levels.items() if isinstance(self.noise_levels, dict) else self.noise_levels
+        object.__setattr__(self, "noise_levels", tuple((sample, float(level)) for sample, level in levels))
         valid = {
             "method": self.method in METHODS,
             "init": self.init in INITS,
@@ -200,6 +232,7 @@ class IdentifySettings:
     fame_scale: str = "auto"
 
     def __post_init__(self) -> None:
+        _make_plain(self)
         _make_tuple(self, "libraries")
         _paths_to_text(self, "alkanes", "fames")
         valid = {
@@ -248,12 +281,14 @@ class QuantifySettings:
     max_d_ratio: float = 0.4
 
     def __post_init__(self) -> None:
+        _make_plain(self)
         _paths_to_text(self, "samples", "compounds")
         _make_tuple(self, "excluded_standards")
         valid = {
             "curve": self.curve in CURVES,
             "weighting": self.weighting in WEIGHTINGS,
             "tolerance": self.tolerance > 0,
+            **{name: getattr(self, name) >= 0 for name in ("max_blank_ratio", "max_qc_rsd", "max_d_ratio")},
         }
         _refuse_invalid(self, valid, "quantify")
 
@@ -278,6 +313,7 @@ class OutputSettings:
     samples_as_rows: bool = False
 
     def __post_init__(self) -> None:
+        _make_plain(self)
         _refuse_invalid(self, {"plot_format": self.plot_format in PLOT_FORMATS}, "run")
 
 
@@ -300,4 +336,5 @@ class SurveySettings:
     min_signal: float = 20.0
 
     def __post_init__(self) -> None:
+        _make_plain(self)
         _refuse_invalid(self, {"max_drift": self.max_drift >= 0, "min_signal": self.min_signal >= 1}, "run")

@@ -2,6 +2,7 @@ import json
 import shutil
 import sys
 
+import numpy as np
 import pandas
 import pytest
 from click.testing import CliRunner
@@ -109,6 +110,7 @@ def test_an_object_stands_for_its_folder_only_while_that_holds_it(study, tmp_pat
         (flexp2.OutputSettings, {"plot_format": "jpg"}),
         (flexp2.SurveySettings, {"max_drift": -1}),
         (flexp2.BinSettings, {"width": 0}),
+        (flexp2.BinSettings, {"exclude_mz": "73"}),
         (flexp2.ReadSettings, {"time_unit": "h"}),
     ],
 )
@@ -126,3 +128,36 @@ def test_a_call_with_nothing_to_work_on_is_refused(study, tmp_path):
         flexp2.identify_peaks(study, RUNS / "truth" / "spectra.msp", settings=flexp2.IdentifySettings(ri_window=20))
     with pytest.raises(flexp2.Flexp2Error, match="never changed"):
         flexp2.apply_result(study, RUNS, output=study)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda runs, study: flexp2.fit(runs + runs, (10.03, 10.3)), "Several runs are called sim_01"),
+        (lambda runs, study: flexp2.fit(RUNS, (10.03, 10.3)), "read_runs"),
+        (lambda runs, study: flexp2.fit(runs, "10.03:10.3"), "start and end"),
+        (lambda runs, study: flexp2.fit(runs, (10.03, 10.3), {"rank": 4}), "FitSettings"),
+        (lambda runs, study: flexp2.run_study(runs, output=study), "inputs must be paths"),
+        (lambda runs, study: flexp2.run_study(RUNS, output=study, identify="nist.msp"), "IdentifySettings"),
+        (lambda runs, study: flexp2.quantify_peaks(study, pandas.read_csv(SHEETS[0])), "samples must be one path"),
+        (lambda runs, study: flexp2.FitSettings(rank=4.0), "whole number"),
+        (lambda runs, study: flexp2.ReadSettings(decimal="comma"), "decimal"),
+    ],
+)
+def test_an_ordinary_mistake_gets_one_message(study, call, message):
+    with pytest.raises(flexp2.Flexp2Error, match=message):
+        call(flexp2.read_runs(RUNS / "sim_01.cdf"), study)
+
+
+def test_numpys_numbers_serve_as_settings(tmp_path):
+    chosen = {"settings": flexp2.FitSettings(rank=np.int64(4)), "binning": flexp2.BinSettings(exclude_mz=np.r_[73, 74])}
+    table = flexp2.run_study(RUNS, output=tmp_path, jobs=1, **chosen)
+    assert table.intervals[0].rank == 4 and 73 not in table.mz
+    assert flexp2.to_pandas(tmp_path)["peak"].tolist() == list(table.ids)
+
+
+def test_a_resumed_study_still_warns_of_its_failed_calibration(study):
+    with pytest.warns(flexp2.Flexp2Warning):
+        flexp2.quantify_peaks(study, *SHEETS, settings=flexp2.QuantifySettings(tolerance=0.001))
+    with pytest.warns(flexp2.Flexp2Warning, match="calibration"):
+        flexp2.run_study(RUNS, output=study)

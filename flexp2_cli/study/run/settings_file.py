@@ -42,7 +42,7 @@ def _line(name: str, value: Any) -> str:
         value = _AS_TYPED[name](value)  # type: ignore[operator]
     elif option.startswith("no-"):
         value = not value
-    return f"{option} = {json.dumps(value, ensure_ascii=False, default=lambda number: number.item())}"
+    return f"{option} = {json.dumps(value, ensure_ascii=False)}"
 
 
 def _absolute(path: str | Path) -> str:
