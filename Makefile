@@ -11,7 +11,7 @@ demo: $(VENV)/.installed
 	$(BIN)/flexp2 fit sample_data --interval 10.04:10.295 -o demo --force
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # The lowest allowed version of each dependency, under Debian 12's Python 3.11.2.
 test-oldest: $(OLDEST)/.installed

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
@@ -28,6 +28,8 @@ def runs(draw):
     mz = sorted(draw(st.sets(st.integers(10, 1500), min_size=2, max_size=9)))
     counts = draw(arrays(int, (len(steps), len(mz)), elements=st.just(0) | st.integers(1, 16000)))
     counts[:, draw(st.integers(0, len(mz) - 1))] += 1  # a long table cannot hold an empty scan
+    # One list of ions in every other scan is how a file without labels shows SIM scans.
+    assume(len(counts) < 5 or len({tuple(scan > 0) for scan in counts[::2]}) > 1)
     return files.Grid(300 + np.cumsum(steps) / 1000, np.array(mz, float), counts.astype(float))
 
 
