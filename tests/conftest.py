@@ -3,7 +3,6 @@ import os
 import pkgutil
 from pathlib import Path
 
-import netCDF4  # noqa: F401  (its 1.7.2 wheel must load its HDF5 library before h5py loads another)
 import pytest
 from hypothesis import settings
 
