@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from flexp2_cli.api.arguments import PathLike, path_of
 from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.outputs.common.compounds import compounds_of
 from flexp2_cli.outputs.results import read_result
 from flexp2_cli.outputs.tables.catalogue import tables_of
 from flexp2_cli.outputs.tables.peaks import Cell, Row
@@ -108,7 +109,7 @@ def to_pandas(result: PathLike | Model | PeakTable | Table, table: str = "peaks"
 
 
 def table_of(result: Model | PeakTable, name: str) -> Table:
-    tables = tables_of(result)
+    tables = tables_of(result, compounds_of(result))
     if name not in tables:
         raise Flexp2Error(
             f"This result has no table called {name!r}. Choose one of {', '.join(tables)}, "

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from flexp2_cli.wording import first_few
+
 if TYPE_CHECKING:
     from flexp2_cli.records.model import Model
     from flexp2_cli.records.peak_table import PeakTable
@@ -75,7 +77,7 @@ def print_model_table(model: "Model") -> None:
     ]
     headings = ("Component", "RT (min)", "Main ions", "Share", "Kind", "Grade", "S/N", "Name", "Match")
     print_table(headings, rows, "<><><<><>")
-    if not {"peak", "cut-off"} & set(model.kinds):
+    if not any(row.is_compound for row in components):
         say("No compound was found in this interval.")
     for doubt in model.matches.warnings if model.matches else ():
         warn(doubt)
@@ -85,8 +87,7 @@ def print_model_table(model: "Model") -> None:
             say(f"{row.id} is {row.grade}: {row.reason}")
     poor = [sample for sample, flag in zip(model.samples, model.diagnostics.poor_fit, strict=True) if flag]
     if poor:
-        more = f" and {len(poor) - _LISTED_SAMPLES} more" if len(poor) > _LISTED_SAMPLES else ""
-        say(f"Samples that fit badly: {', '.join(poor[:_LISTED_SAMPLES])}{more}")
+        say(f"Samples that fit badly: {first_few(poor, _LISTED_SAMPLES)}")
     say_unexplained(model)
 
 

@@ -1,12 +1,13 @@
 """The fitting options, the same in `fit` and `run`."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
-from flexp2_cli.cli.option_parts import NumberRange, jobs_option, together
+from flexp2_cli.cli.option_parts import NumberRange, jobs_option, setting_option, together
 from flexp2_cli.limits import MAX_RANK
 from flexp2_cli.records.settings import INITS, METHODS, FitSettings
 
@@ -30,8 +31,7 @@ _RANK = _NumberOrWord(click.IntRange(1, MAX_RANK), ("auto",), f"a whole number f
 _SKEW = _NumberOrWord(NumberRange(-2, 2), ("auto", "off"), "a number of scans from -2 to 2")
 
 
-def _setting(name: str, kind: click.ParamType, help: str, **more: Any) -> Any:
-    return click.option(f"--{name}", type=kind, default=getattr(FitSettings, name.replace("-", "_")), help=help, **more)
+_setting = partial(setting_option, FitSettings)
 
 
 fit_options = together(

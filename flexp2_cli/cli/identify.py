@@ -43,7 +43,7 @@ def identify(result: Path, **params: Any) -> None:
 
 
 def _print_names(compounds: "Compounds", folder: Path) -> None:
-    searched = [row for row in compounds.rows if row.kind in ("peak", "cut-off")]
+    searched = [row for row in compounds.rows if row.is_compound]
     rows = [
         (
             *(row.id, number(row.retention_time, ".3f"), number(row.retention_index, ".0f")),

@@ -27,3 +27,8 @@ class NumberRange(click.FloatRange):
         if math.isnan(number := super().convert(value, param, ctx)):
             self.fail(f"it must be a number, not {value!r}.", param, ctx)
         return number
+
+
+def setting_option(stage: type, name: str, kind: click.ParamType, help: str, **more: Any) -> Any:
+    """An option whose default is that of the stage's field of the same name."""
+    return click.option(f"--{name}", type=kind, default=getattr(stage, name.replace("-", "_")), help=help, **more)

@@ -1,12 +1,13 @@
 """The options that turn areas into concentrations, the same in `quantify`, `run` and `apply`."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from flexp2_cli.cli.console import number, print_table, say, warn
-from flexp2_cli.cli.option_parts import NumberRange, together
+from flexp2_cli.cli.option_parts import NumberRange, setting_option, together
 from flexp2_cli.records.settings import CURVES, WEIGHTINGS, QuantifySettings
 
 if TYPE_CHECKING:
@@ -15,8 +16,7 @@ if TYPE_CHECKING:
 _LISTED_COMPOUNDS = 40
 
 
-def _setting(name: str, kind: click.ParamType, help: str) -> Any:
-    return click.option(f"--{name}", type=kind, default=getattr(QuantifySettings, name.replace("-", "_")), help=help)
+_setting = partial(setting_option, QuantifySettings)
 
 
 quantify_options = together(

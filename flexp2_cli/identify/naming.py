@@ -12,7 +12,7 @@ from flexp2_cli.identify.retention import has_fiehn_indices, load_ladder
 from flexp2_cli.identify.search import References, identify_spectra
 from flexp2_cli.readers.libraries.msp import read_msp
 from flexp2_cli.records.matches import Matches
-from flexp2_cli.records.model import Model
+from flexp2_cli.records.model import COMPOUND_KINDS, Model
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.settings import IdentifySettings
 
@@ -34,7 +34,7 @@ def name_compounds(result: Result, references: References) -> Result:
     if not references.libraries and references.ladder is None:
         return result
     kinds = result.kinds if isinstance(result, Model) else ("peak",) * len(result.ids)
-    is_compound = np.array([kind in ("peak", "cut-off") for kind in kinds], dtype=bool)
+    is_compound = np.array([kind in COMPOUND_KINDS for kind in kinds], dtype=bool)
     times = np.where(is_compound, result.retention_times, np.nan)
     matches = identify_spectra(result.mz, result.spectra * is_compound, times, references)
     doubts = list(_doubts(matches, is_compound, references))

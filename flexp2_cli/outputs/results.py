@@ -135,7 +135,8 @@ def _interval_model(folder: Path, outcome: IntervalOutcome) -> Model | None:
 
 def _write_tables(result: Model | PeakTable, stage: Path, samples_as_rows: bool, with_peaks: bool = True) -> None:
     """Without the peaks, only the workbook and the tables of `quantify`."""
-    compounds, found, tables = compounds_of(result), result.quantification, tables_of(result)
+    compounds, found = compounds_of(result), result.quantification
+    tables = tables_of(result, compounds)
     in_workbook = {name: list(tables[name]) for name in _SHEETS if name in tables}
     sheets = {_SHEETS[name]: Worksheet(rows) for name, rows in in_workbook.items()}
     if not result.unexplained:

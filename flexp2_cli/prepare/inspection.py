@@ -8,7 +8,7 @@ import numpy as np
 from flexp2_cli.prepare.binning import bin_numbers, point_bins
 from flexp2_cli.prepare.coverage import measured_limits, measured_spans
 from flexp2_cli.prepare.mass_correction import scale_used
-from flexp2_cli.prepare.run_faults import some
+from flexp2_cli.prepare.run_faults import gap_places, some
 from flexp2_cli.records.inspection import Inspection
 from flexp2_cli.records.run import Run
 from flexp2_cli.records.settings import BinSettings
@@ -49,8 +49,7 @@ def compare_runs(inspections: Sequence[Inspection], meant_to_differ: Collection[
 
 def _faults(run: Run, scan: np.ndarray) -> Iterator[str]:
     if len(gaps := run.gaps[np.isfinite(run.gaps).all(1)]):
-        places = some([f"{start / 60:.3f}:{end / 60:.3f}" for start, end in gaps])
-        yield f"It has a gap in its scans at {places} min: they are missing, or the detector was off."
+        yield f"It has a gap in its scans at {gap_places(gaps)} min: they are missing, or the detector was off."
     if run.saturated is not None:
         scans = np.unique(scan[run.saturated])
         starts = run.times[scans[np.diff(scans, prepend=-9) > 2]]

@@ -6,6 +6,7 @@ from dataclasses import replace
 from flexp2_cli.records.mass_scale import ANCHOR_MZ, MassScale
 from flexp2_cli.records.run import Run
 from flexp2_cli.records.settings import BinSettings
+from flexp2_cli.wording import first_few
 
 HIGH_MZ = 300.0  # where the error is quoted beside that at the anchor; most methods scan this far
 _NAMED_SAMPLES = 3
@@ -23,8 +24,7 @@ def correction_notes(samples: Sequence[str], scales: Sequence[MassScale]) -> tup
     corrected = {sample: scale for sample, scale in zip(samples, scales, strict=True) if scale.corrected}
     if not corrected:
         return ()
-    more = len(corrected) - _NAMED_SAMPLES
-    names = ", ".join(list(corrected)[:_NAMED_SAMPLES]) + (f" and {more} more" if more > 0 else "")
+    names = first_few(list(corrected), _NAMED_SAMPLES)
     low, high = (_spread([scale.error_at(mz) for scale in corrected.values()]) for mz in (ANCHOR_MZ, HIGH_MZ))
     return (
         f"{names}: The mass scale is off by {low} at m/z {ANCHOR_MZ:g} and {high} at {HIGH_MZ:g}; it is corrected.",

@@ -15,9 +15,14 @@ def saturation_note(where: str) -> str:
     return f"{SATURATED} {where}. Those readings are left out, so the largest areas are less certain."
 
 
+def gap_places(gaps: np.ndarray) -> str:
+    """In minutes, from seconds."""
+    return some([f"{start / 60:.3f}:{end / 60:.3f}" for start, end in gaps])
+
+
 def gap_notes(gaps: np.ndarray) -> list[str]:
     """One line for all the gaps of a run, or none. They are in seconds."""
-    places = some([f"{start / 60:.3f}:{end / 60:.3f}" for start, end in gaps])
+    places = gap_places(gaps)
     return [f"{MISSING} at {places} min, or the detector was off. Peaks in a gap get an empty cell."] * bool(places)
 
 

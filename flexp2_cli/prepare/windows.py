@@ -14,6 +14,7 @@ from flexp2_cli.prepare.run_faults import gap_notes, saturation_note, typical_sp
 from flexp2_cli.records.run import Run, within
 from flexp2_cli.records.settings import BinSettings
 from flexp2_cli.records.slices import Slices
+from flexp2_cli.wording import first_few
 
 _SHORT = 2.5  # steps from scan to scan, by which a run may miss an end of the interval unremarked
 _LEAST_RECORDED = 0.5  # of what the best run has of the interval; a run with less would only disturb the fit
@@ -130,10 +131,7 @@ def group_warnings(notes: Sequence[tuple[str, str]]) -> list[str]:
     samples_of: dict[str, list[str]] = {}
     for sample, note in notes:
         samples_of.setdefault(note, []).append(sample)
-    return [
-        ", ".join(samples[:3]) + (f" and {len(samples) - 3} more" if len(samples) > 3 else "") + f": {note}"
-        for note, samples in samples_of.items()
-    ]
+    return [f"{first_few(samples, 3)}: {note}" for note, samples in samples_of.items()]
 
 
 def _minutes(span: tuple[float, float]) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from flexp2_cli.quantify.concentrations import CARRY_OVER
 from flexp2_cli.quantify.runs import Runs
 from flexp2_cli.records.quantification import FAIL, UNCALIBRATED, Concentrations, Curve, Flag, Target
+from flexp2_cli.wording import first_few
 
 _LISTED = 5
 
@@ -69,4 +70,4 @@ def _recovery(percent: float) -> str:
 
 
 def _some(items: Sequence[str]) -> str:
-    return ", ".join(items[:_LISTED]) + f" and {len(items) - _LISTED} more" * (len(items) > _LISTED)
+    return first_few(items, _LISTED)

@@ -12,6 +12,8 @@ from flexp2_cli.records.run import InputFile
 from flexp2_cli.records.shapes import Shapes
 from flexp2_cli.records.unexplained import Unexplained
 
+COMPOUND_KINDS = ("peak", "cut-off")  # the others are baseline and noise
+
 
 @dataclass(frozen=True)
 class Coupling:

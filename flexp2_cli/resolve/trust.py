@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flexp2_cli.records.model import COMPOUND_KINDS
 from flexp2_cli.refine.first_shapes import looks_like_peak
 from flexp2_cli.resolve.evidence import ENOUGH
 from flexp2_cli.resolve.measures import DETECTED, Measures
@@ -20,7 +21,7 @@ class Kind(NamedTuple):
 
     @property
     def is_compound(self) -> bool:
-        return self.name in ("peak", "cut-off")
+        return self.name in COMPOUND_KINDS
 
 
 def classify(solution: Solution, measures: Measures) -> list[Kind]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexp2_cli.records.matches import Matches
-from flexp2_cli.records.model import Model
+from flexp2_cli.records.model import COMPOUND_KINDS, Model
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.unexplained import main_ions
 
@@ -25,6 +25,10 @@ class Compound:
     reason: str
     interval: str
     interval_name: str  # from the user's list
+
+    @property
+    def is_compound(self) -> bool:
+        return self.kind in COMPOUND_KINDS
 
 
 @dataclass(frozen=True)

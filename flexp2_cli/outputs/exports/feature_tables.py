@@ -6,6 +6,7 @@ import numpy as np
 
 from flexp2_cli.outputs.exports.features import Features, one_line
 from flexp2_cli.outputs.tables.csv_file import write_csv
+from flexp2_cli.records.library import BASE_PEAK
 
 _FAINTEST = 0.001  # of the base peak
 
@@ -28,10 +29,10 @@ def write_gnps(features: Features, spectra_path: Path, areas_path: Path) -> None
 
 def _mgf_block(features: Features, number: int) -> str:
     row, spectrum = features.rows[number - 1], features.spectra[:, number - 1]
-    heights = 999 * spectrum / (spectrum.max() or 1)
+    heights = BASE_PEAK * spectrum / (spectrum.max() or 1)
     fields = {
         **{"FEATURE_ID": number, "TITLE": one_line(f"{row.id} {row.name}"), "PEPMASS": 0, "SCANS": number},
         **{"RTINSECONDS": f"{60 * row.retention_time:.3f}", "CHARGE": 0, "MSLEVEL": 2},
     }
-    ions = (f"{features.mz[ion]:.10g} {heights[ion]:.1f}" for ion in np.flatnonzero(heights > 999 * _FAINTEST))
+    ions = (f"{features.mz[ion]:.10g} {heights[ion]:.1f}" for ion in np.flatnonzero(heights > BASE_PEAK * _FAINTEST))
     return "\n".join(["BEGIN IONS", *(f"{key}={value}" for key, value in fields.items()), *ions, "END IONS", "", ""])

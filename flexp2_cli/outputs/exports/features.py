@@ -39,7 +39,7 @@ def features_of(result: Model | PeakTable, folder: Path, raw: bool, only_kept: b
     chosen = [
         p
         for p, row in enumerate(view.rows)
-        if row.kind in ("peak", "cut-off") and not (only_kept and found and not found.quality.keep[p])
+        if row.is_compound and not (only_kept and found and not found.quality.keep[p])
     ]
     if not chosen or not view.samples:
         raise Flexp2Error(f"{folder} holds no {'compound that is kept' if only_kept else 'compound'} to export.")

@@ -115,7 +115,7 @@ def say_empty(axes: Axes, message: str) -> None:
 
 def describe(row: Compound) -> str:
     parts = [row.id, row.kind] if row.kind != "peak" else [row.id]
-    if row.kind in ("peak", "cut-off"):
+    if row.is_compound:
         parts += [f"{row.retention_time:.3f} min", row.grade]
     return ", ".join(filter(None, parts))
 

@@ -7,7 +7,7 @@ import numpy as np
 from flexp2_cli.outputs.common.compounds import Compounds
 from flexp2_cli.outputs.report.json_numbers import number, numbers
 from flexp2_cli.outputs.tables.quantities import classes_of
-from flexp2_cli.records.quantification import Flag, Quantification, sequence
+from flexp2_cli.records.quantification import Flag, Quantification, Target, sequence
 
 
 def quantity_data(compounds: Compounds, found: Quantification) -> dict[str, Any]:
@@ -22,7 +22,7 @@ def quantity_data(compounds: Compounds, found: Quantification) -> dict[str, Any]
         "sequence": sequence(runs).tolist(),
         "classes": list(classes_of(found).items()),
         "flagNames": {int(flag): str(flag.name).lower().replace("_", " ") for flag in Flag},
-        "targets": [_target(found, t, ids) for t in range(len(found.curves))],
+        "targets": [_target(found, t, target, ids) for t, target in enumerate(found.analytes)],
         "names": {ids.index(target.peak): target.name for target in found.targets},
         "corrected": [numbers(column, 4) for column in quality.corrected.T] if is_corrected else None,
         "blankRatios": numbers(quality.blank_ratios, 2),
@@ -35,9 +35,8 @@ def quantity_data(compounds: Compounds, found: Quantification) -> dict[str, Any]
     }
 
 
-def _target(found: Quantification, t: int, ids: list[str]) -> dict[str, Any]:
+def _target(found: Quantification, t: int, target: Target, ids: list[str]) -> dict[str, Any]:
     curve, table = found.curves[t], found.concentrations
-    target = next(one for one in found.targets if one.name == curve.compound)
     known = np.flatnonzero(np.isfinite(table.nominal[:, t]))
     return {
         **{name: getattr(curve, name) for name in ("curve", "weighting", "verdict", "reason")},

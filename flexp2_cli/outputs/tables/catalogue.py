@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable
 
-from flexp2_cli.outputs.common.compounds import compounds_of
+from flexp2_cli.outputs.common.compounds import Compounds
 from flexp2_cli.outputs.tables.peaks import Row, match_rows, measurement_rows, peak_rows, sample_rows, unexplained_rows
 from flexp2_cli.outputs.tables.quantities import quantity_tables
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
 
 
-def tables_of(result: Model | PeakTable) -> dict[str, Iterable[Row]]:
+def tables_of(result: Model | PeakTable, compounds: Compounds) -> dict[str, Iterable[Row]]:
     """Each begins with its header. Rows are made as they are read."""
-    compounds, matches = compounds_of(result), result.matches
+    matches = result.matches
     tables: dict[str, Iterable[Row]] = {
         "peaks": peak_rows(compounds),
         "areas_by_sample": sample_rows(compounds),

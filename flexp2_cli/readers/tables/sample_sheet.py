@@ -12,6 +12,7 @@ from flexp2_cli.readers.common.text import garbled_names
 from flexp2_cli.readers.tables.run_names import RunNames
 from flexp2_cli.readers.tables.table import Row, Table, read_table
 from flexp2_cli.records.quantification import EVERY_COMPOUND, Injection
+from flexp2_cli.wording import first_few
 
 _COLUMNS = {
     "file": ("data name", "data file", "data file name", "file name", "raw file", "result file", "run"),
@@ -54,8 +55,7 @@ class Sheet:
     def require_rows_for(self, samples: Sequence[str]) -> None:
         listed = {one.sample for one in self.injections}
         if missing := [sample for sample in samples if sample not in listed]:
-            more = f" and {len(missing) - _LISTED} more" * (len(missing) > _LISTED)
-            lines = [f"{self.path} has no row for the run {', '.join(missing[:_LISTED])}{more}. Add one for each run."]
+            lines = [f"{self.path} has no row for the run {first_few(missing, _LISTED)}. Add one for each run."]
             raise Flexp2Error("\n".join([*lines, *self.without_run[:_LISTED]]))
 
     def require_runs(self) -> None:

@@ -98,7 +98,7 @@ def _peaks_of(result: Model | PeakTable) -> Peaks:
     return Peaks(
         ids=tuple(row.id for row in view.rows),
         names=tuple(row.name for row in view.rows),
-        is_compound=np.array([row.kind in ("peak", "cut-off") for row in view.rows], bool),
+        is_compound=np.array([row.is_compound for row in view.rows], bool),
         retention_times=result.retention_times,
         mz=view.mz,
         spectra=view.spectra,

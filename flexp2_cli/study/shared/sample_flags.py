@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flexp2_cli.records.survey import Drift, Landmarks
+from flexp2_cli.wording import first_few
 
 FEW_PEAKS, NO_COMPOUND = "few peaks line up", "no compound was detected"
 _FEW_LANDMARKS = 0.4  # of the share that the study's typical run has
@@ -29,8 +30,7 @@ def unexplained_by_type(flag: str, sample_type: str) -> str:
 
 
 def listing(label: str, items: Sequence[str]) -> str:
-    more = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
-    return f"{label} {', '.join(items[:_LISTED])}{more}" if items else ""
+    return f"{label} {first_few(items, _LISTED)}" if items else ""
 
 
 def joined(*flags: str) -> str:
