@@ -1,5 +1,6 @@
 """How every kernel is compiled."""
 
+import re
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -21,16 +22,18 @@ _OPTIONS: dict[str, Any] = {
 
 
 @cache
-def _checksum(package: Path) -> int:
-    """Of the package's compiled sources. A kernel may use steps and constants from those files only."""
-    sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
-    return zlib.crc32(b"".join(source for source in sources if __name__.encode() in source))
+def _checksum(module: Path) -> int:
+    """Of a module and those of flexp2 that it imports. A kernel may use steps and constants from these files only."""
+    source, root = module.read_bytes(), Path(__file__).parent
+    names = re.findall(rb"^from flexp2_cli\.([\w.]+) import", source, re.MULTILINE)
+    imported = (root.joinpath(*name.decode().split(".")).with_suffix(".py") for name in names)
+    return zlib.crc32(b"".join([source, *(path.read_bytes() for path in imported if path.is_file())]))
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, without the GIL, and keep the machine code on disk where any folder allows it."""
     # Numba notices a change only in the kernel's own file. Its cache goes by name, so the name covers the rest.
-    function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename).parent):08x}"
+    function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename)):08x}"
     dispatcher = numba.njit(**_OPTIONS)(function)
     keep_on_disk(dispatcher)
     return dispatcher

@@ -115,6 +115,7 @@ def apply_result(
     samples_as_rows: bool = False,
     jobs: int | None = None,
     force: bool = False,
+    max_drift: float | None = None,
 ) -> PeakTable:
     """Measure new runs with a stored result, as `flexp2 apply` does. Calling it again adds the runs that are new.
 
@@ -129,6 +130,7 @@ def apply_result(
         samples_as_rows: Also write `areas_by_sample.csv`.
         jobs: Worker processes; by default one for each core.
         force: Start the table in `output` again.
+        max_drift: Seconds by which a run may stray from the study's; by default as many as the study allowed.
 
     Returns:
         The table of all runs in `output`, with times in minutes and areas in counts x seconds.
@@ -158,6 +160,7 @@ def apply_result(
             quantify=settings_of("quantify", quantify, QuantifySettings),
             jobs=worker_count(jobs),
             force=force,
+            max_drift=max_drift if max_drift is None else SurveySettings(max_drift).max_drift,
         )
         table, added = extend_table(task, folder, Console(no_progress, None, notes.append))
     warn_of([*notes, *_remarks(folder.summary, added)])

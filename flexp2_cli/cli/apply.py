@@ -8,7 +8,7 @@ import click
 from flexp2_cli.cli.config import config_option
 from flexp2_cli.cli.console import say_unexplained, warn
 from flexp2_cli.cli.input_options import read_options, read_settings
-from flexp2_cli.cli.option_parts import jobs_option
+from flexp2_cli.cli.option_parts import NumberRange, jobs_option
 from flexp2_cli.cli.output_options import force_option, quiet_option, samples_as_rows_option
 from flexp2_cli.cli.quantify_options import quantify_options, quantify_settings, show_quantification
 from flexp2_cli.cli.study_options import (
@@ -28,6 +28,12 @@ from flexp2_cli.records.settings import OutputSettings
 @config_option
 @read_options
 @quantify_options
+@click.option(
+    "--max-drift",
+    type=NumberRange(0, 600),
+    metavar="SECONDS",
+    help="How far a run's retention times may stray from the study's, as after trimming the column.  [default: as stored]",
+)
 @jobs_option
 @samples_as_rows_option
 @click.option("--no-plots", is_flag=True, hidden=True, help="Accepted, so that scripts can treat all commands alike.")
@@ -48,7 +54,9 @@ def apply(result: Path, output: Path, **params: Any) -> None:
     writing = OutputSettings(plots=False, samples_as_rows=params["samples_as_rows"])
     quantify = quantify_settings(params)
     with working_in(output, "apply", params["force"]) as folder:
-        task = Application(stored, find_runs(params), read, writing, quantify, jobs_of(params), params["force"])
+        task = Application(
+            stored, find_runs(params), read, writing, quantify, jobs_of(params), params["force"], params["max_drift"]
+        )
         table, added = extend_table(task, folder, console_of(params))
     for warning in table.warnings:
         warn(warning)

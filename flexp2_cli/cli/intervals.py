@@ -43,14 +43,13 @@ def intervals(output: Path, **params: Any) -> None:
     check_destination(output.parent, force=True)
     for warning in reading.inputs.warnings:
         warn(warning)
-    surveyed = survey_only(reading, console_of(params))
-    for warning in run_warnings(surveyed.samples, surveyed.alignment.span):
+    survey, proposed, skipped = survey_only(reading, console_of(params))
+    for warning in run_warnings(survey.samples, survey.usual_span):
         warn(warning)
-    survey, proposed = surveyed.survey, surveyed.survey.proposed()
     write_intervals(proposed, output)
     if plot:
         from flexp2_cli.outputs.plots.intervals import plot_intervals
 
-        plot_intervals(survey.chromatogram_times, survey.chromatogram, survey.elutions, proposed, plot)
+        plot_intervals(*survey.chromatogram, survey.elutions.times / 60, proposed, plot)
     written = f"{output} and {plot}" if plot else output
-    finish(f"{len(proposed)} intervals around {len(survey.elutions)} peaks: {written}", surveyed.skipped)
+    finish(f"{len(proposed)} intervals around {len(survey.elutions.times)} peaks: {written}", skipped)

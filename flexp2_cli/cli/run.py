@@ -34,8 +34,8 @@ from flexp2_cli.cli.study_options import console_of, finish, folder_option, read
 def run(ctx: click.Context, /, output: Path, **params: Any) -> None:
     """Resolve a whole study into one peak table.
 
-    Repeating the command resumes it, and redoes only what a changed file, option or row of DIR/intervals.csv
-    affects. --force fits every interval again.
+    Repeating the command resumes it. With more runs, it measures those and adds what is new in them. --force learns
+    the compounds afresh; those that it finds again keep their ids.
     """
     from flexp2_cli.identify.naming import load_references
     from flexp2_cli.study.run.pipeline import Study, resolve_study

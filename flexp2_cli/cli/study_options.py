@@ -38,6 +38,10 @@ survey_options = together(
             metavar="S/N",
             help="The signal-to-noise ratio, over all its ions, at which a compound gets an interval.",
         ),
+        click.option(
+            "--from", type=NumberRange(0), metavar="MINUTES", help="Leave out the compounds that elute earlier."
+        ),
+        click.option("--to", type=NumberRange(0), metavar="MINUTES", help="Leave out those that elute later."),
         click.option("--skip-bad", is_flag=True, help="Go on without files that cannot be read (exit code 3)."),
     ]
 )
@@ -61,7 +65,7 @@ def jobs_of(params: Mapping[str, Any]) -> int:
 def reading_of(params: Mapping[str, Any]) -> "Reading":
     from flexp2_cli.study.run.pipeline import Reading
 
-    survey = SurveySettings(params["max_drift"], params["min_signal"])
+    survey = SurveySettings(params["max_drift"], params["min_signal"], params["from"], params["to"])
     stages = read_settings(params), bin_settings(params), survey
     return Reading(find_runs(params), *stages, params["skip_bad"], jobs_of(params))
 

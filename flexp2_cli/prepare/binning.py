@@ -52,9 +52,34 @@ def shared_channels(
     return mz[common], (f"Only the common m/z range {kept} is used, without {dropped}: {cause}.",)
 
 
-def measured_channels(run: Run, mz: np.ndarray, settings: BinSettings) -> np.ndarray:
-    """Which of these channels a run measured in all the scans it holds, as far as its own file tells."""
-    return _measured(run, measured_limits([run])[0], _bins_of(mz, settings), settings, True)
+def study_channels(
+    runs: Sequence[Run], limits: np.ndarray, settings: BinSettings
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """The channels that more than half of the runs measured at some time, and a warning if others had to go."""
+    bins = _wanted_bins(runs, settings)
+    sometimes = np.array([_measured(*pair, bins, settings, False) for pair in zip(runs, limits, strict=True)])
+    mz, kept = np.round(bins * settings.width, 6), sometimes.mean(0) > 0.5
+    if not kept.any():
+        return shared_channels(runs, limits, settings, throughout=False)
+    if not (lost := sometimes.any(0) & ~kept).any():
+        return mz[kept], ()
+    cause, dropped = _cause_of_loss(runs, mz, sometimes | kept, settings), describe_channels(mz[lost], settings)
+    return mz[kept], (
+        f"Only the common m/z range {describe_channels(mz[kept], settings)} is used, without {dropped}: {cause}.",
+    )
+
+
+def unmeasured_cells(run: Run, limits: np.ndarray, mz: np.ndarray, settings: BinSettings) -> np.ndarray:
+    """Scans x channels, bool. Without a program, all scans share one row."""
+    bins, shape = _bins_of(mz, settings), (len(run.times), len(mz))
+    if run.program is None:
+        return np.broadcast_to(~_measured(run, limits, bins, settings, True), shape)
+    cells = np.ones(shape, bool)
+    for (start, end), (low, high) in zip(
+        run.program[:, :2], _recorded_bins(run, run.program[:, 2:], settings), strict=True
+    ):
+        cells[slice(*np.searchsorted(run.times, [start, end])), (bins >= low) & (bins <= high)] = False
+    return cells
 
 
 def bin_run(run: Run, mz: np.ndarray, settings: BinSettings, values: np.ndarray | None = None) -> np.ndarray:

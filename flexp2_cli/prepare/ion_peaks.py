@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import correlate1d, uniform_filter1d
 
 from flexp2_cli.prepare.noise import Noise, estimate_noise
+from flexp2_cli.prepare.peak_width import DEFAULT_WIDTH, typical_width
 from flexp2_cli.records.survey import IonPeaks
 
 _LEAST_STRENGTH = 5.0
@@ -16,8 +17,6 @@ _REACH = 12  # widths; the farthest that a tail is followed
 _FLAT = 0.002  # a flank that falls by less than this share of the height per width has ended
 _STRETCH = 16  # scans
 _NOISE_REACH = 60  # widths over which a channel's own noise is measured
-_WIDTH_PEAKS = 60
-_DEFAULT_WIDTH = 3.0  # scans
 
 
 def find_ion_peaks(
@@ -28,8 +27,8 @@ def find_ion_peaks(
     used = np.flatnonzero(by_channel.any(1))
     step = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
     if len(times) < 5 or not len(used):
-        return IonPeaks(*np.zeros((6, 0)), width=_DEFAULT_WIDTH * step)  # type: ignore[misc]
-    width, noise = _typical_width(by_channel), _run_noise(by_channel[used])
+        return IonPeaks(*np.zeros((6, 0)), width=DEFAULT_WIDTH * step)  # type: ignore[misc]
+    width, noise = typical_width(by_channel), _run_noise(by_channel[used])
     blocks = []
     for start, stop in pairwise([0, *changes, len(times)]):
         for first in range(0, len(used) if stop > start else 0, _CHANNELS_AT_ONCE):
@@ -64,29 +63,6 @@ def _run_noise(traces: np.ndarray) -> Noise:
     for chosen in (gains, gains[lit.min(1) > 0]):  # in a sparse run, only the second are mostly background
         gain = min(gain, float(np.median(chosen))) if len(chosen) else gain
     return Noise(floor, gain)
-
-
-def _typical_width(by_channel: np.ndarray) -> float:
-    """In scans, from the width at half height of the most prominent peaks, each taken on one ion."""
-    channels = np.argsort(by_channel.mean(1) - by_channel.max(1), kind="stable")[: _WIDTH_PEAKS // 2]
-    traces = correlate1d(by_channel[channels], [0.25, 0.5, 0.25], mode="nearest")
-    traces -= np.quantile(traces, 0.25, axis=1, keepdims=True)
-    widths, tallest, roughness = [], traces.max(), np.median(np.abs(np.diff(traces)), axis=1)
-    for _ in range(_WIDTH_PEAKS):
-        channel, apex = np.unravel_index(traces.argmax(), traces.shape)
-        trace, half = traces[channel], traces[channel, apex] / 2
-        if half <= max(1e-3 * tallest, 3 * roughness[channel], 0):
-            break
-        low = np.flatnonzero(trace < half)
-        place = int(np.searchsorted(low, apex))
-        left, right = (low[place - 1] if place else 0), (low[place] if place < len(low) else len(trace) - 1)
-        if 0 < place < len(low):
-            inside = np.interp(half, trace[[right, right - 1]], [right, right - 1])
-            widths.append((inside - np.interp(half, trace[[left, left + 1]], [left, left + 1])) / 2.355)
-        reach = right - left
-        traces[:, max(left - reach, 0) : right + reach] = 0
-    # The smoothing above added half a scan squared to the variance.
-    return float(np.sqrt(max(np.median(widths) ** 2 - 0.5, 1.0))) if widths else _DEFAULT_WIDTH
 
 
 def _block_peaks(traces: np.ndarray, width: float, noise: Noise) -> np.ndarray:

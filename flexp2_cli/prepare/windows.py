@@ -22,15 +22,13 @@ _LEAST_RECORDED = 0.5  # of what the best run has of the interval; a run with le
 Span = tuple[float, float]  # seconds
 
 
-def cut_slices(
-    runs: Sequence[Run], interval_minutes: Span, settings: BinSettings, min_scans: int, shifts: Sequence[float] = ()
-) -> Slices:
-    """The interval on common channels, later by `shifts` seconds in each run. The runs may be windows that hold it.
+def cut_slices(runs: Sequence[Run], interval_minutes: Span, settings: BinSettings, min_scans: int) -> Slices:
+    """The interval on common channels. The runs may be windows that hold it.
 
     A run whose gaps take most of the interval is left out, with a warning.
     """
     window = (interval_minutes[0] * 60, interval_minutes[1] * 60)
-    windows = [(window[0] + shift, window[1] + shift) for shift in shifts or [0.0] * len(runs)]
+    windows = [window] * len(runs)
     cropped = [(crop_run(without_gaps(run), own), own) for run, own in zip(runs, windows, strict=True)]
     notes = [(run.sample, note) for run, own in cropped for note in (*run.warnings, *_shortfalls(run, own))]
     runs, windows = map(list, zip(*_recorded_enough(cropped, min_scans), strict=True))
@@ -38,7 +36,7 @@ def cut_slices(
     limits = measured_limits(runs)
     mz, channel_warnings = shared_channels(runs, limits, settings, throughout=True)
     _check_memory(runs, window, len(mz))
-    saturated = _saturated_cells(runs, mz, settings)
+    saturated = saturated_cells(runs, mz, settings)
     clipped = [run.sample for run, cells in zip(runs, saturated or (), strict=False) if cells.any()]
     notes += [(sample, saturation_note("in this interval")) for sample in clipped]
     scales = tuple(scale_used(run, settings) for run in runs)
@@ -83,9 +81,9 @@ def recorded_share(run: Run, window: Span) -> float:
     return 1 - float(np.diff(gaps_within(run, window)).sum()) / (window[1] - window[0])
 
 
-def with_missing_ends(runs: Sequence[Run]) -> list[Run]:
+def with_missing_ends(runs: Sequence[Run], typical: Span | None = None) -> list[Run]:
     """What a run lacks at either end of the typical one is a gap like any other."""
-    (start, end), completed = typical_span(runs), []
+    (start, end), completed = typical or typical_span(runs), []
     for run in runs:
         first, last = run.measured_span
         slack = _SHORT * np.median(np.diff(run.times)) if len(run.times) > 1 else 0
@@ -113,7 +111,7 @@ def _recorded_enough(cropped: list[tuple[Run, Span]], min_scans: int) -> list[tu
     return kept or cropped
 
 
-def _saturated_cells(runs: Sequence[Run], mz: np.ndarray, settings: BinSettings) -> tuple[np.ndarray, ...] | None:
+def saturated_cells(runs: Sequence[Run], mz: np.ndarray, settings: BinSettings) -> tuple[np.ndarray, ...] | None:
     """Scans x channels for each run. A ceiling that shows in one run also marks a lone clipped point in another."""
     ceilings = [run.ceiling for run in runs if run.ceiling is not None]
     if not ceilings and all(run.saturated is None for run in runs):

@@ -1,9 +1,13 @@
 """What a library search found."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+
+_HIT_TEXTS = ("hit_names", "hit_libraries", "hit_formulas", "hit_cas")
+_HIT_NUMBERS = ("hit_match", "hit_reverse_match", "hit_retention_indices")
 
 
 @dataclass(frozen=True)
@@ -28,3 +32,18 @@ class Matches:
 
     def hits_of(self, peak: int) -> list[int]:
         return np.flatnonzero(self.hit_peaks == peak).tolist()
+
+    def for_peaks(self, positions: Sequence[int | None]) -> "Matches":
+        """For the peaks at these positions. None stands for one that was not searched."""
+        hits = [self.hits_of(position) if position is not None else [] for position in positions]
+        rows = np.array([hit for own in hits for hit in own], int)
+        texts = {name: tuple(getattr(self, name)[hit] for hit in rows) for name in _HIT_TEXTS}
+        columns: dict[str, Any] = texts | {name: getattr(self, name)[rows] for name in _HIT_NUMBERS}
+        return replace(
+            self,
+            names=tuple("" if position is None else self.names[position] for position in positions),
+            retention_indices=np.array([np.nan if one is None else self.retention_indices[one] for one in positions]),
+            hit_peaks=np.repeat(np.arange(len(hits)), [len(own) for own in hits]),
+            hit_spectra=self.hit_spectra[:, rows],
+            **columns,
+        )

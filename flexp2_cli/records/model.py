@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from flexp2_cli.records.compounds import StudyModel
 from flexp2_cli.records.mass_scale import MassScale
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.quantification import Quantification
@@ -73,7 +74,7 @@ class RankEvidence:
 
 @dataclass(frozen=True)
 class Template:
-    """What it takes, beside the spectra, to quantify later runs in the same way."""
+    """The shapes and the noise, as format version 1 gives them. Results without a `model` are applied from these."""
 
     shapes: Shapes
     unit: float  # counts per unit of the heights and variances in this record
@@ -128,6 +129,7 @@ class Model:
     unexplained: tuple[Unexplained, ...] | None = None  # None where they were never searched for
     area_errors: np.ndarray | None = None  # K x R, standard errors; None in results from before there were any
     quantification: Quantification | None = None
+    model: StudyModel | None = None  # from `fit`: what new runs are measured with. Its ids are C1, C2 and so on
 
     def __repr__(self) -> str:
         start, end = self.interval

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from flexp2_cli.records.compounds import FormerCompounds, StudyModel
 from flexp2_cli.records.mass_scale import MassScale
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.quantification import Quantification
@@ -22,7 +23,8 @@ class IntervalOutcome:
     rank: int  # as fitted; 0 after a failure
     failure: str  # "" when it was fitted
     key: str = ""  # a digest of everything that its model depends on
-    bridge: bool = False  # added by flexp2, for a compound that lies across the border of a listed interval
+    bridge: bool = False  # not in intervals.csv: flexp2 added it, for a peak that measuring left
+    given_rank: int = 0  # in intervals.csv; 0 for none
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,8 @@ class PeakTable:
     unexplained: tuple[Unexplained, ...] | None = None  # None where they were never searched for
     area_errors: np.ndarray | None = None  # K x P, standard errors; NaN or None where they are unknown
     quantification: Quantification | None = None
+    model: StudyModel | None = None  # None in a table of `apply`, and in results from before a study had one model
+    former: FormerCompounds | None = None
 
     def __repr__(self) -> str:
         return f"<PeakTable of {len(self.ids)} compounds in {len(self.samples)} samples>"

@@ -1,5 +1,6 @@
 """The settings of each stage. Imports nothing heavy, so that `--help` can show the defaults."""
 
+import math
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
@@ -324,6 +325,8 @@ class SurveySettings:
     Attributes:
         max_drift: Seconds by which a run may stray from the others. 0 moves no window.
         min_signal: The signal-to-noise ratio that a compound needs in one run to get an interval.
+        start: Minutes. Compounds that elute earlier are left out.
+        end: Minutes, likewise.
 
     Example:
         >>> import flexp2_cli as flexp2
@@ -334,7 +337,18 @@ class SurveySettings:
 
     max_drift: float = 30.0
     min_signal: float = 20.0
+    start: float | None = None
+    end: float | None = None
 
     def __post_init__(self) -> None:
         _make_plain(self)
         _refuse_invalid(self, {"max_drift": self.max_drift >= 0, "min_signal": self.min_signal >= 1}, "run")
+        if not self.span[0] < self.span[1]:
+            raise Flexp2Error(
+                f"The range of time ends at {self.end} min, and starts at {self.start}. Give the earlier time first."
+            )
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """Seconds."""
+        return -math.inf if self.start is None else 60 * self.start, math.inf if self.end is None else 60 * self.end

@@ -1,11 +1,17 @@
-"""The peak shapes that refinement learns from a study, which also quantify later runs."""
+"""Peak shapes as `model.h5` gives them: cubic B-splines."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-STORED_KNOTS = 22  # of the curves in a stored Shapes, which is part of the file format
-_PER_COMPONENT = ("is_peak", "centres", "widths", "curves", "looseness", "typical_heights")
+STORED_KNOTS, FINE_KNOTS = 22, 34  # part of the file format, like their positions
+_BEND, _REACH = 4.5, 0.8
+
+
+def knot_positions(count: int) -> np.ndarray:
+    """Where each coefficient weighs most, in widths from the centre. They are evenly spaced in u / (4.5 + |u|)."""
+    even = (np.arange(count) - 1) * 2 * _REACH / (count - 3) - _REACH
+    return _BEND * even / (1 - np.abs(even))
 
 
 @dataclass(frozen=True)
@@ -20,12 +26,3 @@ class Shapes:
     common_variances: np.ndarray  # 3: the same, for what a sample's compounds share
     looseness: np.ndarray  # R, the relative departure of the profiles from their shape
     typical_heights: np.ndarray  # R
-
-    def only(self, kept: np.ndarray) -> "Shapes":
-        """These components, in this order."""
-        chosen = {name: getattr(self, name)[kept] for name in _PER_COMPONENT}
-        return replace(self, own_variances=self.own_variances[:, kept], **chosen)
-
-    def joined(self, other: "Shapes") -> "Shapes":
-        both = {name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in _PER_COMPONENT}
-        return replace(self, own_variances=np.hstack([self.own_variances, other.own_variances]), **both)

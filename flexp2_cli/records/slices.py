@@ -1,11 +1,15 @@
 """One interval of every sample, on common channels."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from flexp2_cli.records.mass_scale import MassScale
 from flexp2_cli.records.run import InputFile
+from flexp2_cli.records.survey import Drift
+
+_PER_SAMPLE = ("samples", "times", "counts", "saturated", "mass_scales", "gaps", "unmeasured", "changes", "drifts")
 
 
 @dataclass(frozen=True)
@@ -21,9 +25,18 @@ class Slices:
     warnings: tuple[str, ...] = ()
     mass_scales: tuple[MassScale, ...] = ()  # per sample, as binning used them
     gaps: tuple[np.ndarray, ...] = ()  # per sample: rows of the seconds between which it recorded nothing
+    unmeasured: tuple[np.ndarray, ...] | None = None  # like counts, bool: the instrument was not set to that ion
+    changes: tuple[np.ndarray, ...] = ()  # per sample: the seconds from which it measured other ions
+    drifts: tuple[Drift, ...] = ()  # per sample; without them, the times are those of the common axis
 
     @property
-    def origins(self) -> np.ndarray:
-        """The second at which each sample's clock starts: at its first scan, or where that should have been."""
-        firsts = np.array([times[0] for times in self.times])
-        return np.minimum(firsts, [gaps.min(initial=np.inf) for gaps in self.gaps]) if self.gaps else firsts
+    def clocks(self) -> tuple[np.ndarray, ...]:
+        """The times on the common axis."""
+        return tuple(map(Drift.align, self.drifts, self.times)) if self.drifts else self.times
+
+    def only(self, chosen: Sequence[int]) -> "Slices":
+        """These samples."""
+        per_sample = {name: getattr(self, name) for name in _PER_SAMPLE}
+        return replace(
+            self, **{name: values and tuple(values[k] for k in chosen) for name, values in per_sample.items()}
+        )

@@ -1,1 +1,1 @@
-"""Shape refinement: from free profiles to profiles that share one shape per compound."""
+"""Fitting a list of compounds to readings: the model of a peak, of the background and of the detector."""

@@ -1,147 +1,154 @@
-"""How far each profile may leave its shape.
+"""What each scan says about the shapes, given that a profile may depart from its shape.
 
-A profile is its shape plus a departure at each scan. The departures' variance is learnt for each compound
-and sample, so a shape binds tightly where it fits and lets go where it does not.
+The departures' variance is learnt for each compound and run, so a shape binds tightly where it fits and lets go where
+it does not. A profile keeps one top all the same.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from flexp2_cli.compiled import kernel
-from flexp2_cli.records.shapes import Shapes
-from flexp2_cli.refine.curves import HEIGHT, Band, Curves
-from flexp2_cli.refine.weights import ROUNDING, Equations
+from flexp2_cli.refine.band import Band
+from flexp2_cli.refine.fit import Fit
+from flexp2_cli.refine.shape import HEIGHT
+from flexp2_cli.refine.signal import Weighed, used_blocks
+from flexp2_cli.refine.vectors import sum_products
 
-_FAR_FROM_APEX = 0.02  # the departure there, against that at the apex
-_CONVICTION = 8.0  # scans that a compound's usual looseness counts as, in each sample
+USUAL_LOOSENESS = 0.02
+_LOOSENESS_RANGE = 0.002, 0.25
+_FOOT = 0.04  # of the height: below it, a departure falls only with the root of the shape
+_CONVICTION = 6.0  # scans that a compound's looseness counts as, in each run
+_FAR_WORSE = 9.0  # times the usual variance; a run that fits worse than that counts as no worse
 _NEGLIGIBLE = 1e-3  # a departure's variance, against that of the noise in its profile at that scan
-_TIGHTEST = 0.002  # of the height
-_LEAST_HEIGHT = 0.02  # of the typical one; an absent peak must still be able to depart, and so to appear
-_ON_THE_PEAK = 0.01  # squared share of the height, from which a scan counts in full
-_FAR_WORSE = 9  # times the usual variance
-_LOOSEST_BACKGROUND = 0.03  # of its level: what varies more within an interval is a peak
+_ROUNDING = 3e-6  # of a diagonal: added to it, a Gram matrix from single precision stays positive definite
 
 
-class Evidence(NamedTuple):
-    """What each scan says about the shapes in its band, once the departures are allowed for."""
+class ScanEquations(NamedTuple):
+    """For a change of the shapes' values, with the departures eliminated."""
 
-    pulls: np.ndarray  # N x B, minus half the gradient of the cost by the shapes' values
-    stiffness: np.ndarray  # N x B x B, half its second derivative
-    spreads: np.ndarray  # N x B, how the departures' variance is spread along each profile
-
-
-def usual_variances(shapes: Shapes, parameters: np.ndarray) -> np.ndarray:
-    return shapes.looseness**2 * _squared_heights(shapes, parameters)
+    pulls: np.ndarray  # M, minus half the gradient of the cost
+    stiffness: np.ndarray  # half its second derivative: for each scan, a square of its members
+    squares: np.ndarray  # N, where each scan's square begins
+    diagonal: np.ndarray  # M, of the stiffness
+    variances: np.ndarray  # M, of the departures
 
 
-def _squared_heights(shapes: Shapes, parameters: np.ndarray) -> np.ndarray:
-    return parameters[:, :, HEIGHT] ** 2 + (_LEAST_HEIGHT * shapes.typical_heights) ** 2
-
-
-def weigh_evidence(
-    equations: Equations,
-    elution: np.ndarray,
-    curves: Curves,
-    band: Band,
-    is_peak: np.ndarray,
-    variances: np.ndarray,
-    offsets: np.ndarray,
-) -> Evidence:
-    """`equations` were built at `elution` (N x R); `variances` (K x R) are those of the departures."""
-    scans, slots = band.members.shape
-    unit = np.where(is_peak[band.members], np.maximum(curves.slopes[:, :, HEIGHT], 0), 1.0)
-    evidence = Evidence(np.zeros((scans, slots)), np.zeros((scans, slots, slots)), unit**2 + _FAR_FROM_APEX**2)
-    _fill(evidence, equations, elution, curves.values, band, variances, offsets)
-    return evidence
+def scan_equations(fit: Fit, weighed: Weighed) -> ScanEquations:
+    band, unit = fit.band, fit.curves.slopes[:, HEIGHT]
+    ends = np.append(0, np.cumsum(np.diff(band.starts) ** 2))
+    variances = ((fit.looseness * fit.heights) ** 2).ravel()[band.owners] * unit * (unit + _FOOT)
+    equations = ScanEquations(np.empty(len(unit)), np.empty(ends[-1]), ends, np.empty(len(unit)), variances)
+    spectra = fit.compounds.spectra
+    _sum_over_ions(equations, weighed, spectra, used_blocks(spectra), fit.elution - fit.curves.values, band)
+    return equations
 
 
 @kernel
-def _fill(
-    out: Evidence,
-    equations: Equations,
-    elution: np.ndarray,
-    values: np.ndarray,
-    band: Band,
-    variances: np.ndarray,
-    offsets: np.ndarray,
+def _sum_over_ions(
+    out: ScanEquations, weighed: Weighed, spectra: np.ndarray, blocks: np.ndarray, departed: np.ndarray, band: Band
 ) -> None:
-    pulls, stiffness, spreads = out
-    pairs, places, raw_pulls = equations
-    members, sizes = band.members, band.sizes
-    links = np.zeros(members.shape[1])
-    for k in range(len(variances)):
-        for t in range(offsets[k], offsets[k + 1]):
-            size = sizes[t]
+    (pulls, stiffness, squares, diagonal, variances), (weights, residuals, _, _) = out, weighed
+    starts, members, cells, channels = band.starts, band.members, band.cells, spectra.shape[1]
+    ones, links = np.ones((1, channels), np.float32), np.zeros(len(spectra))
+    for t in range(len(weights)):
+        first, size, at = starts[t], starts[t + 1] - starts[t], squares[t]
+        for a in range(size):
+            r = members[first + a]
+            pulls[cells[first + a]] = sum_products(residuals, t, spectra, r, ones, 0, blocks[r])
+            for b in range(a, size):
+                q = members[first + b]
+                gram = sum_products(weights, t, spectra, r, spectra, q, min(blocks[r], blocks[q]))
+                stiffness[at + a * size + b] = stiffness[at + b * size + a] = gram * (1 + _ROUNDING * (a == b))
+        for a in range(size):
+            for b in range(size):
+                pulls[cells[first + a]] += stiffness[at + a * size + b] * departed[cells[first + b]]
+        for p in range(size):
+            own = cells[first + p]
+            variance, pull = variances[own], pulls[own]
+            if variance * stiffness[at + p * size + p] < _NEGLIGIBLE:
+                continue
+            left = 1 / (1 + variance * stiffness[at + p * size + p])
             for a in range(size):
-                r = members[t, a]
-                pull = np.float64(raw_pulls[t, r])
+                links[a] = stiffness[at + p * size + a]
+            for a in range(size):
+                taken = variance * left * links[a]
+                pulls[cells[first + a]] -= taken * pull
                 for b in range(size):
-                    stiffness[t, a, b] = gram = pairs[t, places[r, members[t, b]]] * (1 + ROUNDING * (a == b))
-                    pull += gram * (elution[t, members[t, b]] - values[t, b])
-                pulls[t, a] = pull
-            # Eliminate the departures one by one. Most are on a far tail, and too small to matter.
-            for p in range(size):
-                variance = variances[k, members[t, p]] * spreads[t, p]
-                if variance * stiffness[t, p, p] < _NEGLIGIBLE:
-                    continue
-                left, pull = 1 / (1 + variance * stiffness[t, p, p]), pulls[t, p]
-                for a in range(size):
-                    links[a] = stiffness[t, p, a]
-                for a in range(size):
-                    taken = variance * left * links[a]
-                    pulls[t, a] -= taken * pull
-                    for b in range(size):
-                        stiffness[t, a, b] -= taken * links[b]
-                # For the profile's own entries, that difference can lose every digit.
-                pulls[t, p] = left * pull
-                for a in range(size):
-                    stiffness[t, p, a] = stiffness[t, a, p] = left * links[a]
-
-
-def depart(
-    values: np.ndarray, evidence: Evidence, band: Band, variances: np.ndarray, offsets: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The most likely profiles (N x R), and 2 x K x R: the departures' sums of squares and degrees of freedom."""
-    elution, sums = np.zeros(band.inside.shape), np.zeros((2, *variances.shape))
-    _depart(elution, sums, values, evidence, band, variances, offsets)
-    return elution, sums
+                    stiffness[at + a * size + b] -= taken * links[b]
+            # For the profile's own entries, that difference can lose every digit.
+            pulls[own] = left * pull
+            for a in range(size):
+                stiffness[at + p * size + a] = stiffness[at + a * size + p] = left * links[a]
+        for a in range(size):
+            diagonal[cells[first + a]] = stiffness[at + a * size + a]
 
 
 @kernel
-def _depart(
-    elution: np.ndarray,
-    sums: np.ndarray,
-    values: np.ndarray,
-    evidence: Evidence,
-    band: Band,
-    variances: np.ndarray,
-    offsets: np.ndarray,
-) -> None:
-    pulls, stiffness, spreads = evidence
-    for k in range(len(variances)):
-        for t in range(offsets[k], offsets[k + 1]):
-            for a in range(band.sizes[t]):
-                r = band.members[t, a]
-                variance = variances[k, r] * spreads[t, a]
-                elution[t, r] = values[t, a] + variance * pulls[t, a]
-                # What lies on a far tail says nothing of how well the shape holds.
-                counts = min(spreads[t, a] / _ON_THE_PEAK, 1.0)
-                sums[0, k, r] += counts * (variance * pulls[t, a]) ** 2 / spreads[t, a]
-                sums[1, k, r] += counts * variance * stiffness[t, a, a]
+def follow(equations: ScanEquations, changes: np.ndarray, shares: np.ndarray, levels: np.ndarray, band: Band) -> tuple:
+    """The pulls once the shapes have changed, and what that adds to each scan's cost.
+
+    `shares` (R x R, or empty) is the mixing: each profile also gains those shares of the others' `levels`.
+    """
+    old_pulls, stiffness, squares, _, _ = equations
+    starts, members, cells = band.starts, band.members, band.cells
+    pulls, costs, total = np.empty(len(changes)), np.zeros(len(starts) - 1), np.zeros(band.firsts.shape[1])
+    for t in range(len(costs)):
+        first, size = starts[t], starts[t + 1] - starts[t]
+        for a in range(size):
+            total[a] = changes[cells[first + a]]
+            for b in range(size if len(shares) else 0):
+                total[a] += shares[members[first + a], members[first + b]] * levels[cells[first + b]]
+        for a in range(size):
+            cell = cells[first + a]
+            pull = old_pulls[cell]
+            for b in range(size):
+                pull -= stiffness[squares[t] + a * size + b] * total[b]
+            pulls[cell] = pull
+            costs[t] -= total[a] * (old_pulls[cell] + pull)
+    return pulls, costs
 
 
-def learn_departures(shapes: Shapes, parameters: np.ndarray, sums: np.ndarray, pool: bool) -> tuple[Shapes, np.ndarray]:
-    """New variances (K x R) by MacKay's update. `pool` also learns each compound's looseness from all samples."""
-    (squares, freedom), heights = sums, _squared_heights(shapes, parameters)
-    if pool:
-        # Samples that fit far worse than the rest count as only somewhat worse.
-        relative = np.minimum(squares / heights, _FAR_WORSE * shapes.looseness**2 * freedom)
-        looseness = np.sqrt(relative.sum(0) / (freedom.sum(0) + 1e-12))
-        shapes = replace(
-            shapes, looseness=np.clip(looseness, _TIGHTEST, np.where(shapes.is_peak, 1, _LOOSEST_BACKGROUND))
-        )
-    usual = usual_variances(shapes, parameters)
-    variances = (squares + _CONVICTION * usual) / (freedom + _CONVICTION)
-    return shapes, np.where(shapes.is_peak, variances, np.minimum(variances, 4 * usual))
+@kernel
+def with_one_top(values: np.ndarray, firsts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Each stretch of `sizes` values from `firsts`, made to fall away from its highest by pooling what rises."""
+    result = np.zeros(len(values))
+    sums, lengths = np.zeros(len(values)), np.zeros(len(values), np.int64)
+    for i in range(len(firsts)):
+        first, stop = firsts[i], firsts[i] + sizes[i]
+        top = first
+        for cell in range(first, stop):
+            top = cell if values[cell] > values[top] else top
+        for step in range(-1, 2 if stop > first else 0, 2):
+            blocks, cell = 0, top
+            while first <= cell < stop:
+                sums[blocks], lengths[blocks] = values[cell], 1
+                while blocks and sums[blocks] * lengths[blocks - 1] > sums[blocks - 1] * lengths[blocks]:
+                    blocks -= 1
+                    sums[blocks] += sums[blocks + 1]
+                    lengths[blocks] += lengths[blocks + 1]
+                blocks, cell = blocks + 1, cell + step
+            cell = top
+            for block in range(blocks):
+                for _ in range(lengths[block]):
+                    result[cell] = max(sums[block] / lengths[block], 0.0)
+                    cell += step
+    return result
+
+
+def most_likely_departures(values: np.ndarray, pulls: np.ndarray, equations: ScanEquations, band: Band) -> np.ndarray:
+    """M, for shapes with these values and pulls."""
+    sizes = (band.stops - band.firsts).ravel()
+    return with_one_top(values + equations.variances * pulls, band.places.ravel(), sizes) - values
+
+
+def learn_looseness(fit: Fit, pulls: np.ndarray, equations: ScanEquations) -> tuple[np.ndarray, np.ndarray]:
+    """Of each compound (R) and of each profile (K x R), by MacKay's update."""
+    band, usual = fit.band, fit.compounds.looseness
+    near_top = np.minimum(fit.curves.slopes[:, HEIGHT] / _FOOT, 1)  # a far tail says little of how well a shape holds
+    squares = band.sums(near_top * equations.variances * pulls**2) * fit.looseness**2
+    freedom = band.sums(near_top * equations.variances * equations.diagonal)
+    pooled = np.minimum(squares, _FAR_WORSE * usual**2 * freedom).sum(0) + 0.1 * USUAL_LOOSENESS**2
+    usual = np.where(fit.is_free, np.clip(np.sqrt(pooled / (freedom.sum(0) + 0.1)), *_LOOSENESS_RANGE), usual)
+    own = np.sqrt((squares + _CONVICTION * usual**2) / (freedom + _CONVICTION))
+    return usual, np.clip(own, *_LOOSENESS_RANGE)

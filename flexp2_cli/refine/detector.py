@@ -3,42 +3,36 @@
 import numpy as np
 
 from flexp2_cli.compiled import kernel
-from flexp2_cli.parafac2.data import per_scan
 from flexp2_cli.refine.readings import Readings
-from flexp2_cli.refine.signal import Signal
 
 _CONVICTION = 40.0  # readings that the usual noise counts as, in each run
 _OUTLIER = 12.0  # variances; a larger square counts as this
-_ROUNDS = 3
+_ROUNDS = 2
 _THRESHOLD_DEVIATIONS = 2.5  # at most: a detector's threshold lies about so far above its noise
 _PRECISION = 1e-6  # of the largest reading
 _BEYOND_CHANCE = 8  # about six standard errors of a channel's excess variance
 _ROUGHEST = 0.05  # of a reading: how badly a peak may be fitted. Noise is measured where it is larger than that
 
 
-def learn_noise(signal: Signal, usual: tuple[float, float] | None = None) -> Readings:
-    """The readings with each run's floor and gain, measured on the roughness of what the signal leaves.
+def learn_noise(readings: Readings, fitted: np.ndarray, usual: tuple[float, float] | None = None) -> Readings:
+    """The readings with each run's floor and gain, measured on the roughness of what the fit leaves.
 
     Second differences along time hardly see a peak that is still missing. A run with little to go by takes the
-    `usual` floor and gain. Without those, they are learnt from all runs, and so are the channels' own floors.
+    `usual` floor and gain, or else those of all runs.
     """
-    readings, fitted = signal.readings, signal.fitted
-    firsts, largest = readings.offsets[:-1], np.maximum.reduceat(np.abs(readings.counts).max(1), readings.offsets[:-1])
+    largest = np.maximum.reduceat(fitted.max(1), readings.offsets[:-1])
     for _ in range(_ROUNDS):
-        runs, channels = np.zeros((2, 2, len(firsts))), np.zeros((2, fitted.shape[1]), np.float32)
+        runs, channels = np.zeros((2, 2, readings.runs)), np.zeros((2, fitted.shape[1]), np.float32)
         _sum_roughness(runs, channels, readings, fitted)
-        now, (found, cells) = np.array([readings.floors[firsts], readings.gains[firsts]]), runs
+        now, (found, cells) = np.array([readings.floors, readings.gains]), runs
         common = np.array(usual) if usual else _pooled(now, found, cells)
         floors, gains = (now * found + _CONVICTION * common[:, None]) / (cells + _CONVICTION)
         # One ion, or a reading just over the threshold, is no surprise. Nor is any better than single precision.
-        least = np.max(
-            [gains / 2, readings.thresholds[firsts] / _THRESHOLD_DEVIATIONS, _PRECISION * largest + _PRECISION], axis=0
-        )
-        floors = np.maximum(floors, least**2)
+        least = np.max([gains / 2, readings.thresholds / _THRESHOLD_DEVIATIONS, _PRECISION * (largest + 1)], axis=0)
         readings = readings._replace(
-            floors=per_scan(floors, readings.offsets).astype(np.float32),
-            gains=per_scan(gains, readings.offsets).astype(np.float32),
-            channel_floors=readings.channel_floors if usual else _channel_floors(readings.channel_floors, *channels),
+            floors=np.maximum(floors, least**2).astype(np.float32),
+            gains=gains.astype(np.float32),
+            channel_floors=_channel_floors(readings.channel_floors, *channels),
         )
     return readings
 
@@ -71,7 +65,7 @@ def _sum_roughness(runs: np.ndarray, channels: np.ndarray, readings: Readings, f
     excess, weights = channels[0], channels[1]
     for k in range(len(offsets) - 1):
         for t in range(offsets[k] + 1, offsets[k + 1] - 1):
-            floor, gain, threshold = readings.floors[t], readings.gains[t], readings.thresholds[t]
+            floor, gain, threshold = readings.floors[k], readings.gains[k], readings.thresholds[k]
             floor_squares = gain_squares = floor_cells = gain_cells = zero
             for c in range(counts.shape[1]):
                 level = max(fitted[t, c], zero)

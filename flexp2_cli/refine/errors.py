@@ -1,97 +1,67 @@
-"""The standard error of each area, apart from a factor that a compound has in all samples."""
+"""The standard error of each area, apart from a factor that a compound has in all runs."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from flexp2_cli.parafac2.data import per_slice
-from flexp2_cli.refine.curves import evaluate, find_band, unit_profiles
-from flexp2_cli.refine.fit import update_profiles
-from flexp2_cli.refine.shape_fit import ShapeFit
-from flexp2_cli.refine.weights import ROUNDING, weigh
+from flexp2_cli.compiled import kernel
+from flexp2_cli.refine.band import Band
+from flexp2_cli.refine.departures import scan_equations
+from flexp2_cli.refine.fit import Fit
+from flexp2_cli.refine.priors import precisions
+from flexp2_cli.refine.shape import HEIGHT
+from flexp2_cli.refine.signal import Weighed
+from flexp2_cli.refine.step import add_priors
+from flexp2_cli.refine.system import Shared, build_system, factorise, marginal_variances
 
-_MARGIN = 1.1  # the noise is itself an estimate, and not quite normal
-_STRAYING = 0.07  # of the leeway: what differs from sample to sample, and the ions' disagreement does not show
-_BEYOND_THE_EDGE = 0.3  # of the area, for a peak that leaves its slice at full height
+_MARGIN = 1.15  # the noise is itself an estimate, and not quite normal
+_STRAYING = 0.05  # of the model error: what differs from run to run, and the ions' disagreement does not show
 
 
 class Errors(NamedTuple):
-    """K x R each, in scans x the unit of the elution."""
+    """K x R each, in seconds x the unit of the elution."""
 
     noise: np.ndarray  # with what overlap makes of it
     misfit: np.ndarray  # from ions that do not follow the spectra
-    cut: np.ndarray  # from not knowing what lies beyond the slice
-
-    @property
-    def total(self) -> np.ndarray:
-        return np.sqrt(self.noise**2 + self.misfit**2 + self.cut**2)
 
 
-def area_errors(fit: ShapeFit, usual: np.ndarray | None = None) -> Errors:
-    """With the `usual` sums of the profiles (samples x R), no sample's errors depend on the others."""
-    offsets = fit.readings.offsets
-    sums, (expected, found, strayed) = per_slice(fit.elution, offsets), _by_ion(fit)
-    try:
-        noise = np.fmax(_noise_variances(fit), expected)
-    except np.linalg.LinAlgError:  # the data say nothing of the shapes
-        noise = expected + sums**2
-    noise += _mixing_variances(fit.mixing_errors, sums, sums if usual is None else usual)
-    ends = np.maximum(fit.elution[offsets[:-1]], fit.elution[offsets[1:] - 1]).clip(0)
-    edges = ends / (np.maximum.reduceat(fit.elution, offsets[:-1]).clip(0) + 1e-30) * fit.shapes.is_peak
-    misfit = np.maximum(found - expected, 0) + _STRAYING**2 * strayed
-    return Errors(_MARGIN * np.sqrt(noise), _MARGIN * np.sqrt(misfit), _BEYOND_THE_EDGE * edges * np.abs(sums))
+def area_errors(fit: Fit, weighed: Weighed, model_errors: np.ndarray) -> Errors:
+    band, durations = fit.band, fit.readings.durations[fit.band.scans]
+    equations = scan_equations(fit, weighed)
+    system = build_system(fit, equations, Shared.none(fit.rank))
+    add_priors(system, fit, precisions(fit))
+    factorise(system.own, system.reach)
+    # A profile follows its shape only as far as its departures do not take the change back.
+    follows = np.maximum(1 - equations.variances * equations.diagonal, 0)
+    slopes = np.stack([band.sums(durations * follows * column) for column in fit.curves.slopes.T], axis=2)
+    noise = marginal_variances(system.own, system.reach, slopes) + band.sums(
+        durations**2 * follows * equations.variances
+    )
+    unit = np.ascontiguousarray(fit.curves.slopes[:, HEIGHT])
+    information, scatter, strayed = _sum_by_ion(weighed, model_errors, fit.compounds.spectra, unit, band)
+    per_height = band.sums(durations * unit) / (information + 1e-30)
+    noise = np.maximum(noise, per_height**2 * information)
+    misfit = np.maximum(scatter / (information + 1e-30) - 1, 0) * information + _STRAYING**2 * strayed
+    return Errors(_MARGIN * np.sqrt(noise), _MARGIN * per_height * np.sqrt(misfit))
 
 
-def _mixing_variances(errors: np.ndarray, sums: np.ndarray, usual: np.ndarray) -> np.ndarray:
-    """K x R. A share of spectrum i in spectrum j takes that share of profile j from profile i.
-
-    As far as the two keep one ratio, that is a common factor.
-    """
-    products = usual.T @ usual
-    ratios = products / (np.diag(products)[:, None] + 1e-300)  # [i, j]: the usual sum of j over that of i
-    out_of_ratio = sums[:, None] - ratios * sums[:, :, None]  # K x R x R
-    return ((errors * out_of_ratio) ** 2).sum(2)
-
-
-def _noise_variances(fit: ShapeFit) -> np.ndarray:
-    """K x R: the posterior variance of the sum of a profile, whose shape and departures are both unknown."""
-    offsets, (count, rank, _) = fit.readings.offsets, fit.parameters.shape
-    band = find_band(fit.shapes, fit.parameters, fit.readings.times, offsets)
-    step = update_profiles(fit, band, None)[1]
-    slopes = evaluate(fit.shapes, fit.parameters, band, fit.readings.times, offsets).slopes
-    samples, slots = np.repeat(np.arange(count), np.diff(offsets))[:, None], band.members.shape[1]
-    departures = fit.departure_variances[samples, band.members] * step.evidence.spreads
-    # [t, a, b]: how far profile a follows a change of shape b. Its departures take back the rest.
-    follows = np.eye(slots) - departures[:, :, None] * step.evidence.stiffness
-    follows *= (np.arange(slots) < band.sizes[:, None])[:, :, None]
-    # Sum over each sample's scans, from slots to components.
-    rows = samples * rank + band.members  # N x B, into the flat K x R
-    places = (rows[:, :, None] * rank + band.members[:, None]).ravel()
-    parts = [np.bincount(places, (follows * slopes[:, None, :, q]).ravel(), count * rank**2) for q in range(4)]
-    gradients = np.stack(parts, axis=1).reshape(count, rank, 4 * rank)  # of each sum, by the sample's parameters
-    free = np.bincount(rows.ravel(), (departures * np.einsum("taa->ta", follows)).ravel(), count * rank)
-    return ((gradients @ step.covariances) * gradients).sum(2) + free.reshape(count, rank)
-
-
-def _by_ion(fit: ShapeFit) -> np.ndarray:
-    """3 x K x R, variances of the areas with the shapes held: from the noise, from how far the ions disagree about
-    the area, and from ions that each stray by their leeway all along the peak.
-    """
-    readings, offsets, spectra = fit.readings, fit.readings.offsets, fit.spectra.astype(np.float32)
-    units = unit_profiles(fit.shapes, fit.parameters, readings.times, offsets).astype(np.float32)
-    (weights, pulls), leeway = weigh(fit.signal), fit.signal.leeway()
-    rows, columns = np.nonzero(np.triu(units.T @ units > 0))
-    information, variances = np.zeros((fit.rank,) * 2), np.zeros((3, len(offsets) - 1, fit.rank))
-    likeness = spectra[:, rows] * spectra[:, columns]  # n x pairs
-    for k, scans in enumerate(map(slice, offsets[:-1], offsets[1:])):
-        own = units[scans]
-        pairs = ((weights[scans] @ likeness) * own[:, rows] * own[:, columns]).sum(0, np.float64)
-        information[:] = 0
-        information[rows, columns] = information[columns, rows] = pairs
-        inverse = np.linalg.inv(information + np.diag(ROUNDING * np.diag(information) + 1e-60))
-        variances[0, k] = np.abs(np.diag(inverse))
-        for kind, values in ((1, pulls[scans]), (2, weights[scans] * leeway[scans])):
-            moves = inverse @ ((own.T @ values) * spectra.T)  # R x n: how far each ion moves each amount
-            variances[kind, k] = (moves**2).sum(1)
-        variances[:, k] *= own.sum(0) ** 2
-    return variances
+@kernel
+def _sum_by_ion(weighed: Weighed, errors: np.ndarray, spectra: np.ndarray, unit: np.ndarray, band: Band) -> np.ndarray:
+    """3 x K x R: the information on each height, and the squared pulls of its ions: as found, and by their leeway."""
+    (weights, pulls, _, _), (count, rank), size = weighed, band.firsts.shape, spectra.shape[1]
+    totals, sums = np.zeros((3, count, rank)), np.zeros((3, size), np.float32)
+    for k in range(count):
+        for r in range(rank):
+            for t in range(band.firsts[k, r], band.stops[k, r]):
+                level = np.float32(unit[band.places[k, r] + t - band.firsts[k, r]])
+                for c in range(size):
+                    sums[0, c] += level * level * weights[t, c]
+                    sums[1, c] += level * pulls[t, c]
+                    sums[2, c] += level * weights[t, c] * errors[t, c]
+            for c in range(size):
+                square = np.float64(spectra[r, c]) ** 2
+                totals[0, k, r] += square * sums[0, c]
+                totals[1, k, r] += square * np.float64(sums[1, c]) ** 2
+                totals[2, k, r] += square * np.float64(sums[2, c]) ** 2
+                sums[0, c] = sums[1, c] = sums[2, c] = 0
+    return totals

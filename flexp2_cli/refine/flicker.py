@@ -17,8 +17,8 @@ def discount_flicker(readings: Readings) -> None:
     counts, usable, offsets = readings.counts, readings.usable, readings.offsets
     for k in range(len(offsets) - 1):
         first, last = offsets[k], offsets[k + 1] - 1
-        for t in range(first + 1, last if readings.thresholds[first] > 0 else 0):
-            least = _JUMP * max(readings.thresholds[t], np.sqrt(readings.floors[t]))
+        for t in range(first + 1, last if readings.thresholds[k] > 0 else 0):
+            least = _JUMP * max(readings.thresholds[k], np.sqrt(readings.floors[k]))
             for c in range(counts.shape[1]):
                 before, value, after = counts[t - 1, c], counts[t, c], counts[t + 1, c]
                 if value > least and min(before, after) == 0 and max(before, after) < _AT_ITS_TOP * value:

@@ -1,71 +1,85 @@
-"""How far each compound's ions stray from one fixed spectrum, as measured on what the fit leaves."""
+"""How far each compound's ions stray from one fixed spectrum, as measured on what the fit leaves of its strong ones."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from flexp2_cli.parafac2.data import per_scan
-from flexp2_cli.refine.signal import LEEWAY, Signal
-from flexp2_cli.refine.threshold import residuals_of
+from flexp2_cli.compiled import kernel
+from flexp2_cli.refine.band import Band
+from flexp2_cli.refine.fit import Fit
+from flexp2_cli.refine.readings import Readings
+from flexp2_cli.refine.signal import LEEWAY, fitted_counts
 
-_LEEWAY_RANGE = 0.005, 0.25
-_ROUGHEST_BACKGROUND = 0.15
-# A deviation can be fitted in part, above all by a component that is there for no other reason.
+_RANGE = 0.005, 0.12
+# A deviation can be fitted in part, above all by a compound that is there for no other reason.
 _LEEWAY_PER_MISFIT = 2.0
-_STRONG_IONS = 20
-_MOSTLY = 0.8  # of a reading, for it to count as one component's own
+_STRONG_IONS = 16
+_MOSTLY = 0.8  # of a reading, for it to count as one compound's own
 _NEAR_APEX = 0.3  # of the height
 _CLIP, _CLIPPED_MEAN = 5.0, 0.955  # variances; and the mean of normal squares that are cut off there
-_CONVICTION = 1.0  # readings that the usual leeway counts as
-_ROUNDS = 8
-_STEADIEST = 25  # times less variance than usual, at most
+_ROUNDS = 6
+_MEMORY = 0.85
+_UNRULY = 6.0
 
 
-def measure_leeways(signal: Signal) -> np.ndarray:
-    """R: by what share of their height each peak's ions stray, from what the fit leaves of its strong ones."""
-    leeways = np.full(len(signal.is_peak), LEEWAY)
-    for r in np.flatnonzero(signal.is_peak).tolist():
-        squares, noise = _misfits_at_apexes(signal, r)
-        leeways[r] = _LEEWAY_PER_MISFIT * np.sqrt(_excess_variance(squares, noise, (LEEWAY / _LEEWAY_PER_MISFIT) ** 2))
-    leeways[~signal.is_peak] = _background_leeway(signal)
-    return np.clip(leeways, *_LEEWAY_RANGE)
+def with_leeways(fit: Fit) -> Fit:
+    """With each free compound's leeway measured, and how far single ions of any compound exceed the usual one."""
+    spectra, rows = fit.compounds.spectra, np.arange(fit.rank)[:, None]
+    ions = np.ascontiguousarray(np.argsort(-spectra, axis=1, kind="stable")[:, :_STRONG_IONS])
+    variances, by_ion = _excess_variances(
+        fit.readings, fitted_counts(fit), spectra, ions, fit.elution, fit.heights.copy(), fit.band
+    )
+    leeways = np.where(fit.is_free, np.clip(_LEEWAY_PER_MISFIT * np.sqrt(variances), *_RANGE), fit.compounds.leeways)
+    # A small neighbour would soon fit what an ion strays by, and so hide it. It is therefore forgotten only slowly.
+    unruliness = np.maximum(_MEMORY * fit.unruliness, 1)
+    unruliness[rows, ions] = np.maximum(
+        unruliness[rows, ions], _UNRULY * np.sqrt(np.maximum(by_ion - variances[:, None], 0)) / LEEWAY
+    )
+    return fit.with_same_profiles(compounds=replace(fit.compounds, leeways=leeways), unruliness=unruliness)
 
 
-def _misfits_at_apexes(signal: Signal, r: int) -> tuple[np.ndarray, np.ndarray]:
-    """Squared residuals and their noise, against the ion's height, for the strong readings that are this peak's own."""
-    readings, profile, offsets = signal.readings, signal.elution[:, r], signal.readings.offsets
-    heights, spectrum = per_scan(np.maximum.reduceat(profile, offsets[:-1]), offsets), signal.spectra[:, r]
-    scans, ions = np.flatnonzero(profile > _NEAR_APEX * heights), np.argsort(-spectrum, kind="stable")[:_STRONG_IONS]
-    cells = scans[:, None] * len(spectrum) + ions  # into the flat N x n
-    levels = np.maximum(signal.fitted.take(cells), 1e-10)
-    cells = cells[np.outer(profile[scans], spectrum[ions]) > _MOSTLY * levels]
-    cells = cells[readings.usable.take(cells) > 0]
-    scans, ions = np.divmod(cells, len(spectrum))
-    levels, tops = signal.fitted.take(cells), heights[scans] * spectrum[ions] + 1e-10
-    noise = readings.floors[scans] + readings.channel_floors[ions] + readings.gains[scans] * np.maximum(levels, 0)
-    return ((readings.counts.take(cells) - levels) / tops) ** 2, noise / tops**2
-
-
-def _background_leeway(signal: Signal) -> float:
-    """A real background is a sum of peaks too small to tell apart. That shows as residuals which outlast a scan."""
-    flat = ~signal.is_peak
-    ions = np.argsort(-signal.spectra[:, flat] @ signal.elution[:, flat].sum(0), kind="stable")[:_STRONG_IONS]
-    readings, total = signal.readings.channels(ions), signal.fitted.take(ions, axis=1)
-    levels = (signal.elution[:, flat] @ signal.spectra[ions][:, flat].T).astype(np.float32)
-    deviations = np.sqrt(readings.noise(total))
-    is_bare = levels > _MOSTLY * total
-    scores, sizes = np.clip(residuals_of(readings, total) / deviations, -2, 2) * is_bare, levels / deviations * is_bare
-    products = scores[2:] * scores[:-2]
-    beyond_chance = max(products.sum() - 2 * np.linalg.norm(products), 0)
-    return min(float(np.sqrt(beyond_chance / ((sizes[2:] * sizes[:-2]).sum() + 1e-30))), _ROUGHEST_BACKGROUND)
-
-
-def _excess_variance(squares: np.ndarray, noise: np.ndarray, usual: float) -> float:
-    """What the squares hold beyond their noise, where they can tell. One that a minor disturbs counts little."""
-    variance = usual
-    for _ in range(_ROUNDS):
-        # The noise itself is known only roughly, so a noisy reading must not vouch for a large excess.
-        weights = (1 / (1 + 4 * noise / max(variance, usual))) ** 2
-        excess = np.minimum(squares, _CLIP * (variance + noise)) / _CLIPPED_MEAN - noise
-        variance = max(
-            ((weights * excess).sum() + _CONVICTION * usual) / (weights.sum() + _CONVICTION), usual / _STEADIEST
-        )
-    return float(variance)
+@kernel
+def _excess_variances(
+    readings: Readings,
+    fitted: np.ndarray,
+    spectra: np.ndarray,
+    ions: np.ndarray,
+    elution: np.ndarray,
+    heights: np.ndarray,
+    band: Band,
+) -> tuple:
+    """What the squared residuals hold beyond their noise, against the ion's height. Outliers count little."""
+    usual, variances = (LEEWAY / _LEEWAY_PER_MISFIT) ** 2, np.zeros(len(spectra))
+    squares, noise = np.empty(len(fitted) * ions.shape[1]), np.empty(len(fitted) * ions.shape[1])
+    by_ion, totals = np.zeros(ions.shape), np.zeros(ions.shape)
+    for r in range(len(spectra)):
+        size = 0
+        for k in range(len(heights)):
+            for t in range(band.firsts[k, r], band.stops[k, r]):
+                level = elution[band.places[k, r] + t - band.firsts[k, r]]
+                for i in range(ions.shape[1] if level > _NEAR_APEX * heights[k, r] > 0 else 0):
+                    c = ions[r, i]
+                    if level * spectra[r, c] > _MOSTLY * fitted[t, c] > 0 and readings.usable[t, c] > 0.5:
+                        top = (heights[k, r] * spectra[r, c]) ** 2
+                        hidden = readings.thresholds[k] ** 2 * (fitted[t, c] < 2 * readings.thresholds[k])
+                        squares[size] = (readings.counts[t, c] - fitted[t, c]) ** 2 / top
+                        noise[size] = (
+                            readings.floors[k] + readings.channel_floors[c] + hidden + readings.gains[k] * fitted[t, c]
+                        ) / top
+                        weight = 1 / (1 + 4 * noise[size] / usual) ** 2
+                        by_ion[r, i] += weight * (min(squares[size], 0.1) - 2 * noise[size])
+                        totals[r, i] += weight
+                        size += 1
+        variance = usual
+        for _ in range(_ROUNDS):
+            total, weights = usual, 1.0
+            for i in range(size):
+                # The noise itself is known only roughly, so a noisy reading must not vouch for a large excess.
+                weight = 1 / (1 + 4 * noise[i] / max(variance, usual)) ** 2
+                total += weight * (min(squares[i], _CLIP * (variance + noise[i])) / _CLIPPED_MEAN - noise[i])
+                weights += weight
+            variance = max(total / weights, usual / 25)
+        variances[r] = variance
+        for i in range(ions.shape[1]):
+            by_ion[r, i] /= totals[r, i] + 1
+    return variances, by_ion

@@ -1,43 +1,84 @@
-"""Give back to a large peak the part of its spectrum that a small one under it has taken.
+"""The last word on the spectra: a small peak keeps none of what a large one above it strays by.
 
-That changes no fitted count: the share moves from the small one's spectrum into the large one's profile. Only the
-large one's shape says how much belongs where, and it cannot tell for a share that is within its own departures.
-Two compounds seldom have all their ions in common, so such a share is taken to be none.
+Each ion of a tall peak may lead, flatten or tail on its own, alike in all runs. The spectra are solved with those
+deviations free. What a small peak then still holds of a large one's whole spectrum changes no fitted count if it is
+given back, into the large one's profile. Only the large one's shape says how much belongs where, and it cannot tell
+for a share that is within its own departures. Two compounds seldom have all their ions in common, so such a share is
+taken to be none.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
-from flexp2_cli.records.shapes import Shapes
-from flexp2_cli.refine.spectra import Spectra, levels_at_apexes
+from flexp2_cli.refine.fit import Fit
+from flexp2_cli.refine.mixing import held_shares
+from flexp2_cli.refine.nonnegative import solve_nonnegative
+from flexp2_cli.refine.shape import SHIFT
+from flexp2_cli.refine.signal import LEEWAY, leeway_profiles, straying_spectra, weigh
+from flexp2_cli.refine.spectra import insignificance, levels_at_apexes, swamping
 
+_STRAYING = 2.0  # leeways, as the prior's standard deviation; a wide one lets the data decide
+_TALL = 3.0  # standard deviations of noise, by which a peak's top ion may stray
 _LARGER = 1.5  # times the small one's signal, at the small one's apex
-_HAS_ION = 1e-3  # of the spectrum's length; the ratio to a fainter ion is noise
 _UNDECIDED = 5.0  # times the large peak's departures
 _RIGID = 0.01  # departures below this share of the height are mostly noise, and leave little undecided
-_MIXING_ERRORS = 2.0  # a share within this many of its standard errors is undecided too
-_ION_ERROR = 0.003  # of the large peak's ion: how well the small one's share of it is known, beside the noise
+_ION_ERROR = 0.005  # of the large peak's ion: how well the small one's share of it is known, beside the noise
+_FINAL_TOP = 0.25
 
 
-def purest_mixing(spectra: Spectra, elution: np.ndarray, shapes: Shapes, mixing_errors: np.ndarray) -> np.ndarray:
-    """R x R: the share of spectrum j to take out of spectrum r, at [j, r]."""
-    looseness, is_peak = shapes.looseness, shapes.is_peak
-    values, rank = spectra.values, len(is_peak)
-    above = levels_at_apexes(elution)
-    shares, sizes = np.zeros((rank, rank)), np.linalg.norm(values, axis=0) + 1e-300
-    tall = elution.max(0)
-    for r in np.flatnonzero(is_peak):
-        left = values[:, r].copy()
-        for j in np.argsort(-above[:, r] * sizes):
-            if j == r or not is_peak[j] or above[j, r] * sizes[j] < _LARGER * sizes[r]:
-                continue
-            has = values[:, j] > _HAS_ION * sizes[j]
-            ratios = left[has] / values[has, j]
-            errors = np.hypot(spectra.stiffness[has, r] ** -0.5 / values[has, j], _ION_ERROR * above[j, r])
-            limit = np.min(ratios + 2 * errors, initial=np.inf)
-            weights = (ratios <= limit) / errors**2
-            held = max(float(weights @ ratios / (weights.sum() + 1e-300)), 0.0)
-            departures = looseness[j] ** 2 / (looseness[j] + _RIGID) * np.sqrt(above[j, r] * tall[j] / tall[r])
-            undecided = np.hypot(_UNDECIDED * departures, _MIXING_ERRORS * mixing_errors[j, r])
-            shares[j, r] = held / (1 + (held / (undecided + 1e-30)) ** 4)
-            left -= shares[j, r] * values[:, j]
-    return shares
+def purified(fit: Fit) -> Fit:
+    if not fit.is_free.any():
+        return fit
+    profiles, compounds = fit.band.dense(fit.elution), fit.compounds
+    spectra, errors = _cleanest_spectra(fit, profiles)
+    above, tallest, shares = levels_at_apexes(profiles), profiles.max(1) + 1e-30, np.zeros((fit.rank, fit.rank))
+    departures = compounds.looseness**2 / (compounds.looseness + _RIGID)
+    for r in np.flatnonzero(fit.is_free):
+        for j in (j for j in np.argsort(-above[:, r]) if above[j, r] > _LARGER):
+            doubts = np.hypot(errors[r], _ION_ERROR * above[j, r] * spectra[j])
+            held = float(held_shares(spectra[[j]], spectra[[r]], doubts[None])[0][0])
+            undecided = _UNDECIDED * departures[j] * np.sqrt(above[j, r] * tallest[j] / tallest[r])
+            shares[j, r] = held / (1 + (held / undecided) ** 4)
+            spectra[r] = np.maximum(spectra[r] - shares[j, r] * spectra[j], 0)
+    elution = fit.elution + (shares @ profiles)[fit.band.owners % fit.rank, fit.band.scans]
+    departed = fit.band.ragged(elution - fit.curves.values)
+    return replace(fit, compounds=replace(compounds, spectra=spectra.astype(np.float32)), departures=departed)
+
+
+def _cleanest_spectra(fit: Fit, profiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """R x n each: the spectra, and their errors from the noise."""
+    compounds, free, weighed = fit.compounds, np.flatnonzero(fit.is_free), weigh(fit)
+    spectra, noise = compounds.spectra.astype(float), np.sqrt(fit.readings.floors.mean())
+    tall = np.flatnonzero(LEEWAY * profiles.max(1) * spectra.max(1) > _TALL * noise)
+    shapes = np.vstack([profiles[free], *_deviations(fit, profiles, tall)]).astype(np.float32)
+    rows, columns = np.nonzero(np.triu(np.abs(shapes) @ np.abs(shapes).T > 0))
+    grams = np.zeros((spectra.shape[1], len(shapes), len(shapes)))
+    grams[:, rows, columns] = grams[:, columns, rows] = weighed.weights.T @ (shapes[rows] * shapes[columns]).T
+    pulls, count = (weighed.pulls.T @ shapes.T).astype(float), len(free)
+    spreads = _STRAYING * compounds.leeways[tall] * straying_spectra(fit)[tall].T + 1e-9
+    diagonal = np.einsum("cii->ci", grams)[:, count:]
+    diagonal[:] = diagonal * (1 + 1e-5) + np.tile(spreads**-2, 3)
+    taken = np.linalg.solve(grams[:, count:, count:], grams[:, count:, :count]).mT  # n x free x deviations
+    pulls = pulls[:, :count] - (taken @ pulls[:, count:, None])[:, :, 0]
+    grams = grams[:, :count, :count] - taken @ grams[:, count:, :count]
+    values, curvatures = np.ascontiguousarray(spectra[free].T), np.einsum("cii->ci", grams)
+    cross, errors = pulls + (grams @ values[:, :, None])[:, :, 0], np.ones(spectra.shape)
+    errors[free] = np.maximum(curvatures.T, 1e-30) ** -0.5
+    solve_nonnegative(grams, cross, values)
+    curvatures *= 1 + swamping(fit, profiles, values, _FINAL_TOP) + insignificance(values, errors[free].T)
+    solve_nonnegative(grams, cross, values)
+    spectra[free] = values.T
+    return spectra, errors
+
+
+def _deviations(fit: Fit, profiles: np.ndarray, tall: np.ndarray) -> list[np.ndarray]:
+    """Tall peaks x N each, and about as tall as they are: how an ion differs when it leads, flattens or tails."""
+    own, leeways, slopes = profiles[tall], fit.compounds.leeways, fit.band.dense(fit.curves.slopes[:, SHIFT])[tall]
+    tallest = own.max(1, keepdims=True, initial=0)
+    tails = fit.band.dense(leeway_profiles(fit, leeways))[tall] / leeways[tall, None] - own
+    return [
+        slopes * tallest / (np.abs(slopes).max(1, keepdims=True, initial=0) + 1e-30),
+        own * (own / tallest - 0.5),
+        tails,
+    ]

@@ -1,160 +1,162 @@
-"""What components give on the detector, and by how much a real compound may stray from that."""
+"""What a fit gives on the detector, and how far each reading can be trusted."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from flexp2_cli.compiled import inlined, kernel
-from flexp2_cli.parafac2.data import pad
+from flexp2_cli.compiled import kernel
+from flexp2_cli.records.compounds import BLOCK
+from flexp2_cli.refine.band import Band, mean_lags
+from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.readings import Readings
-from flexp2_cli.refine.threshold import residuals_of
+from flexp2_cli.refine.shape import SHIFT
+from flexp2_cli.refine.threshold import below_threshold
+from flexp2_cli.refine.vectors import add_scaled
 
 # No spectrum is constant: detectors are not quite linear, and ions leave the source at different rates.
-# An ion strays by this share of its own height at the apex.
-LEEWAY = 0.02
-# Far from the apex that would be more than is there. These are the limits, against the signal at that scan.
-_FRONT_LEEWAY = 5.0  # times the share at the apex
-_TAIL_LEEWAY = 0.7
-_BACKGROUND_LEEWAY = 0.03
+LEEWAY = 0.02  # the share of its height by which an ion usually strays at the apex
+_FRONT_LEEWAY = 5.0  # far from the apex, against the signal there: times the share at the apex,
+_TAIL_LEEWAY = 0.7  # and as a share
+_ROUGHNESS_IN_FIT = 0.08
+BACKGROUND_LEEWAY = 0.04  # a real background is a sum of peaks too small to tell apart
 _NEXT_MASS = 1.1
-_SLOPE_TAPS = np.array([3 / 4, -3 / 20, 1 / 60])  # central differences over seven scans
-_BEND_TAPS = np.array([3 / 4, -3 / 40, 1 / 180])  # half the second derivative
-_NARROW = 1.4  # scans, as a standard deviation; differences misjudge a narrower peak between its scans
-_FAINT = 1e-3  # of the height
+_OUTLIER = 3.0  # standard deviations, beyond which a reading pulls no harder (Huber)
+# A zero far below the threshold says next to nothing. It keeps this share of its weight, so that steps stay short.
+_LEAST_WEIGHT = 0.1
+SCANS_PER_WIDTH = 2 * np.sqrt(np.pi)  # that a bell counts as
 
 
-@dataclass(frozen=True)
-class Signal:
-    readings: Readings
-    spectra: np.ndarray  # n x R
-    elution: np.ndarray  # N x R
-    is_peak: np.ndarray  # R, bool
-    leeways: np.ndarray | None = None  # R, where they were measured; LEEWAY otherwise
+class Weighed(NamedTuple):
+    """N x n each, float32."""
 
-    @property
-    def apex_leeways(self) -> np.ndarray:
-        return np.full(len(self.is_peak), LEEWAY) if self.leeways is None else self.leeways
-
-    @cached_property
-    def _terms(self) -> np.ndarray:
-        """N x 4 x R: each profile, its slope, half its bend, and its leeway."""
-        terms = np.zeros((len(self.elution), 4, len(self.is_peak)), np.float32)
-        _fill_terms(terms, np.ascontiguousarray(self.elution), self.is_peak, self.apex_leeways, self.readings.offsets)
-        return terms
-
-    @cached_property
-    def fitted(self) -> np.ndarray:
-        """N x n, each channel at the moment when it was read."""
-        lags, spectra = self.readings.lags[:, None], self.spectra.astype(np.float32)
-        if not lags.any():
-            return self._terms[:, 0] @ spectra.T
-        expansions = self._terms[:, :3].reshape(len(self.elution), -1)  # N x 3R, for a Taylor series in the lag
-        return expansions @ np.hstack([spectra, lags * spectra, lags**2 * spectra]).T
-
-    @cached_property
-    def residuals(self) -> np.ndarray:
-        """N x n"""
-        return residuals_of(self.readings, self.fitted)
-
-    @property
-    def leeway_profiles(self) -> np.ndarray:
-        """N x R: the standard deviation of each ion's real profile about the fitted one."""
-        return self._terms[:, 3]
-
-    def leeway(self) -> np.ndarray:
-        """N x n: the same for the readings."""
-        return self.leeway_profiles @ self.spread_spectra.T.astype(np.float32)
-
-    @cached_property
-    def spread_spectra(self) -> np.ndarray:
-        """n x R: each ion with those a mass unit away, to which it strays by a proton or a bin's edge."""
-        mz, own = self.readings.mz, np.abs(self.spectra)
-        totals = np.vstack([np.zeros(own.shape[1]), own]).cumsum(0)
-        near = totals[np.searchsorted(mz, mz + _NEXT_MASS)] - totals[np.searchsorted(mz, mz - _NEXT_MASS)]
-        return own + (near - own) * self.is_peak * np.minimum(LEEWAY / self.apex_leeways, 1)
-
-    @cached_property
-    def padded(self) -> np.ndarray:
-        """R x K x m: the profiles' positive part, with short slices ending in zeros."""
-        return np.ascontiguousarray(pad(np.maximum(self.elution, 0), self.readings.offsets).transpose(2, 0, 1))
-
-    def deviations(self, peaks: np.ndarray) -> list[np.ndarray]:
-        """N x peaks each, and about as tall as they are: how an ion differs when it leads, flattens or tails."""
-        own, slopes, leeways = (self._terms[:, term, peaks] for term in (0, 1, 3))
-        tallest = own.max(0)
-        tails = leeways / self.apex_leeways[peaks].astype(np.float32) - own
-        return [slopes * tallest / (np.abs(slopes).max(0) + 1e-30), own * (own / tallest - 0.5), tails]
-
-    def plus(self, spectrum: np.ndarray, profile: np.ndarray, is_peak: bool) -> "Signal":
-        spectra, elution = np.column_stack([self.spectra, spectrum]), np.column_stack([self.elution, profile])
-        larger = Signal(
-            self.readings, spectra, elution, np.append(self.is_peak, is_peak), np.append(self.apex_leeways, LEEWAY)
-        )
-        if "residuals" in self.__dict__:
-            scans, larger.__dict__["residuals"] = np.flatnonzero(profile), self.residuals.copy()
-            larger.residuals[scans] -= np.outer(profile[scans], spectrum)
-        return larger
-
-    def with_spectra(self, spectra: np.ndarray) -> "Signal":
-        other = replace(self, spectra=spectra)
-        other.__dict__["_terms"] = self._terms
-        return other
-
-    def with_readings(self, readings: Readings) -> "Signal":
-        """The same counts with other noise terms, which leaves what is fitted as it is."""
-        other = replace(self, readings=readings)
-        other.__dict__.update(_terms=self._terms, fitted=self.fitted)
-        return other
+    weights: np.ndarray
+    pulls: np.ndarray  # the residual times its weight
+    fitted: np.ndarray  # each channel at the moment when it was read; only where it was asked for
+    errors: np.ndarray  # the standard deviation of the model error; likewise
 
 
-@inlined
-def _differences(elution: np.ndarray, r: int, t: int, first: int, last: int) -> tuple[float, float]:
-    """The slope and half the bend. Past an end of the slice, the profile goes straight on."""
-    slope = bend = 0.0
-    for step in range(1, 4):
-        before, after = elution[max(t - step, first), r], elution[min(t + step, last), r]
-        if t - step < first:
-            before += (t - step - first) * (elution[min(first + 1, last), r] - before)
-        if t + step > last:
-            after += (t + step - last) * (after - elution[max(last - 1, first), r])
-        slope += _SLOPE_TAPS[step - 1] * (after - before)
-        bend += _BEND_TAPS[step - 1] * (after + before - 2 * elution[t, r])
-    return slope, bend
+class _Sources(NamedTuple):
+    """What is summed for a scan."""
+
+    background: np.ndarray  # J x n
+    spectra: np.ndarray  # 4R x n: the spectra, those times the lag, times its square, and as they stray
+    blocks: np.ndarray  # R
+    terms: np.ndarray  # M x 4, their factors
+    roughness: np.float32  # the background's model error
+    caution: np.float32  # one over the limit for outliers
 
 
-@inlined
-def _along_a_bell(before: float, value: float, after: float, faint: float) -> tuple[float, float]:
-    """The same, for half a scan each way along the bell through three scans. `faint` keeps the logarithms finite."""
-    left, middle, right = np.log(max(before, 0) + faint), np.log(max(value, 0) + faint), np.log(max(after, 0) + faint)
-    rise, bow = (right - left) / 4, (left + right - 2 * middle) / 8
-    early, late = np.exp(middle + bow - rise), np.exp(middle + bow + rise)
-    return late - early, 2 * (early + late - 2 * np.exp(middle))
+def used_blocks(spectra: np.ndarray) -> np.ndarray:
+    """R: of channels, up to each compound's heaviest ion."""
+    return (spectra.shape[1] - np.argmax(spectra[:, ::-1] > 0, axis=1) + BLOCK - 1) // BLOCK
+
+
+def weigh(fit: Fit, keeps_fitted: bool = False) -> Weighed:
+    """For fitting: outliers count less."""
+    return _weighed(
+        fit, fit.compounds.spectra * fit.unruliness, LEEWAY * fit.elution, _ROUGHNESS_IN_FIT, 1 / _OUTLIER, keeps_fitted
+    )
+
+
+def fitted_counts(fit: Fit) -> np.ndarray:
+    return weigh(fit, keeps_fitted=True).fitted
+
+
+def scans_per_peak(fit: Fit) -> np.ndarray:
+    """R + 1: that each compound counts as, and a typical one."""
+    widths = np.append(fit.compounds.widths, fit.instrument.width)
+    return np.maximum(SCANS_PER_WIDTH * widths / fit.readings.scan_times.mean(), 1)
+
+
+def weigh_for_test(fit: Fit, leeways: np.ndarray) -> Weighed:
+    """For judging what is a compound. The leeway does not average out over a peak's scans, and is enlarged for that."""
+    scans = scans_per_peak(fit)
+    errors = leeway_profiles(fit, leeways) * np.sqrt(scans)[fit.band.owners % max(fit.rank, 1)]
+    return _weighed(fit, straying_spectra(fit), errors, BACKGROUND_LEEWAY * np.sqrt(scans[-1]), 0, True)
+
+
+def _weighed(
+    fit: Fit, straying: np.ndarray, errors: np.ndarray, roughness: float, caution: float, keeps_all: bool
+) -> Weighed:
+    readings, band, curves, spectra = fit.readings, fit.band, fit.curves, fit.compounds.spectra
+    terms, lags = np.empty((len(errors), 4), np.float32), mean_lags(fit.compounds, readings)
+    _expand_in_lag(terms, fit.elution, curves.values, curves.slopes, curves.bends, band, lags, readings.scan_times)
+    terms[:, 3] = errors
+    rows = np.concatenate([spectra, spectra * readings.lags, spectra * readings.lags**2, straying])
+    sources = _Sources(fit.background, rows, used_blocks(straying), terms, np.float32(roughness), np.float32(caution))
+    scans, size = readings.counts.shape
+    out = Weighed(*(np.empty((count, size), np.float32) for count in (scans, scans, *[scans if keeps_all else 1] * 2)))
+    _render_and_weigh(out, sources, readings, band)
+    return out
+
+
+def leeway_profiles(fit: Fit, leeways: np.ndarray) -> np.ndarray:
+    """M: the standard deviation of each ion's real profile about the fitted one."""
+    owners, elution = fit.band.owners, fit.elution
+    shares = leeways[owners % max(fit.rank, 1)]
+    limits = np.where(fit.curves.sides, _TAIL_LEEWAY, np.minimum(_FRONT_LEEWAY * shares, _TAIL_LEEWAY))
+    levels = np.minimum(elution / (fit.heights.ravel()[owners] + 1e-30), 1)
+    return elution / (1 / limits + levels * (1 / shares - 1 / limits))
+
+
+def straying_spectra(fit: Fit) -> np.ndarray:
+    """R x n: each ion with those a mass unit away, to which it strays by a proton or a bin's edge."""
+    mz, own = fit.readings.mz, fit.compounds.spectra
+    totals = np.zeros((fit.rank, len(mz) + 1))
+    np.cumsum(own, axis=1, out=totals[:, 1:])
+    near = totals[:, np.searchsorted(mz, mz + _NEXT_MASS)] - totals[:, np.searchsorted(mz, mz - _NEXT_MASS)]
+    return np.ascontiguousarray(
+        own + np.maximum(near - own - 1e-9, 0) * np.minimum(LEEWAY / fit.compounds.leeways, 1)[:, None], np.float32
+    )
 
 
 @kernel
-def _fill_terms(
-    terms: np.ndarray, elution: np.ndarray, is_peak: np.ndarray, leeways: np.ndarray, offsets: np.ndarray
+def _expand_in_lag(
+    terms: np.ndarray,
+    elution: np.ndarray,
+    values: np.ndarray,
+    slopes: np.ndarray,
+    bends: np.ndarray,
+    band: Band,
+    lags: np.ndarray,
+    scan_times: np.ndarray,
 ) -> None:
-    for k in range(len(offsets) - 1):
-        first, last = offsets[k], offsets[k + 1] - 1
-        for r in range(len(is_peak)):
-            apex, area = first, 0.0
-            for t in range(first, last + 1):
-                apex, area = t if elution[t, r] > elution[apex, r] else apex, area + elution[t, r]
-            height, leeway = elution[apex, r], leeways[r]
-            is_narrow = is_peak[r] and 0 < area < _NARROW * np.sqrt(2 * np.pi) * height
-            for t in range(first, last + 1):
-                value = elution[t, r]
-                if value == 0:
-                    continue
-                if is_narrow and first < t < last:
-                    slope, bend = _along_a_bell(elution[t - 1, r], value, elution[t + 1, r], _FAINT * height)
-                else:
-                    slope, bend = _differences(elution, r, t, first, last)
-                terms[t, 0, r], terms[t, 1, r], terms[t, 2, r] = value, slope, bend
-                if value > 0 and is_peak[r]:
-                    limit = min(_FRONT_LEEWAY * leeway, _TAIL_LEEWAY) if t < apex else _TAIL_LEEWAY
-                    terms[t, 3, r] = value / (1 / limit + value / height * (1 / leeway - 1 / limit))
-                elif value > 0:
-                    terms[t, 3, r] = max(_BACKGROUND_LEEWAY, leeway) * value
+    """Each cell's profile as a parabola in a channel's lag, about the compound's mean lag."""
+    for k in range(len(scan_times)):
+        for r in range(len(lags)):
+            first, lag = band.places[k, r], lags[r]
+            last = first + band.stops[k, r] - band.firsts[k, r] - 1
+            for cell in range(first, last + 1):
+                before, after = max(cell - 1, first), min(cell + 1, last)
+                departing = (elution[after] - values[after] - elution[before] + values[before]) / 2
+                slope, bend = departing - slopes[cell, SHIFT] * scan_times[k], bends[cell] * scan_times[k] ** 2 / 2
+                terms[cell, 0] = elution[cell] - lag * (slope - lag * bend)
+                terms[cell, 1], terms[cell, 2] = slope - 2 * lag * bend, bend
+
+
+@kernel
+def _render_and_weigh(out: Weighed, sources: _Sources, readings: Readings, band: Band) -> None:
+    (weights, pulls, fitted, errors), (background, spectra, blocks, terms, roughness, caution) = out, sources
+    counts, usable, channel_floors, knots = readings.counts, readings.usable, readings.channel_floors, readings.knots
+    starts, members, cells, zero, one = band.starts, band.members, band.cells, np.float32(0), np.float32(1)
+    for k in range(len(readings.floors)):
+        floor, gain, threshold = readings.floors[k], readings.gains[k], readings.thresholds[k]
+        for t in range(readings.offsets[k], readings.offsets[k + 1]):
+            j, along, row = knots[t], readings.along[t], min(t, len(fitted) - 1)
+            for c in range(counts.shape[1]):
+                fitted[row, c] = level = background[j, c] + along * (background[j + 1, c] - background[j, c])
+                errors[row, c] = roughness * abs(level)
+            for slot in range(starts[t], starts[t + 1]):
+                r, cell = members[slot], cells[slot]
+                for term in range(3):
+                    add_scaled(fitted, row, spectra, term * len(blocks) + r, terms[cell, term], blocks[r])
+                add_scaled(errors, row, spectra, 3 * len(blocks) + r, terms[cell, 3], blocks[r])
+            for c in range(counts.shape[1]):
+                level, error = max(fitted[row, c], zero), errors[row, c]
+                deviation = np.sqrt(floor + channel_floors[c] + level * gain + error * error)
+                hidden, kept = below_threshold(level, threshold, deviation)
+                is_hidden = (counts[t, c] == zero) & (threshold > zero)
+                residual = hidden if is_hidden else counts[t, c] - fitted[row, c]
+                weight = usable[t, c] / (deviation * max(deviation, abs(residual) * caution))
+                weights[t, c] = weight * (max(kept, np.float32(_LEAST_WEIGHT)) if is_hidden else one)
+                pulls[t, c] = weight * residual

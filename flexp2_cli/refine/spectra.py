@@ -1,88 +1,112 @@
 """The best spectra for given profiles."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from flexp2_cli.compiled import kernel
+from flexp2_cli.records.compounds import BLOCK
+from flexp2_cli.refine.band import Band
+from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.nonnegative import solve_nonnegative
-from flexp2_cli.refine.signal import LEEWAY, Signal
-from flexp2_cli.refine.weights import channel_equations
+from flexp2_cli.refine.signal import LEEWAY, Weighed
+from flexp2_cli.refine.vectors import add_scaled
 
-# Under a far larger peak, an ion that the two share is measured no better than this share of its leeway.
-_SHARED_ION_ERROR = 0.25
-_STRAYING = 2.0  # leeways, as the prior's standard deviation; a wide one lets the data decide
-_MOST_SHRINKAGE, _MOST_DOUBT = 1e4, 1e3  # more would change nothing, and spoil the equations
-_LEAST_OWN = 0.05  # of its top ion, for a component that has no ion to itself
+_LEAST_OWN = 0.05  # of its top ion, for a compound that has no ion to itself
+_TOP = 1.0
+_SWAMPED = 6.0  # more would change nothing, and spoil the equations
+_SIGNIFICANT = 0.5  # standard errors, at which an entry is halved
 
 
-@dataclass(frozen=True)
-class Spectra:
-    """All n x R. The cost is the one of the weighted readings, with the profiles held."""
+class Spectra(NamedTuple):
+    """R x n each."""
 
     values: np.ndarray
-    pulls: np.ndarray  # minus half the gradient of the cost; zero but for entries that are held at zero
-    curvatures: np.ndarray  # half its second derivative
-    stiffness: np.ndarray  # the same, when the channel's other entries may follow
-    shrinkage: np.ndarray  # the precision of the prior that draws an entry to zero
+    errors: np.ndarray  # from the noise, if all else were known
+    ridges: np.ndarray  # the precision of the prior that draws an entry to zero
 
 
-def levels_at_apexes(elution: np.ndarray) -> np.ndarray:
+class IonEquations(NamedTuple):
+    """For a change of each channel's intensities."""
+
+    grams: np.ndarray  # n x R x R
+    pulls: np.ndarray  # n x R, minus half the gradient of the cost
+
+    def cross(self, spectra: np.ndarray) -> np.ndarray:
+        """n x R: the right side for the intensities themselves, which now are `spectra` (R x n)."""
+        return self.pulls + (self.grams @ spectra.T[:, :, None])[:, :, 0]
+
+    @property
+    def curvatures(self) -> np.ndarray:
+        """n x R, a view"""
+        return np.einsum("cii->ci", self.grams)
+
+
+def levels_at_apexes(profiles: np.ndarray) -> np.ndarray:
     """[j, r]: the level of j at the apex of r, against that of r."""
-    levels = elution.T @ elution**2
-    return levels / (np.diag(levels) + 1e-300)
+    levels = profiles @ (profiles * profiles).T
+    return levels / (np.diag(levels) + 1e-100)
 
 
-def best_spectra(signal: Signal, overlaps: np.ndarray) -> Spectra:
-    """Weighted nonnegative least squares for each channel. `overlaps` (R x R) says which profiles meet."""
-    equations = channel_equations(signal, overlaps, signal.elution)
-    above = levels_at_apexes(np.maximum(signal.elution, 0))
-    np.fill_diagonal(above, 0)
-    straying = signal.spectra * np.clip(signal.apex_leeways, 0, LEEWAY) * signal.is_peak
-    swamped = _doubt(signal.spectra, straying @ above) / _SHARED_ION_ERROR
-    return _solve(equations.grams(), equations.pulls, signal, np.minimum(swamped**4, _MOST_SHRINKAGE))
+def ion_equations(fit: Fit, weighed: Weighed) -> IonEquations:
+    """They are built on the residuals, so that single precision limits the size of a step and not the answer."""
+    size = fit.readings.counts.shape[1]
+    equations = IonEquations(np.zeros((size, fit.rank, fit.rank)), np.zeros((size, fit.rank)))
+    _sum_over_scans(equations, weighed.weights, weighed.pulls, fit.elution, fit.band)
+    return equations
 
 
-def cleanest_spectra(signal: Signal) -> Spectra:
-    """The same, where each ion of a tall peak may lead, flatten or tail on its own.
+def best_spectra(fit: Fit, profiles: np.ndarray, weighed: Weighed) -> Spectra:
+    """By weighted nonnegative least squares for each channel. Those that are not free stay."""
+    spectra, free = fit.compounds.spectra.astype(float), np.flatnonzero(fit.is_free)
+    equations = ion_equations(fit, weighed)
+    if len(free) < fit.rank:
+        equations = IonEquations(equations.grams.take(free, 1).take(free, 2), equations.pulls.take(free, 1))
+    cross, values = equations.cross(spectra[free]), np.ascontiguousarray(spectra[free].T)
+    errors = np.maximum(equations.curvatures, 1e-30) ** -0.5
+    solve_nonnegative(equations.grams, cross, values)
+    ridges = equations.curvatures * swamping(fit, profiles, values, _TOP)
+    equations.curvatures[:] += ridges + equations.curvatures * insignificance(values, errors)
+    solve_nonnegative(equations.grams, cross, values)
+    found = Spectra(spectra, np.ones(spectra.shape), np.zeros(spectra.shape))
+    found.values[free], found.errors[free], found.ridges[free] = values.T, errors.T, ridges.T
+    return found
 
-    Such deviations would otherwise end up in the spectra of the small peaks under it.
+
+def swamping(fit: Fit, profiles: np.ndarray, values: np.ndarray, share: float) -> np.ndarray:
+    """n x free: a prior that draws an entry to zero, in units of its curvature.
+
+    An entry is better left out than filled with what the peaks above it stray by. That swamps it where this `share`
+    of their leeway is as large as the compound's top ion.
     """
-    rank, noise = len(signal.is_peak), np.sqrt(signal.readings.floors.mean())
-    tall = np.flatnonzero(signal.is_peak & (LEEWAY * signal.elution.max(0) * signal.spectra.max(0) > noise))
-    deviations = signal.deviations(tall)
-    profiles = np.hstack([signal.elution, *deviations])
-    equations = channel_equations(signal, profiles.T @ profiles + np.eye(profiles.shape[1]) != 0, profiles)
-    grams, pulls = equations.grams(), equations.pulls.astype(np.float64)
-    precisions = np.tile(
-        (_STRAYING * signal.apex_leeways[tall] * signal.spread_spectra[:, tall] + 1e-9) ** -2, len(deviations)
-    )
-    np.einsum("cii->ci", grams)[:, rank:] += precisions
-    # Eliminate the Q deviations of each channel.
-    links = grams[:, :rank, rank:]
-    taken = np.linalg.solve(grams[:, rank:, rank:], links.mT).mT  # n x R x Q
-    pulls = pulls[:, :rank] - np.einsum("crq,cq->cr", taken, pulls[:, rank:])
-    return _solve(grams[:, :rank, :rank] - taken @ links.mT, pulls, signal, 0.0)
+    straying = (fit.compounds.spectra * fit.unruliness).T * np.minimum(fit.compounds.leeways, LEEWAY)
+    theirs = straying @ (levels_at_apexes(profiles) * (1 - np.eye(fit.rank)))[:, fit.is_free]
+    top = np.maximum((values - 2 * theirs).max(0), _LEAST_OWN * values.max(0)) + 1e-30
+    return np.minimum(share * theirs / top, _SWAMPED) ** 4
 
 
-def _solve(grams: np.ndarray, pulls: np.ndarray, signal: Signal, swamped: np.ndarray | float) -> Spectra:
-    """`swamped` (n x R) draws entries to zero, in units of their curvature."""
-    grams, before = np.ascontiguousarray(grams), signal.spectra
-    diagonal = np.einsum("cii->ci", grams)
-    curvatures, given = np.maximum(diagonal, 1e-30), np.einsum("cij,cj->ci", grams, before)
-    straying = before * np.minimum(signal.apex_leeways, LEEWAY)
-    others = np.einsum("cij,cj->ci", grams, straying) / curvatures - straying  # n x R: the neighbours' leeway
-    shrinkage = curvatures * (_doubt(before, others) ** 2 + swamped)
-    diagonal[:] = curvatures + shrinkage
-    cross, values = pulls + given, np.ascontiguousarray(np.maximum(before, 0))
-    solve_nonnegative(grams, cross, values)
-    stiffness = 1 / np.abs(np.einsum("cii->ci", np.linalg.inv(grams)))
-    return Spectra(values, cross - np.einsum("cij,cj->ci", grams, values), curvatures, stiffness, shrinkage)
+def insignificance(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """The same for an entry within its noise, which would otherwise add up over the channels."""
+    return np.minimum(_SIGNIFICANT * errors / (values + 1e-30), _SWAMPED) ** 4
 
 
-def _doubt(spectra: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """n x R: the error that the leeway of the neighbours' ions (`others`) gives an entry, against the top ion.
-
-    An entry that this error swamps is better left out than filled with the neighbours' deviations.
-    """
-    top_own_ion = np.maximum((spectra - 2 * others).max(0), _LEAST_OWN * spectra.max(0))
-    return np.minimum(_SHARED_ION_ERROR * np.abs(others) / (top_own_ion + 1e-30), _MOST_DOUBT)
+@kernel
+def _sum_over_scans(out: IonEquations, weights: np.ndarray, pulls: np.ndarray, elution: np.ndarray, band: Band) -> None:
+    starts, members, cells = band.starts, band.members, band.cells
+    size, rank = out.pulls.shape
+    grams, sums = np.zeros((rank * rank, size), np.float32), np.zeros((rank, size), np.float32)
+    for t in range(len(weights)):
+        for a in range(starts[t], starts[t + 1]):
+            r, level = members[a], np.float32(elution[cells[a]])
+            if level == 0:
+                continue
+            add_scaled(sums, r, pulls, t, level, size // BLOCK)
+            for b in range(a, starts[t + 1]):
+                add_scaled(
+                    grams, r * rank + members[b], weights, t, level * np.float32(elution[cells[b]]), size // BLOCK
+                )
+    for c in range(size):
+        for r in range(rank):
+            out.pulls[c, r] = sums[r, c]
+            for q in range(r, rank):
+                out.grams[c, r, q] = out.grams[c, q, r] = grams[r * rank + q, c]

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flexp2_cli.compiled import kernel, step
-from flexp2_cli.refine.readings import Readings
+from flexp2_cli.compiled import step
 
 _ENOUGH_BLIPS = 20
 _ENOUGH_READINGS = 50  # for the smallest of them to lie at the threshold
@@ -35,13 +34,6 @@ def _threshold(counts: np.ndarray) -> tuple[float, bool]:
     return float(counts[stored].min(initial=np.inf)), bool(stored.sum() >= _ENOUGH_READINGS)
 
 
-def residuals_of(readings: Readings, fitted: np.ndarray) -> np.ndarray:
-    """N x n. A stored zero stands for the reading to be expected, given that it was below the threshold."""
-    residuals = np.empty_like(fitted)
-    _fill_residuals(readings, fitted, residuals)
-    return residuals
-
-
 @step
 def below_threshold(level: float, threshold: float, deviation: float) -> tuple[float, float]:
     """The expected residual of a reading that was stored as zero, and the share of its weight that is left.
@@ -53,16 +45,3 @@ def below_threshold(level: float, threshold: float, deviation: float) -> tuple[f
     shortfall = deviation * depth * ratio
     share = max(ratio * (np.float32(2) - ratio), np.float32(shortfall >= level) * (depth > 1))
     return max(-shortfall, -level), share  # type: ignore[return-value]  # single precision keeps the loops vectorised
-
-
-@kernel
-def _fill_residuals(readings: Readings, fitted: np.ndarray, residuals: np.ndarray) -> None:
-    counts, usable, channel_floors = readings.counts, readings.usable, readings.channel_floors
-    zero = np.float32(0)
-    for t in range(len(counts)):
-        floor, gain, threshold = readings.floors[t], readings.gains[t], readings.thresholds[t]
-        for c in range(counts.shape[1]):
-            level = max(fitted[t, c], zero)
-            hidden = below_threshold(level, threshold, np.sqrt(floor + channel_floors[c] + gain * level))[0]
-            is_hidden = (counts[t, c] == zero) & (threshold > zero)
-            residuals[t, c] = usable[t, c] * (hidden if is_hidden else counts[t, c] - fitted[t, c])

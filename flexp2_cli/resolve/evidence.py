@@ -4,95 +4,126 @@ Take the component away, and let its neighbours do all that they may do anyway: 
 and take up its signal into their profiles, so long as each keeps one top. The evidence is the chi-square of what they
 cannot cover. Its unit is the noise plus the leeway of all that elutes there, and the leeway does not average out
 over scans. An ion on which the neighbours are silent thus counts in full, and one of theirs little. Nor does the leeway
-average out over samples, as far as the component rises and falls with its neighbours (`habits.py`).
+average out over runs, as far as the component rises and falls with its neighbours (`habits.py`).
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from flexp2_cli.parafac2.data import per_scan, per_slice
-from flexp2_cli.parafac2.unimodal import unimodal_peaks
-from flexp2_cli.refine.nonnegative import nonnegative_solution
-from flexp2_cli.refine.signal import LEEWAY, Signal
-from flexp2_cli.resolve.habits import is_part_of
-from flexp2_cli.resolve.intensities import measure_intensities
-from flexp2_cli.resolve.patch import Patch
-from flexp2_cli.resolve.surroundings import Surroundings, neighbours
+from flexp2_cli.refine.background import share_of_background
+from flexp2_cli.refine.departures import with_one_top
+from flexp2_cli.refine.fit import Fit
+from flexp2_cli.refine.nonnegative import solve_nonnegative
+from flexp2_cli.refine.signal import LEEWAY, SCANS_PER_WIDTH, straying_spectra, weigh_for_test
+from flexp2_cli.refine.spectra import IonEquations, ion_equations
+from flexp2_cli.resolve.habits import habitual_room, out_of_step, parts_of_others
 
 ENOUGH = 40.0  # chi-square: one ion at seven standard deviations, or three at 4.7
 BY_CHANCE = 9.0  # chi-square: one of some hundred ions reaches this anyway, so each counts only beyond it
 _ROGUE = 40.0  # chi-square, beyond which an ion counts ever less: any one ion may misbehave
-_STEEPEST = 7.0  # the top of the narrowest peak, against the scans beside it
+_PURITY = 0.003  # of its top ion: no ion of a spectrum is known better
+_TAKEN_HABIT = 0.5  # ions that a neighbour would take up stray this much as its own do
+_RUNS_TO_DOUBLE_NOISE = 20  # each run's height and shift can be fitted to noise too
+_BROAD = 1.5
 
 
-@dataclass(frozen=True)
-class Verdict:
-    evidence: float
-    alone: float  # the evidence, if no neighbour's profile could change
-    hosts: np.ndarray  # R: how much of its profile each neighbour's would take up
+class Verdicts(NamedTuple):
+    evidence: np.ndarray  # R
+    alone: np.ndarray  # R: the evidence, if no neighbour's profile could change
+    hosts: np.ndarray  # R x R: how much of the row's profile the column's would take up
+    under: np.ndarray  # R x R: how much of the row's spectrum the column's would take up
+    likeness: np.ndarray  # R x R, the cosines between the profiles
+    rivals: np.ndarray  # R x R: how far the column can stand in for the row, in profile or spectrum; 0 to 1
 
 
-def judge(signal: Signal, r: int, spectra_are_known: bool = False) -> Verdict:
-    """Test component r. The spectra have unit length."""
-    hosts = np.zeros(len(signal.is_peak))
-    profile = lasting(np.maximum(signal.elution[:, r], 0), _STEEPEST)
-    if not (profile.any() and signal.spectra[:, r].any()):
-        return Verdict(0.0, 0.0, hosts)
-    near = neighbours(signal, r)
-    for j in near[signal.is_peak[near] & signal.is_peak[r]]:
-        if not spectra_are_known and is_part_of(signal, r, j):
-            hosts[j] = signal.spectra[:, r] @ signal.spectra[:, j]
-            return Verdict(0.0, 0.0, hosts)
-    around = Surroundings.of(signal, r, profile, near)
-    spectrum, precisions, patch = measure_intensities(around, spectra_are_known)
+def beyond_chance(squares: np.ndarray) -> np.ndarray:
+    """The chi-square of an ion, less what chance gives, and growing ever slower."""
+    return np.maximum(_ROGUE * np.log((_ROGUE + squares) / (_ROGUE + BY_CHANCE)), 0)
+
+
+def judge(fit: Fit) -> Verdicts:
+    """Test every compound."""
+    weighed = weigh_for_test(fit, fit.compounds.leeways)
+    profiles, amounts = fit.band.dense(fit.elution), fit.band.sums(fit.elution)
+    products, is_other = profiles @ profiles.T, fit.band.overlaps() & ~np.eye(fit.rank, dtype=bool)
+    lengths = np.sqrt(np.diag(products)) + 1e-100
+    under = _shares(np.tile(products, (fit.rank, 1, 1)), products, is_other)  # [r, j]: the part of r that j has
+    distinct = np.linalg.norm(profiles - under @ profiles, axis=1) + 1e-6 * lengths
+    values, precisions = _intensities(ion_equations(fit, weighed), fit.compounds.spectra, (distinct / lengths) ** 2)
+    precisions /= _inflation(fit, profiles, amounts)[:, None]
+
+    in_step = 1 - np.minimum(out_of_step(amounts, amounts @ under.T) * lengths / distinct, 1)[:, None] ** 2
+    room = habitual_room(fit, profiles, amounts) / distinct[:, None]
+    habits = room @ straying_spectra(fit) + _TAKEN_HABIT * (room * np.minimum(under, 1)).sum(1, keepdims=True) * values
+    precisions *= 1 - in_step + in_step / (1 + in_step * precisions * habits**2)
+    precisions /= 1 + precisions * (_PURITY * values.max(1, keepdims=True)) ** 2
+
     # The neighbours' profiles take up shares of its own, and bring their spectra along: first free, then at a price.
-    theirs = around.their_spectra  # q x J
-    gram, cross = (theirs.T * precisions) @ theirs, (theirs.T * precisions) @ spectrum
-    prices = _prices(around, patch, nonnegative_solution(gram, cross), np.diag(gram))
-    hosts[near] = shares = nonnegative_solution(gram + np.diag(prices), cross)
-    evidence = _beyond_chance(spectrum - theirs @ shares, precisions) + prices @ shares**2
-    return Verdict(evidence, _beyond_chance(spectrum, precisions), hosts)
+    theirs = fit.compounds.spectra.astype(float)
+    grams, cross = (precisions[:, None] * theirs) @ theirs.T, (precisions * values) @ theirs.T
+    firmness = np.einsum("rjj->rj", grams)
+    prices = _prices(fit, profiles, weighed.weights, _shares(grams, cross, is_other), firmness)
+    firmness += prices
+    hosts = _shares(grams, cross, is_other)
+    evidence = beyond_chance(precisions * (values - hosts @ theirs) ** 2).sum(1) + (prices * hosts**2).sum(1)
+    for r, host in parts_of_others(fit, products, amounts):
+        evidence[r], hosts[r] = 0.0, (theirs @ theirs[r]) * (np.arange(fit.rank) == host)
+    rivals = np.maximum(under * products / lengths[:, None] ** 2, hosts * (theirs @ theirs.T))
+    return Verdicts(
+        evidence,
+        beyond_chance(precisions * values**2).sum(1),
+        hosts,
+        under,
+        products / np.outer(lengths, lengths),
+        rivals,
+    )
 
 
-def _beyond_chance(intensities: np.ndarray, precisions: np.ndarray) -> float:
-    """The chi-square of these ions, each less what chance gives, and growing ever slower."""
-    return float(np.maximum(_ROGUE * np.log((_ROGUE + precisions * intensities**2) / (_ROGUE + BY_CHANCE)), 0).sum())
+def _shares(grams: np.ndarray, cross: np.ndarray, is_allowed: np.ndarray) -> np.ndarray:
+    """R x R: a problem of nonnegative least squares for each compound."""
+    grams, values = grams.copy(), np.zeros(cross.shape)
+    np.einsum("rjj->rj", grams)[~is_allowed] = 0
+    scales = 1e6 / (np.abs(cross).max(1) + 1e-100)  # the solver's tolerance is absolute
+    solve_nonnegative(grams * scales[:, None, None], cross * scales[:, None], values)
+    return values
 
 
-def _prices(around: Surroundings, patch: Patch, shares: np.ndarray, firmness: np.ndarray) -> np.ndarray:
-    """J: the chi-square of what a profile cannot take up without a second top, per squared share."""
-    signal, scans, prices = around.signal, around.scans, np.zeros(len(shares))
-    for j in np.flatnonzero(shares**2 * firmness > BY_CHANCE):
-        host = around.near[j]
-        misshapen = _misshapen(signal, host, shares[j] * around.profile)[scans]  # m
-        noise = 1 / (patch.precisions @ (around.their_spectra[:, j] ** 2).astype(np.float32) + 1e-30)  # m, variances
-        leeway = max(signal.apex_leeways[host], LEEWAY) if signal.is_peak[host] else LEEWAY
-        variances = noise + around.scan_count * (leeway * signal.elution[scans, host]) ** 2
-        prices[j] = (misshapen**2 / variances).sum() / shares[j] ** 2
+def _intensities(equations: IonEquations, spectra: np.ndarray, distinct: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """R x n each: the spectra under the test's weights, and their precisions when the neighbours' are free too."""
+    cross, values = equations.cross(spectra), np.ascontiguousarray(spectra.T, float)
+    solve_nonnegative(equations.grams, cross, values)
+    precisions = equations.curvatures * distinct
+    ions, owners = np.nonzero(equations.curvatures * values**2 > BY_CHANCE)
+    grams, without = equations.grams[ions], values[ions]
+    grams[np.arange(len(ions)), owners, owners] = 0
+    solve_nonnegative(grams, cross[ions], without)
+    grams, changes = equations.grams[ions], without - values[ions]
+    rises = (changes * ((grams @ (without + values[ions])[:, :, None])[:, :, 0] - 2 * cross[ions])).sum(1)
+    precisions[ions, owners] = np.maximum(rises, 0) / values[ions, owners] ** 2
+    return values.T, precisions.T
+
+
+def _inflation(fit: Fit, profiles: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    """R: of the variances, for what else could be fitted to the same noise."""
+    runs = amounts.sum(0) ** 2 / ((amounts**2).sum(0) + 1e-100)
+    return (1 + runs / _RUNS_TO_DOUBLE_NOISE) / np.maximum(
+        1 - share_of_background(profiles, fit.readings), 1e-6
+    ) ** _BROAD
+
+
+def _prices(
+    fit: Fit, profiles: np.ndarray, weights: np.ndarray, shares: np.ndarray, firmness: np.ndarray
+) -> np.ndarray:
+    """[r, j]: the chi-square of what profile j cannot take up of r without a second top, per squared share."""
+    readings, compounds, prices = fit.readings, fit.compounds, np.zeros(shares.shape)
+    guests, hosts = np.nonzero(shares**2 * firmness > BY_CHANCE)
+    both = (profiles[hosts] + shares[guests, hosts, None] * profiles[guests]).ravel()
+    firsts = (np.arange(len(hosts))[:, None] * profiles.shape[1] + readings.offsets[:-1]).ravel()
+    misshapen = both - with_one_top(both, firsts, np.tile(np.diff(readings.offsets), len(hosts)))
+    scans = np.maximum(SCANS_PER_WIDTH * compounds.widths / readings.scan_times.mean(), 1)
+    variances = 1 / (compounds.spectra**2 @ weights.T + 1e-30)
+    variances = variances + scans[:, None] * (np.maximum(compounds.leeways, LEEWAY)[:, None] * profiles) ** 2
+    costs = (misshapen.reshape(len(hosts), profiles.shape[1]) ** 2 / variances[hosts]).sum(1)
+    prices[guests, hosts] = costs / shares[guests, hosts] ** 2
     return prices
-
-
-def lasting(values: np.ndarray, steepest: float) -> np.ndarray:
-    """Along the first axis, nothing above `steepest` times both its neighbours: a spike of one scan is no compound."""
-    result = values.copy()
-    np.minimum(values[1:-1], steepest * np.maximum(values[:-2], values[2:]), out=result[1:-1])
-    if len(values) > 1:
-        result[[0, -1]] = np.minimum(values[[0, -1]], steepest * values[[1, -2]])
-    return result
-
-
-def _misshapen(signal: Signal, host: int, added: np.ndarray) -> np.ndarray:
-    """N: what would be wrong with the host's profile if it took this up.
-
-    A peak may have any shape with one top. A background is a straight line under a peak.
-    """
-    offsets, own, yes = signal.readings.offsets, signal.elution[:, [host]], np.ones(1, bool)
-    if signal.is_peak[host]:
-        both = unimodal_peaks(own, offsets, yes) + added[:, None]
-        return (both - unimodal_peaks(both, offsets, yes))[:, 0]
-    times, sizes = signal.readings.times, np.diff(offsets)
-    centred = times - per_scan(per_slice(times, offsets) / sizes, offsets)
-    slopes = per_slice(centred * added, offsets) / (per_slice(centred**2, offsets) + 1e-30)
-    line = per_scan(per_slice(added, offsets) / sizes, offsets) + per_scan(slopes, offsets) * centred
-    return added - line

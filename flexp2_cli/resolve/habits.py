@@ -1,11 +1,12 @@
-"""What a peak's ions do in every sample alike, and which therefore proves nothing by being seen in many."""
+"""What a peak's ions do in every run alike, and which therefore proves nothing by being seen in many."""
 
 import numpy as np
 
-from flexp2_cli.parafac2.data import pad, per_slice
-from flexp2_cli.refine.signal import Signal
+from flexp2_cli.refine.fit import Fit
+from flexp2_cli.refine.shape import SHIFT
+from flexp2_cli.refine.signal import leeway_profiles
 
-_YIELD = 0.15  # by this share, an ion that a peak's load brings about varies between samples
+_YIELD = 0.15  # by this share, an ion that a peak's load brings about varies between runs
 _AT_APEX = 2.0  # leeways
 _LINGERING = 0.12  # of an ion's height: how much of it may stay behind in the tail
 _LINGERING_DELAY = 2.0  # widths after the apex, by which such a tail has had its top
@@ -14,66 +15,58 @@ _SAME_COURSE, _SAME_APEX, _SAME_AMOUNTS = 0.9, 0.35, 0.1  # cosine; peak widths;
 _SHIFTING_CLUSTERS = 0.2  # more may be out of step, where only the ratios within isotope clusters differ
 _CLUSTER = 3.5  # m/z
 _IN_CLUSTER = 0.1  # of an ion: what the host must have near it. Less is noise
-_RIDGE = 1e-6  # a line and a parabola are the same where all loads are equal
 _PRESENT = 0.02  # of the largest amount
 
 
-def is_part_of(signal: Signal, r: int, host: int) -> bool:
-    """It is the smaller of two that have one apex and keep in step, so that nothing shows them to be two."""
-    profile, other = signal.padded[r], signal.padded[host]  # K x m
-    length, larger = np.linalg.norm(profile), np.linalg.norm(other)
-    if length > larger or np.vdot(profile, other) <= _SAME_COURSE * length * larger:
-        return False
-    squares = np.stack([profile, other], axis=1) ** 2
-    sizes = squares.sum(2) + 1e-30  # K x 2
-    centres = squares @ np.arange(squares.shape[2]) / sizes  # K x 2, scans
-    amounts, loads = profile.sum(1), other.sum(1)
-    width = (loads**2).sum() / sizes[:, 1].sum() / (2 * np.sqrt(np.pi))  # of a bell like the host, in scans
-    apart = np.average(np.abs(centres[:, 0] - centres[:, 1]), weights=np.sqrt(sizes.prod(1)))
-    out_of_step = max(_out_of_step(amounts, loads), _out_of_step(loads, amounts))
-    allowed = _SAME_AMOUNTS + _SHIFTING_CLUSTERS * _share_in_clusters(signal, r, host) ** 4
-    return bool(apart < _SAME_APEX * width and out_of_step < allowed)
+def parts_of_others(fit: Fit, products: np.ndarray, amounts: np.ndarray) -> list[tuple[int, int]]:
+    """Pairs of a smaller compound and a larger one that have one apex and keep in step, so that they are one.
 
-
-def _share_in_clusters(signal: Signal, r: int, host: int) -> float:
-    """How much of its spectrum lies in the host's isotope clusters."""
-    mz, own = signal.readings.mz, signal.spectra[:, r]
-    theirs = ((np.abs(mz[:, None] - mz) < _CLUSTER) * signal.spectra[:, host]).max(1)
-    return float(own**2 @ (theirs > _IN_CLUSTER * own))
-
-
-def share_in_step(profile: np.ndarray, above: np.ndarray, distinct: float, offsets: np.ndarray) -> float:
-    """From 0 to 1: how far the profile (N) follows the load of the peaks `above` it (N) from sample to sample.
-
-    `distinct` is the length of the part of it that their profiles cannot give.
+    `products` (R x R) are those of the profiles, and `amounts` (K x R) their sums.
     """
-    apart = _out_of_step(per_slice(profile, offsets), per_slice(above, offsets))
-    return float(1 - min(apart * np.linalg.norm(profile) / distinct, 1) ** 2)
+    lengths, band = np.sqrt(np.diag(products)), fit.band
+    is_alike = (products > _SAME_COURSE * np.outer(lengths, lengths)) & (lengths[:, None] < lengths)
+    if not is_alike.any():
+        return []
+    sizes = band.sums(fit.elution**2) + 1e-30
+    centres, pairs = band.sums(fit.elution**2 * fit.readings.times[band.scans]) / sizes, []
+    for r, host in np.argwhere(is_alike).tolist():
+        apart = np.average(np.abs(centres[:, r] - centres[:, host]), weights=np.sqrt(sizes[:, r] * sizes[:, host]))
+        if apart < _SAME_APEX * fit.compounds.widths[host]:
+            differing = out_of_step(amounts[:, [r, host]], amounts[:, [host, r]]).max()
+            pairs += [(r, host)] * bool(
+                differing < _SAME_AMOUNTS + _SHIFTING_CLUSTERS * _in_clusters(fit, r, host) ** 4
+            )
+    return pairs
 
 
-def _out_of_step(amounts: np.ndarray, loads: np.ndarray) -> float:
-    """The share of the amounts (K) that no parabola in the loads gives, beyond a varying yield."""
-    if loads.max() <= 0:
-        return 1.0
-    amounts, loads = amounts / np.linalg.norm(amounts), loads / loads.max()
-    curves = np.column_stack([loads, loads**2])
-    left = amounts - curves @ np.linalg.solve(curves.T @ curves + _RIDGE * np.eye(2), curves.T @ amounts)
-    samples = np.count_nonzero(np.maximum(loads, amounts / amounts.max()) > _PRESENT)
-    return float(np.sqrt(max(left @ left * samples / max(samples - 2, 1) - _YIELD**2, 0)))
+def _in_clusters(fit: Fit, r: int, host: int) -> float:
+    """How much of its spectrum lies in the host's isotope clusters."""
+    mz, own = fit.readings.mz, fit.compounds.spectra[r]
+    ions = np.flatnonzero(own)
+    theirs = ((np.abs(mz[ions, None] - mz) < _CLUSTER) * fit.compounds.spectra[host]).max(1)
+    return float(own[ions] ** 2 @ (theirs > _IN_CLUSTER * own[ions]))
 
 
-def habitual_room(signal: Signal, profile: np.ndarray, near: np.ndarray) -> np.ndarray:
-    """Per neighbour: the length of the deviation along the profile that one of its ions may show in every sample."""
-    offsets, scans = signal.readings.offsets, np.flatnonzero(profile)
-    padded, own = signal.padded[near], pad(profile, offsets)  # (neighbours x) K x m
-    samples, apexes, amounts = np.searchsorted(offsets, scans, "right") - 1, padded.argmax(2), own.sum(1)
-    # Neighbours x scans, from here on.
-    theirs, heights = padded[:, samples, scans - offsets[samples]] + 1e-30, padded.max(2)[:, samples] + 1e-30
-    in_tail = scans > (apexes + offsets[:-1])[:, samples]
-    tailing = in_tail * (1 - theirs / heights) / (1 / (_LINGERING * heights) + 1 / theirs)
+def out_of_step(amounts: np.ndarray, loads: np.ndarray) -> np.ndarray:
+    """For each column of both (K x R): the share of the amounts that no parabola in the loads gives."""
+    amounts, loads = amounts / (np.linalg.norm(amounts, axis=0) + 1e-100), loads / (loads.max(0) + 1e-100)
+    curves = np.stack([loads.T, loads.T**2], axis=2)  # R x K x 2
+    # A line and a parabola are the same where all loads are equal.
+    factors = np.linalg.solve(curves.mT @ curves + 1e-6 * np.eye(2), curves.mT @ amounts.T[:, :, None])
+    left = ((amounts.T - (curves @ factors)[:, :, 0]) ** 2).sum(1)
+    runs = np.count_nonzero(np.maximum(loads, amounts / (amounts.max(0) + 1e-100)) > _PRESENT, axis=0)
+    return np.sqrt(np.maximum(left * runs / np.maximum(runs - 2, 1) - _YIELD**2, 0))
+
+
+def habitual_room(fit: Fit, profiles: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    """[r, j]: the length of the deviation along profile r that an ion of j may show in every run."""
+    band, elution, compounds = fit.band, fit.elution, fit.compounds
+    heights, leeways = fit.heights.ravel()[band.owners] + 1e-30, compounds.leeways[band.owners % fit.rank]
+    room = np.maximum(_AT_APEX * leeways * elution, leeway_profiles(fit, compounds.leeways))
+    tailing = fit.curves.sides * np.maximum(1 - elution / heights, 0) * elution / (1 + elution / (_LINGERING * heights))
     # Ions that linger begin to do so at the apex. What rises only later is no such tail.
-    width = amounts.sum() / own.max(1).sum() / np.sqrt(2 * np.pi)
-    delays = np.maximum((own.argmax(1) - apexes) @ amounts / amounts.sum(), 0) / width
-    room = np.maximum(_AT_APEX * signal.apex_leeways[near, None] * theirs, signal.leeway_profiles[scans].T[near])
-    room += tailing / (1 + (delays[:, None] / _LINGERING_DELAY) ** 4)
-    return room @ profile[scans] / np.linalg.norm(profile) * signal.is_peak[near]
+    apexes = compounds.times + fit.parameters[:, :, SHIFT]
+    later = ((amounts * apexes).sum(0)[:, None] - amounts.T @ apexes) / (amounts.sum(0) + 1e-100)[:, None]
+    is_prompt = 1 / (1 + (np.maximum(later, 0) / (_LINGERING_DELAY * compounds.widths[:, None])) ** 4)
+    along = profiles @ band.dense(room).T + is_prompt * (profiles @ band.dense(tailing).T)
+    return along * (1 - np.eye(fit.rank)) / (np.linalg.norm(profiles, axis=1, keepdims=True) + 1e-100)

@@ -1,17 +1,32 @@
-"""One interval from slices to model."""
+"""One interval on its own: the case of a study with one window."""
 
 from dataclasses import replace
 
+import numpy as np
+
 from flexp2_cli.blas import one_blas_thread
 from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.prepare.deskew import estimate_skew
+from flexp2_cli.prepare.peak_width import typical_width
+from flexp2_cli.records.compounds import UNALIGNED, CompoundList, Instrument, StudyModel, no_compounds
+from flexp2_cli.records.learning import Learning
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.slices import Slices
-from flexp2_cli.resolve.assemble import assemble_model
-from flexp2_cli.resolve.findings import rank_evidence
-from flexp2_cli.resolve.problem import pose_problem
-from flexp2_cli.resolve.solution import solve
-from flexp2_cli.resolve.unrecorded import with_empty_cells
+from flexp2_cli.resolve.choice import FEW, choose_runs, given_noise
+from flexp2_cli.resolve.findings import fit_warnings
+from flexp2_cli.resolve.grades import grade
+from flexp2_cli.resolve.learn import Lesson, learn_window
+from flexp2_cli.resolve.measure import measure_runs
+from flexp2_cli.resolve.plain import plain_fit, with_plain_areas
+from flexp2_cli.resolve.problem import describe_instrument
+from flexp2_cli.resolve.summary import Summary, tables_of
+from flexp2_cli.resolve.view import Component, Measured, components_of, view_of
+
+_FEWEST_SCANS = 8  # for a peak shape
+_EVERYWHERE = -np.inf, np.inf
+_MOST_LESSONS = 3
+_WIDTH_RUNS = 5
 
 
 def resolve_interval(slices: Slices, settings: FitSettings, jobs: int = 1) -> Model:
@@ -23,13 +38,110 @@ def resolve_interval(slices: Slices, settings: FitSettings, jobs: int = 1) -> Mo
             "Widen the interval or lower the rank."
         )
     with one_blas_thread():
-        problem = pose_problem(slices, settings)
-        if settings.rank or settings.refines:
-            solution = chooser = solve(problem, settings, jobs)
-        else:
+        if settings.refines and shortest >= _FEWEST_SCANS:
+            return _refined(slices, settings, jobs)
+        if settings.refines:
+            note = f"Kept the flexible fit: a peak shape needs at least {_FEWEST_SCANS} scans in every sample."
+            model = _plain(slices, replace(settings, refine=False), jobs)
+            return replace(
+                model, diagnostics=replace(model.diagnostics, refinement=note), warnings=(*model.warnings, note)
+            )
+        if not settings.rank and shortest >= _FEWEST_SCANS:
             # Only refined fits tell the parts of one compound from two, so they choose the rank for all methods.
-            default = replace(settings, method="flexible", refine=True, tol=None)
-            chooser = solve(pose_problem(slices, default), default, jobs)
-            solution = solve(problem, replace(settings, rank=chooser.rank), jobs)
-        model = assemble_model(slices, problem, solution, rank_evidence(chooser, settings), settings)
-    return with_empty_cells(model, slices)
+            chooser = _refined(slices, replace(settings, method="flexible", refine=True, tol=None), jobs)
+            model = _plain(slices, replace(settings, rank=min(len(chooser.kinds), shortest)), jobs)
+            return replace(model, rank_evidence=chooser.rank_evidence, settings=model.settings | {"rank": None})
+        return _plain(slices, settings, jobs)
+
+
+def _refined(slices: Slices, settings: FitSettings, jobs: int) -> Model:
+    skew = _skew(slices, settings)
+    instrument, compounds = _instrument(slices, skew), no_compounds(len(slices.mz))
+    strengths = np.array([np.ptp(one, axis=0) for one in slices.counts]) / instrument.noise
+    chosen, start = choose_runs(strengths**2 / (25 + strengths)), None
+    for lesson in range(_MOST_LESSONS):
+        is_open = np.ones(len(compounds), bool)
+        learnt = learn_window(
+            Lesson(slices.only(chosen), instrument, compounds, is_open, _EVERYWHERE, _EVERYWHERE, settings, not lesson),
+            jobs,
+        )
+        compounds, start = (
+            compounds.only(~learnt.replaced).joined(learnt.compounds).in_order(),
+            start or learnt.record.start,
+        )
+        instrument = replace(instrument, noise_floor=float(learnt.noise[0]), noise_gain=float(learnt.noise[1]))
+        measured = _measured(slices, instrument, compounds, learnt.record, settings)
+        left = np.array([max([0, *(one.evidence for one in own.leftovers)]) for own in measured.measurements])
+        left[chosen] = 0
+        if not left.any() or len(compounds) >= (settings.rank or settings.max_rank):
+            break
+        chosen = sorted([*chosen, *(k for k in np.argsort(-left, kind="stable")[: FEW // 2].tolist() if left[k])])
+    scans = {k: slice(0, len(times)) for k, times in enumerate(slices.times)}
+    components = components_of(measured, np.arange(len(compounds)), scans, learnt.record.background, settings.rank)
+    model = _model(slices, measured, components, replace(learnt.record, start=start), settings, skew)
+    reason = "no component could be fitted to it"
+    if len(compounds) >= (settings.rank or settings.max_rank):
+        reason = f"the {'given' if settings.rank else 'highest'} rank leaves no component for it"
+    pairs = zip(slices.samples, measured.measurements, strict=True)
+    return replace(
+        model, unexplained=tuple(one.described(name, reason) for name, own in pairs for one in own.leftovers)
+    )
+
+
+def _plain(slices: Slices, settings: FitSettings, jobs: int) -> Model:
+    skew = _skew(slices, settings)
+    plain = plain_fit(slices, _instrument(slices, skew), settings, jobs)
+    measured = _measured(slices, plain.instrument, plain.compounds, plain.record, settings)
+    model = _model(slices, with_plain_areas(measured, plain), plain.components(measured), plain.record, settings, skew)
+    return replace(model, coupling=plain.coupling(model), warnings=(*model.warnings, *plain.warnings))
+
+
+def _skew(slices: Slices, settings: FitSettings) -> float:
+    """The published and classic methods stay plain, unless a number is given."""
+    if not isinstance(settings.deskew, str):
+        return float(settings.deskew)
+    return estimate_skew([slices]) if settings.deskew == "auto" and settings.method == "flexible" else 0.0
+
+
+def _instrument(slices: Slices, skew: float) -> Instrument:
+    tallest = np.argsort([-np.ptp(one.sum(1)) for one in slices.counts], kind="stable")[:_WIDTH_RUNS]
+    scan_times = [np.ptp(slices.times[k]) / max(len(slices.times[k]) - 1, 1) or 1.0 for k in tallest]
+    width = float(
+        np.median([typical_width(slices.counts[k].T) * step for k, step in zip(tallest, scan_times, strict=True)])
+    )
+    return describe_instrument([slices], skew, width, UNALIGNED * width)
+
+
+def _measured(
+    slices: Slices, instrument: Instrument, compounds: CompoundList, record: Learning, settings: FitSettings
+) -> Measured:
+    measurements = measure_runs(slices, instrument, compounds, given_noise(slices.samples, settings.noise_levels))
+    summary = Summary(instrument, compounds, measurements)
+    grades, tables = (
+        grade(summary, "the interval ends", settings.refines),
+        tables_of(measurements, summary.usual_misfits),
+    )
+    return Measured(
+        slices.samples, measurements, summary, grades, *summary.selective_channels(record.background), tables
+    )
+
+
+def _model(
+    slices: Slices,
+    measured: Measured,
+    components: list[Component],
+    record: Learning,
+    settings: FitSettings,
+    skew: float,
+) -> Model:
+    scans, summary = {k: slice(0, len(times)) for k, times in enumerate(slices.times)}, measured.summary
+    model, places = view_of(measured, components, scans, slices.interval, record, settings, skew)
+    ids = {r: f"C{column + 1}" for column, r in enumerate(places)}
+    compounds = replace(summary.compounds, ids=tuple(ids.get(r, "") for r in range(len(summary.compounds))))
+    return replace(
+        model,
+        inputs=slices.inputs,
+        mass_scales=slices.mass_scales,
+        warnings=(*slices.warnings, *fit_warnings(model, settings)),
+        model=StudyModel(summary.instrument, compounds, summary.usual_misfits),
+    )

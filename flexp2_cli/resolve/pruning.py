@@ -1,63 +1,47 @@
-"""Drop the components that fail the test, and give their signal to the neighbours."""
+"""Drop the compounds that fail the test, and give their signal to their neighbours."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from flexp2_cli.parafac2.data import per_slice
-from flexp2_cli.refine.shape_fit import ShapeFit
-from flexp2_cli.refine.signal import Signal
-from flexp2_cli.resolve.evidence import judge
+from flexp2_cli.refine.fit import Fit
+from flexp2_cli.refine.guess import with_profiles
+from flexp2_cli.refine.shape import HEIGHT
+from flexp2_cli.resolve.evidence import Verdicts
 
-_RESHAPING = 0.2  # of a host's area in some sample; after taking up more, its shape is guessed anew
-_TRACE = 0.05  # of its largest area; a sample with less of the host says little about its shape
-
-
-def first_guess(fit: ShapeFit, spectrum: np.ndarray, profile: np.ndarray, is_peak: bool) -> ShapeFit:
-    return ShapeFit.from_profiles(Signal(fit.readings, spectrum[:, None], profile[:, None], np.array([is_peak])))
+_RIVAL = 0.15  # of a compound that another can stand in for, so that only one of the two may go at a time
+_RESHAPING = 0.1  # of a host's area in some run; after taking up more, its shape is guessed anew
+_TRACE = 0.05  # of its largest area; a run with less of the host says little about its shape
 
 
-class Pruned(NamedTuple):
-    fit: ShapeFit
-    kept: list[int]  # which components are left
-    evidence: np.ndarray  # for each of those
+def failing(fit: Fit, verdicts: Verdicts, enough: float, is_new: np.ndarray) -> list[int]:
+    """Of two halves of one compound, neither passes while the other is there. The newer or the smaller one goes."""
+    sizes, dropped = fit.band.sums(fit.elution).sum(0), list[int]()
+    is_rival = np.maximum(verdicts.rivals, verdicts.rivals.T) > _RIVAL
+    for r in np.lexsort((sizes, ~is_new)).tolist():
+        if fit.is_free[r] and verdicts.evidence[r] <= enough and not is_rival[r, dropped].any():
+            dropped.append(r)
+    return dropped
 
 
-def pruned(fit: ShapeFit, established: int, enough: float, trusted: Mapping[int, float] | None = None) -> Pruned:
-    """The `trusted` components are not tested, and keep the evidence that is given for them.
-
-    Of two halves of one compound, neither passes while the other is there. So they go one by one: first those that
-    were added after the `established` ones, and of those the smallest.
-    """
-    kept, passed = list(range(fit.rank)), dict(trusted or {})
-    while True:
-        sizes = fit.areas().sum(0)
-        for r in sorted(range(fit.rank), key=lambda r: (kept[r] < established, sizes[r])):
-            if kept[r] in passed:
-                continue
-            verdict = judge(fit.signal, r)
-            if verdict.evidence <= enough:
-                others = np.delete(np.arange(fit.rank), r)
-                fit = absorbed(fit.only(others), fit.elution[:, r], verdict.hosts[others])
-                del kept[r]
-                break
-            passed[kept[r]] = verdict.evidence
-        else:
-            return Pruned(fit, kept, np.array([passed[r] for r in kept]))
-
-
-def reshaped(fit: ShapeFit, profile: np.ndarray, hosts: np.ndarray) -> np.ndarray:
-    """R, bool: the peaks to which this is more than a touch."""
-    own, added = per_slice(fit.elution, fit.readings.offsets), np.outer(per_slice(profile, fit.readings.offsets), hosts)
-    return (added > _RESHAPING * (own + _TRACE * own.max(0))).any(0) & fit.shapes.is_peak
-
-
-def absorbed(fit: ShapeFit, profile: np.ndarray, hosts: np.ndarray) -> ShapeFit:
-    """The hosts take up their shares of a profile. The components keep their order."""
-    changed = reshaped(fit, profile, hosts)
-    fit = replace(fit, elution=fit.elution + np.outer(profile, hosts))
-    for r in np.flatnonzero(changed).tolist():
-        fit = fit.with_component(r, first_guess(fit, fit.spectra[:, r], fit.elution[:, r], True))
-    return fit
+def without(fit: Fit, dropped: list[int], verdicts: Verdicts) -> Fit:
+    """The others take up their profiles and their ions, as the test said that they could."""
+    is_kept, amounts = ~np.isin(np.arange(fit.rank), dropped), fit.band.sums(fit.elution)
+    hosts, spectra = verdicts.hosts[dropped] * is_kept, fit.compounds.spectra
+    gained = (np.minimum(verdicts.under[dropped], 1) * fit.is_free).T @ (spectra[dropped] - hosts @ spectra)
+    compounds = replace(fit.compounds, spectra=np.maximum(spectra + gained, 0).astype(np.float32))
+    added = amounts[:, dropped] @ hosts
+    growth = added / (amounts + _TRACE * amounts.max(0) + 1e-30)
+    profiles = fit.band.dense(fit.elution)
+    # What lies under a host's own profile only makes it taller.
+    is_moved = (
+        (hosts * (1 - verdicts.likeness[dropped])).T @ amounts[:, dropped].T
+        > _RESHAPING * (amounts + _TRACE * amounts.max(0)).T
+    ).any(1)
+    is_reshaped = is_moved & fit.is_free & is_kept
+    parameters = fit.parameters.copy()
+    parameters[:, :, HEIGHT] *= 1 + growth
+    smaller = replace(fit, compounds=compounds, parameters=parameters).only(np.flatnonzero(is_kept & ~is_reshaped))
+    changed = compounds.only(is_reshaped)
+    elution = profiles[is_reshaped].T + profiles[dropped].T @ hosts[:, is_reshaped]
+    return with_profiles(smaller, changed.spectra, elution * np.linalg.norm(changed.spectra, axis=1), changed.ids)

@@ -1,98 +1,42 @@
 """Not measured is not zero: a compound that elutes where a run has no scans gets an empty cell in that run."""
 
-from dataclasses import replace
-from typing import Any, TypeVar
-
 import numpy as np
 
-from flexp2_cli.records.mass_scale import MassScale
-from flexp2_cli.records.model import Model
-from flexp2_cli.records.model_core import ModelCore
 from flexp2_cli.records.slices import Slices
+from flexp2_cli.refine.fit import Fit
+from flexp2_cli.refine.shape import SHIFT, STRETCH, share_before
 
-Record = TypeVar("Record")
-
-_TOLERATED = 0.01  # of a compound's area, which may lie in gaps
+_IN_GAPS = 0.06  # of a compound's area; the straight line across a gap misses a small part of that
 _BRIDGED = 0.7  # peak widths; a straight line across so short a gap misses at most 1% of the area, at the apex
-# What a sample without scans has in each of the fields that hold a row for every sample.
-_EMPTY_ROWS: dict[str, dict[str, Any]] = {
-    "": {"times": np.nan, "scan_counts": 0, "profiles": np.nan, "amounts": 0, "areas": np.nan, "area_errors": np.nan},
-    "trust": {"apex_times": np.nan, "heights": np.nan, "below_detection": False},
-    "coupling": {"rotations": np.nan, "mu": np.nan, "relative_errors": np.nan},
-    "diagnostics": {
-        **dict.fromkeys(("sample_explained_variance", "total_current", "residual_norms", "sample_misfit"), np.nan),
-        "poor_fit": False,
-    },
-}
+_LEAST_SCANNED = 0.3  # of what was seen of it when it was learnt
+_FLANK = 1.8  # widths from the apex, where a peak is at a fifth of its height
+_LEAST_MEASURED = 0.3  # of its squared spectrum
 
 
-def unrecorded_cells(slices: Slices, model: Model | ModelCore, origins: np.ndarray) -> np.ndarray:
-    """K x R: the samples of `slices` in whose gaps a component of `model` may have eluted.
-
-    A sample cannot show what fell into its own gap, so the model's samples tell where each compound lies.
-    `origins` are the seconds at which their clocks start.
+def unrecorded(fit: Fit, slices: Slices) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """K x R each: whether the run lacks too much of the compound; the share of it that lies in the run's gaps; and
+    the share of its height that is cut off where the instrument goes on to other ions.
     """
-    lost = np.zeros((len(slices.samples), len(model.kinds)), bool)
-    if not any(len(gaps) for gaps in slices.gaps):
-        return lost
-    clocks, cumulative = _cumulative_areas(model, origins)
-    is_witness = ~model.trust.below_detection & np.isfinite(model.areas)
-    is_witness |= ~is_witness.any(0)
-    widths = model.calibration.shapes.widths if model.calibration else np.zeros(len(model.kinds))
-    for k, (gaps, origin) in enumerate(zip(slices.gaps, slices.origins, strict=True)):
-        shares = np.zeros(is_witness.shape)  # witnesses x R
-        for start, end in gaps - origin:
-            is_inside = start + origin >= slices.times[k][0] and end + origin <= slices.times[k][-1]
-            is_bridged = is_inside & (end - start < _BRIDGED * widths)
-            shares += ~is_bridged * (_at(end, clocks, cumulative) - _at(start, clocks, cumulative))
-        lost[k] = (shares * is_witness).max(0) > _TOLERATED
-    return lost
-
-
-def with_empty_cells(model: Model, slices: Slices) -> Model:
-    lost = unrecorded_cells(slices, model, slices.origins)
-    if not lost.any():
-        return model
-    trust = emptied(model.trust, lost, "apex_times", "heights", "below_detection")
-    return replace(emptied(model, lost, "areas", "area_errors"), trust=trust)
-
-
-def emptied(record: Record, lost: np.ndarray, *names: str) -> Record:
-    arrays = {name: getattr(record, name) for name in names}
-    changes = {name: np.where(lost, False if one.dtype == bool else np.nan, one) for name, one in arrays.items()}
-    return replace(record, **changes)  # type: ignore[type-var]
-
-
-def with_empty_samples(model: Model, samples: tuple[str, ...], scales: tuple[MassScale, ...]) -> Model:
-    """With a row for each of `samples`, of which the model has some, in the same order."""
-    if samples == model.samples:
-        return model
-    is_fitted = np.isin(samples, model.samples)
-
-    def widened(record: Any, empties: dict[str, Any]) -> Any:
-        changes = {}
-        for name, empty in empties.items():
-            rows = getattr(record, name)
-            changes[name] = np.full((len(samples), *rows.shape[1:]), empty, rows.dtype)
-            changes[name][is_fitted] = rows
-        return replace(record, **changes)
-
-    parts = {part: widened(getattr(model, part), empties) for part, empties in _EMPTY_ROWS.items() if part}
-    return replace(widened(model, _EMPTY_ROWS[""]), samples=samples, mass_scales=scales, **parts)
-
-
-def _cumulative_areas(model: Model | ModelCore, origins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The clocks (K x m, ending in NaN), and the share of each profile that has eluted by then (K x m x R)."""
-    clocks, profiles = 60 * model.times - origins[:, None], np.maximum(model.profiles, 0)
-    pieces = np.nan_to_num(np.diff(clocks)[:, :, None] * (profiles[:, 1:] + profiles[:, :-1]))
-    sums = np.cumsum(np.pad(pieces, ((0, 0), (1, 0), (0, 0))), axis=1)
-    return clocks, sums / (sums[:, -1:] + 1e-300)
-
-
-def _at(time: float, clocks: np.ndarray, cumulative: np.ndarray) -> np.ndarray:
-    """K x R, interpolated."""
-    rows, last = np.arange(len(clocks)), np.maximum(np.isfinite(clocks).sum(1) - 1, 1)
-    after = np.clip((clocks < time).sum(1), 1, last)
-    along = np.nan_to_num((time - clocks[rows, after - 1]) / (clocks[rows, after] - clocks[rows, after - 1]))
-    low, high = cumulative[rows, after - 1], cumulative[rows, after]
-    return low + np.clip(along, 0, 1)[:, None] * (high - low)
+    compounds, readings = fit.compounds, fit.readings
+    is_lost, (in_gaps, at_changes) = np.zeros(fit.heights.shape, bool), np.zeros((2, *fit.heights.shape))
+    for k in range(readings.runs if fit.rank else 0):
+        first, stop = readings.offsets[k : k + 2]
+        clock, gaps = readings.times[first:stop], slices.gaps[k] if slices.gaps else np.zeros((0, 2))
+        spans = np.vstack([clock[[0, -1]], (slices.drifts[k].align(gaps) if slices.drifts else gaps).clip(-1e9, 1e9)])
+        apexes = compounds.times + fit.parameters[k, :, SHIFT]
+        widths = compounds.widths * np.exp(fit.parameters[k, :, STRETCH])
+        before = share_before(compounds.flanks, compounds.ends, (spans.ravel() - apexes[:, None]) / widths[:, None])
+        shares = before[:, 1::2] - before[:, ::2]
+        is_inside = (spans[1:, 0] >= clock[0]) & (spans[1:, 1] <= clock[-1])
+        is_bridged = is_inside & (np.diff(spans[1:])[:, 0] < _BRIDGED * widths[:, None])
+        in_gaps[k] = (shares[:, 1:] * ~is_bridged).sum(1)
+        is_lost[k] = (in_gaps[k] > _IN_GAPS) | (shares[:, 0] < _LEAST_SCANNED * compounds.seen)
+        if slices.unmeasured:
+            scans = np.searchsorted(clock, apexes + np.outer([-_FLANK, 0, _FLANK], widths)).clip(0, len(clock) - 1)
+            is_measured = ~slices.unmeasured[k][scans][
+                :, :, np.searchsorted(slices.mz, readings.mz).clip(max=len(slices.mz) - 1)
+            ]
+            measured = (compounds.spectra**2 * is_measured).sum(2)
+            is_lost[k] |= measured.max(0) < _LEAST_MEASURED
+            at_changes[k] = np.ptp(measured, axis=0) / 2
+    return is_lost, in_gaps, at_changes

@@ -9,12 +9,11 @@ from numba.core import event
 
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.slices import Slices
-from flexp2_cli.refine.shape_fit import ShapeFit
-from flexp2_cli.refine.signal import Signal
-from flexp2_cli.resolve.evidence import ENOUGH
-from flexp2_cli.resolve.growth import Growth
+from flexp2_cli.refine.guess import new_compounds
 from flexp2_cli.resolve.interval import resolve_interval
-from flexp2_cli.resolve.problem import pose_problem
+from flexp2_cli.resolve.learn import Lesson, learn_window
+from flexp2_cli.resolve.measure import measure_runs
+from flexp2_cli.resolve.problem import describe_instrument
 
 _MESSAGE = "Compiling the solver. This takes about 20 seconds, and happens only once."
 _SETTINGS = FitSettings(rank=1, starts=1, deskew="off", unimodal=True)
@@ -43,10 +42,11 @@ def compile_kernels(announce: Callable[[str], None]) -> None:
 
 def compile_refinement() -> None:
     """All kernels but that of PARAFAC2."""
-    readings = pose_problem(_tiny_peak(), _SETTINGS).readings
-    spectra = np.array([[1.0], [2.0]]) / np.sqrt(5)
-    guess = ShapeFit.from_profiles(Signal(readings, spectra, readings.counts @ spectra, np.ones(1, bool)))
-    Growth(most=1, learns_noise=True, enough=ENOUGH).grow(guess)
+    slices = _tiny_peak()
+    instrument = describe_instrument([slices], 0.0, 2.0, 1.0)
+    listed = new_compounds(np.array([[1.0, 2.0]]), np.array([8.0]), np.array([2.0]))
+    learn_window(Lesson(slices, instrument, listed, np.ones(1, bool), (0.0, 16.0), (0.0, 16.0), _SETTINGS, False))
+    measure_runs(slices, instrument, listed)
 
 
 def _tiny_peak() -> Slices:

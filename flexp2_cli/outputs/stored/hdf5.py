@@ -14,19 +14,17 @@ from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.common.atomic import atomic_path
 from flexp2_cli.outputs.stored.hdf5_fields import read_fields, to_json, write_fields
 from flexp2_cli.records.model import Model
-from flexp2_cli.records.model_core import ModelCore
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.version import __version__
 
 FORMAT_VERSION = 1
-_FORMATS = {Model: "flexp2-model", ModelCore: "flexp2-model", PeakTable: "flexp2-peaks"}
+_FORMATS = {Model: "flexp2-model", PeakTable: "flexp2-peaks"}
 # One letter per axis; axes with the same letter must be equally long.
 _SHAPES = {
     Model: {
         "samples": "K", "mz": "n", "times": "Km", "scan_counts": "K", "spectra": "nR", "profiles": "KmR",
         "amounts": "KR", "areas": "KR", "retention_times": "R", "kinds": "R",
     },
-    ModelCore: {"mz": "n", "times": "Km", "spectra": "nR", "profiles": "KmR", "amounts": "KR", "kinds": "R"},
     PeakTable: {"samples": "K", "mz": "n", "spectra": "nP", "areas": "KP", "retention_times": "P", "ids": "P"},
 }  # fmt: skip
 
@@ -40,8 +38,13 @@ def read_model(path: Path) -> Model:
     return _read(Path(path), Model)
 
 
-def read_model_core(path: Path) -> ModelCore:
-    return _read(Path(path), ModelCore)
+def stored_key(path: Path) -> str | None:
+    """The digest of what an interval's model depends on, or None if the file cannot be read."""
+    try:
+        with _opened(path) as file:
+            return str(json.loads(file.attrs["settings"]).get("key"))
+    except Flexp2Error:
+        return None
 
 
 def read_peak_table(path: Path) -> PeakTable:
@@ -103,7 +106,7 @@ def _check_format(path: Path, file: h5py.File, expected: str) -> None:
         )
 
 
-def _check_shapes(record: Model | ModelCore | PeakTable) -> None:
+def _check_shapes(record: Model | PeakTable) -> None:
     lengths: dict[str, int] = {}
     for name, axes in _SHAPES[type(record)].items():
         shape = np.shape(getattr(record, name))

@@ -23,6 +23,7 @@ from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.run import InputFile
 from flexp2_cli.records.settings import BinSettings, OutputSettings, QuantifySettings, ReadSettings
 from flexp2_cli.records.unexplained import Unexplained
+from flexp2_cli.study.apply.continuation import in_columns, is_learnt_again, with_former_columns
 from flexp2_cli.study.apply.measuring import EMPTY_ROW, Measured, measure
 from flexp2_cli.study.apply.stored import Stored
 from flexp2_cli.study.shared.cache import Fingerprints, absolute, stamp
@@ -47,6 +48,10 @@ class Application:
     quantify: QuantifySettings
     jobs: int
     force: bool
+    max_drift: float | None = None
+
+    def row_key(self, source: InputFile) -> str:
+        return step_key(source.sha256, self.read, self.stored.key, self.stored.table.ids, self.max_drift)
 
 
 @dataclass(frozen=True)
@@ -70,14 +75,15 @@ def extend_table(task: Application, folder: Folder, console: Console) -> tuple[P
         samples, failures = reader.load(due, workers, console)
         problems += [f"{failure.message} It is left for next time." for failure in failures.values()]
         samples = _whole_runs(samples, task.stored, folder.cache, problems)
-        measured = measure(task.stored, samples, workers, console) if samples else {}
+        measured = measure(task.stored, samples, workers, console, task.max_drift) if samples else {}
     added = _new_rows(task, samples, measured, problems)
     notes = run_warnings(samples, task.stored.span)
     notes += correction_notes(list(added), [row.mass_scale for row in added.values()])
-    rows = _unchanged_rows(rows, due, folder.cache) | added
+    kept = {name: row for name, row in _unchanged_rows(rows, due, folder.cache).items() if name not in added}
+    compounds, rows = _continued(task.stored.table, earlier, kept, added)
     if task.force and not rows and (folder.path / PEAKS_FILE).exists():
         raise Flexp2Error("\n".join([*problems, f"No run could be quantified, so {folder.path} keeps its old table."]))
-    table = _table(task, rows, tuple(problems), (*task.inputs.warnings, *notes))
+    table = _table(task, compounds, rows, tuple(problems), (*task.inputs.warnings, *notes))
     lenders = task.stored.table.quantification, earlier.quantification if earlier else None
     if table.samples and (any(lenders) or not request.is_empty):
         table = quantified(table, request, *lenders)
@@ -86,6 +92,22 @@ def extend_table(task: Application, folder: Folder, console: Console) -> tuple[P
     failed_checks = table.quantification.failures if table.quantification else ()
     folder.record(table, problems, failed_checks, samples_added=sorted(added), model=str(task.stored.folder.absolute()))
     return table, sorted(added)
+
+
+def _continued(
+    stored: PeakTable, earlier: PeakTable | None, kept: dict[str, _Row], added: dict[str, _Row]
+) -> tuple[PeakTable, dict[str, _Row]]:
+    """The compounds of the table, and all rows with those columns."""
+    if earlier is None:
+        return stored, added
+    table, is_outdated = with_former_columns(stored, earlier, list(kept)), is_learnt_again(stored, earlier)
+    rows = {
+        name: replace(row, measured=in_columns(row.measured, earlier.ids, table.ids, is_outdated))
+        for name, row in kept.items()
+    }
+    return table, rows | {
+        name: replace(row, measured=in_columns(row.measured, stored.ids, table.ids)) for name, row in added.items()
+    }
 
 
 def _unchanged_rows(rows: dict[str, _Row], due: Sequence[SampleFile], cache: Path) -> dict[str, _Row]:
@@ -111,8 +133,8 @@ def _earlier_table(stored: Stored, folder: Folder) -> PeakTable | None:
     if not (folder.path / PEAKS_FILE).exists():
         return None
     table = folder.stored_table()
-    if table is None or table.settings.get("model") != stored.key:
-        cause = "is damaged" if table is None else f"was not made with the models now in {stored.folder}"
+    if table is None or table.settings.get("model") != stored.lineage:
+        cause = "is damaged" if table is None else f"was not made with the result now in {stored.folder}"
         raise Flexp2Error(
             f"{folder.path / PEAKS_FILE} {cause}, so it cannot be extended. "
             "Add --force to start it again from the given runs, or choose another folder with -o."
@@ -151,7 +173,7 @@ def _due_files(task: Application, rows: dict[str, _Row], cache: Path) -> tuple[l
             continue
         name = name_at.get(absolute(file)) or _name_if_moved(file, source, rows) or _free_name(file, taken)
         taken.add(name)
-        if name in rows and rows[name].key == _row_key(source, task.read):
+        if name in rows and rows[name].key == task.row_key(source):
             rows[name] = replace(rows[name], path=absolute(file))
         else:
             due.append(SampleFile(name, file.path))
@@ -172,14 +194,10 @@ def _free_name(file: SampleFile, taken: set[str]) -> str:
     return next((name for name in (file.sample, *longer) if name not in taken), absolute(file))
 
 
-def _row_key(source: InputFile, read: ReadSettings) -> str:
-    return step_key(source.sha256, read)
-
-
 def _whole_runs(samples: Sequence[Sample], stored: Stored, cache: Path, problems: list[str]) -> list[Sample]:
     """Those that are no longer being copied; `problems` gains the others."""
     time.sleep(max([0, *(_SETTLE_SECONDS - _age(sample) for sample in samples)]))
-    end = 60 * min(max(model.outcome.end for model in stored.models), stored.table.chromatogram_times[-1])
+    end = 60 * min(max(outcome.end for outcome in stored.intervals), stored.table.chromatogram_times[-1])
     fingerprints, whole = Fingerprints(cache), []
     for sample in samples:
         last = sample.run.header.time_span[1]
@@ -217,13 +235,15 @@ def _new_rows(
             )
         else:
             scale = scale_used(sample.run.header, bins)
-            rows[name] = _Row(absolute(sample.file), source, _row_key(source, task.read), measured[name], scale)
+            rows[name] = _Row(absolute(sample.file), source, task.row_key(source), measured[name], scale)
             log.info("Quantified %s %s", name, measured[name].flag)
     return rows
 
 
-def _table(task: Application, rows: dict[str, _Row], skipped: tuple[str, ...], warnings: tuple[str, ...]) -> PeakTable:
-    stored, ordered = task.stored.table, [rows[name] for name in sorted(rows)]
+def _table(
+    task: Application, stored: PeakTable, rows: dict[str, _Row], skipped: tuple[str, ...], warnings: tuple[str, ...]
+) -> PeakTable:
+    ordered = [rows[name] for name in sorted(rows)]
     values: dict[str, Any] = {
         name: np.array([row.measured.values[name] for row in ordered], type(empty)).reshape(-1, len(stored.ids))
         for name, empty in EMPTY_ROW.items()
@@ -242,10 +262,12 @@ def _table(task: Application, rows: dict[str, _Row], skipped: tuple[str, ...], w
         unexplained=unexplained if any(row.searched for row in ordered) else None,
         skipped=skipped,
         warnings=warnings,
-        settings={**stored.settings, "command": "apply", "model": task.stored.key, "read": asdict(task.read)},
+        settings={**stored.settings, "command": "apply", "model": task.stored.lineage, "read": asdict(task.read)},
         landmarks=None,
         elutions=None,
         quantification=None,
+        model=None,
+        former=None,
     )
 
 
@@ -257,7 +279,7 @@ def _publish(table: PeakTable, task: Application, folder: Folder) -> None:
     found = table.quantification
     quantities = found and (found.injections, found.targets, found.curves, found.settings, found.warnings)
     rows = table.samples, table.sample_paths, table.sample_keys, table.skipped
-    key = digest(*rows, table.settings, table.matches, task.output, quantities)
+    key = digest(*rows, table.settings, table.ids, table.grades, table.matches, task.output, quantities)
     if task.force or folder.finished_table(key) is None:
         folder.reopen()
         if table.samples or (folder.path / PEAKS_FILE).exists():

@@ -9,6 +9,7 @@ from flexp2_cli.records.model import Model
 from flexp2_cli.records.run import Run
 from flexp2_cli.records.settings import BinSettings, FitSettings
 from flexp2_cli.records.slices import Slices
+from flexp2_cli.study.fit.empty_samples import with_empty_samples
 
 
 def cut_interval(runs: Sequence[Run], interval: tuple[float, float], fit: FitSettings, bins: BinSettings) -> Slices:
@@ -19,7 +20,6 @@ def cut_interval(runs: Sequence[Run], interval: tuple[float, float], fit: FitSet
 def fit_interval(runs: Sequence[Run], slices: Slices, fit: FitSettings, bins: BinSettings, jobs: int) -> Model:
     """With a row for every run, also one that recorded too little of the interval to be fitted."""
     from flexp2_cli.resolve.interval import resolve_interval
-    from flexp2_cli.resolve.unrecorded import with_empty_samples
 
     samples, scales = tuple(run.sample for run in runs), tuple(scale_used(run, bins) for run in runs)
     model = with_empty_samples(resolve_interval(slices, fit, jobs), samples, scales)

@@ -39,6 +39,15 @@ class IntervalPlan:
         """The intervals are flexp2's own. A row that the user has edited or removed makes them the user's."""
         return self._given is None and not (self._present is not None and self._keeps_present())
 
+    @property
+    def began_as_proposal(self) -> bool:
+        return self._given is None and bool(self._origin.get("proposed"))
+
+    @property
+    def standing(self) -> list[Interval] | None:
+        """The list, unless a new proposal is due. A study that grows keeps its proposal."""
+        return self._present if self._given is None or self._keeps_present() else self._given
+
     def settle(self, propose: Callable[[], list[Interval]]) -> list[Interval]:
         if self._present is not None and self._keeps_present():
             return self._present

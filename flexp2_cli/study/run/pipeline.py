@@ -1,13 +1,11 @@
 """`flexp2 run` and `flexp2 intervals`, step by step."""
 
 import tempfile
-from collections import Counter
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from flexp2_cli.blas import one_blas_thread
 from flexp2_cli.errors import Flexp2Error
@@ -15,10 +13,9 @@ from flexp2_cli.identify.naming import name_compounds
 from flexp2_cli.identify.search import References
 from flexp2_cli.outputs.common.atomic import atomic_path
 from flexp2_cli.outputs.results import write_study_result
-from flexp2_cli.prepare.mass_correction import correction_notes, scale_used
-from flexp2_cli.prepare.run_faults import MISSING, SATURATED
 from flexp2_cli.readers.runs.discover import Inputs
 from flexp2_cli.readers.tables.run_names import RunNames
+from flexp2_cli.records.compounds import no_compounds
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.settings import (
     BinSettings,
@@ -29,19 +26,24 @@ from flexp2_cli.records.settings import (
     ReadSettings,
     SurveySettings,
 )
-from flexp2_cli.study.run.completion import Completed, Completion
-from flexp2_cli.study.run.fitting import Fitted, Fitter, Job, plan_job, remove_other_models
+from flexp2_cli.records.survey import Interval
+from flexp2_cli.study.run.amendments import with_earlier_names, with_earlier_quantities
+from flexp2_cli.study.run.cluster import Cluster
+from flexp2_cli.study.run.identity import formers_of
+from flexp2_cli.study.run.inheritance import Inheritance, write_records
 from flexp2_cli.study.run.interval_plan import IntervalPlan
-from flexp2_cli.study.run.survey import Survey, align, survey_file, survey_study
+from flexp2_cli.study.run.learning import Draft, Learner
+from flexp2_cli.study.run.lessons import Teacher
+from flexp2_cli.study.run.survey import Survey, survey_study
+from flexp2_cli.study.run.tabulate import Tabulation
+from flexp2_cli.study.run.views import remove_other_views
 from flexp2_cli.study.shared.cache import absolute
 from flexp2_cli.study.shared.concentrations import Request, quantified, read_request
-from flexp2_cli.study.shared.folder import Folder
+from flexp2_cli.study.shared.folder import Folder, NothingFittedError
 from flexp2_cli.study.shared.kernels import prepare_kernels
-from flexp2_cli.study.shared.keys import file_digests, step_key
-from flexp2_cli.study.shared.sample_flags import alignment_flag, joined, listing
-from flexp2_cli.study.shared.samples import Console, Reader, Sample, refuse_bad_files, run_warnings
-from flexp2_cli.study.shared.table import compound_columns
-from flexp2_cli.study.shared.windows import Alignment
+from flexp2_cli.study.shared.keys import digest, file_digests, lineage_of, step_key
+from flexp2_cli.study.shared.samples import Console, Reader, Sample, refuse_bad_files
+from flexp2_cli.study.shared.work import LocalWork, Work
 from flexp2_cli.study.shared.workers import LocalWorkers
 
 
@@ -68,28 +70,28 @@ class Study:
     scheduler: str | None
     force: bool
 
-    def skew(self, survey: Survey) -> float:
-        """The published and classic methods stay plain, unless a number is given."""
-        if isinstance(self.fit.deskew, str):
-            return survey.skew if self.fit.deskew == "auto" and self.fit.method == "flexible" else 0.0
-        return self.fit.deskew
-
     def settings(self) -> dict[str, Any]:
         read, bins, survey = asdict(self.reading.read), asdict(self.reading.bins), asdict(self.reading.survey)
         return {"command": "run", "read": read, "bin": bins, "survey": survey, "fit": asdict(self.fit)}
 
 
 @dataclass(frozen=True)
-class Surveyed:
+class _Inputs:
+    """All that the user gave, read."""
+
     samples: list[Sample]
     skipped: tuple[str, ...]
-    survey: Survey
-    alignment: Alignment
+    plan: IntervalPlan
+    notes: list[str]
 
 
-def survey_only(reading: Reading, console: Console) -> Surveyed:
+def survey_only(reading: Reading, console: Console) -> tuple[Survey, list[Interval], tuple[str, ...]]:
+    """Also the proposal, and the files that were left out."""
     with tempfile.TemporaryDirectory(prefix="flexp2-") as cache, LocalWorkers(reading.jobs) as workers:
-        return _survey(reading, Path(cache), *_read(reading, Path(cache), workers, console))
+        samples, skipped = _read(reading, Path(cache), workers, console)
+        with one_blas_thread():
+            survey = survey_study(samples, reading.survey, reading.bins)
+        return survey, survey.proposed(), skipped
 
 
 def resolve_study(study: Study, folder: Folder, console: Console, settings_file: str) -> PeakTable:
@@ -98,31 +100,19 @@ def resolve_study(study: Study, folder: Folder, console: Console, settings_file:
     request = read_request(
         study.quantify, RunNames([file.sample for file in files], [absolute(file) for file in files])
     )
+    notes = [f"The edits in {plan.path} are used instead of {study.intervals}."] * plan.overrides_given
+    notes += [*plan.warnings, *study.references.warnings]
     with folder.plan_kept_on_failure(), LocalWorkers(study.reading.jobs) as workers:
-        samples, skipped = _read(study.reading, folder.cache, workers, console)
-        if not study.scheduler and not survey_file(samples, study.reading.survey, folder.cache).exists():
-            prepare_kernels(workers, console)  # on a core that the survey leaves idle
-        surveyed = _survey(study.reading, folder.cache, samples, skipped)
-        intervals = plan.settle(surveyed.survey.proposed)
-        folder.holds_work = True
-        with atomic_path(folder.path / "settings.toml") as temporary:
-            temporary.write_text(settings_file, encoding="utf-8", errors="replace")
-        settings = replace(study.fit, deskew=study.skew(surveyed.survey))
-        jobs = [plan_job(interval, surveyed.alignment, settings) for interval in intervals]
-        notes = [f"The edits in {plan.path} are used instead of {study.intervals}."] * plan.overrides_given
-        notes += [*plan.warnings, *study.references.warnings]
-        key = _result_key(study, surveyed, jobs, notes)
-        drifts = dict(zip((sample.file.sample for sample in surveyed.samples), surveyed.survey.drifts, strict=True))
-        fitter = Fitter(folder.path, drifts, study.settings(), workers, study.scheduler, console, study.force)
-        table = None if study.force else folder.finished_table(key)
-        if table is None:
-            folder.reopen()
-            least = study.reading.survey.min_signal
-            done = Completion(fitter, samples, surveyed.alignment, settings, least, plan.is_proposal).complete(jobs)
-    if table is None:
-        table = _peak_table(study, surveyed, done, [*notes, *_data_warnings(surveyed, done.fits)])
-        table = _publish(table, study, request, folder, console, key)
-    _finish(folder, table, surveyed, study, len(fitter.fitted_now))
+        inputs = _Inputs(*_read(study.reading, folder.cache, workers, console), plan, notes)
+        table = None if study.force else folder.finished_table(_result_key(study, inputs, plan.standing))
+        if table:
+            _write_settings(folder, settings_file)
+            _finish(folder, table, inputs.samples, 0)
+            return table
+        earlier = folder.stored_table()
+        table, intervals, fitted_now = _learn(study, inputs, earlier, folder, workers, console, settings_file)
+    table = _publish(table, earlier, study, request, folder, console, _result_key(study, inputs, intervals))
+    _finish(folder, table, inputs.samples, fitted_now)
     return table
 
 
@@ -134,127 +124,110 @@ def _read(
     return samples, tuple(failure.message for failure in failures.values())
 
 
-def _survey(reading: Reading, cache: Path, samples: list[Sample], skipped: tuple[str, ...]) -> Surveyed:
-    with one_blas_thread():
-        survey = survey_study(samples, reading.survey, reading.bins, cache)
-    return Surveyed(samples, skipped, survey, align(samples, survey.drifts, survey.landmarks.width, reading.bins))
+def _learn(
+    study: Study,
+    inputs: _Inputs,
+    earlier: PeakTable | None,
+    folder: Folder,
+    workers: LocalWorkers,
+    console: Console,
+    settings_file: str,
+) -> tuple[PeakTable, list[Interval], int]:
+    """The table, the rows of intervals.csv, and how many intervals were fitted just now."""
+    samples, plan, reading, learnt_with = inputs.samples, inputs.plan, study.reading, step_key(study.settings())
+    heir = None if study.force else Inheritance.of(earlier, folder.path, learnt_with, samples)
+    if not study.scheduler:
+        prepare_kernels(workers, console)  # on a core that the survey leaves idle
+    survey = survey_study(samples, reading.survey, reading.bins, heir.table.landmarks if heir else None)
+    instrument, skew = (
+        (heir.table.model.instrument, heir.table.settings["skew"])
+        if heir and heir.table.model
+        else survey.instrument(study.fit)
+    )
+    intervals = plan.settle(lambda: (heir and plan.standing) or survey.proposed())
+    _write_settings(folder, settings_file)
+    folder.reopen()
+    draft, due = Draft(instrument, no_compounds(len(instrument.mz)), list(intervals)), intervals
+    if heir:
+        draft, due = heir.draft(intervals, keeps_added=plan.began_as_proposal)
+    with ExitStack() as stack:
+        work: Work = stack.enter_context(Cluster(study.scheduler)) if study.scheduler else LocalWork(workers)
+        teacher = Teacher(work, folder.cache, study.force)
+        learner = Learner(survey, draft, study.fit, teacher, console, adds_intervals=plan.is_proposal)
+        measurements = learner.learn(due, heir.new_runs(samples) if heir else range(len(samples)))
+    if not measurements:
+        raise NothingFittedError(draft.failures)
+    settings = {
+        **study.settings(),
+        "skew": skew,
+        "learnt_with": learnt_with,
+        "lineage": lineage_of(earlier) if earlier else digest([sample.run.source for sample in samples]),
+    }
+    with console.progress("Writing the intervals", None):
+        write_records(draft.records, folder.path)
+        tabulation = Tabulation(survey, draft, measurements, study.fit, len(intervals), plan.is_proposal, settings)
+        formers = formers_of(earlier, survey.landmarks) if earlier else None
+        table, written = tabulation.table(folder.path, formers, [*reading.inputs.warnings, *inputs.notes])
+    lost = (
+        f"{samples[k].file.path} could not be measured. {failure.message}" for k, failure in learner.lost_runs.items()
+    )
+    table = replace(
+        table,
+        skipped=(*inputs.skipped, *lost),
+        settings={
+            **settings,
+            "quantified_by_run": bool(study.quantify.samples or study.quantify.compounds),
+            "named_by_run": study.references.settings != IdentifySettings(),
+        },
+    )
+    before = {outcome.key for outcome in earlier.intervals} if earlier else set()
+    restored = {one.id for one in table.intervals if one.id in written and one.key in before}
+    return table, intervals, len((teacher.taught_now | restored) - draft.failures.keys())
 
 
-def _result_key(study: Study, surveyed: Surveyed, jobs: Sequence[Job], notes: list[str]) -> str:
+def _write_settings(folder: Folder, text: str) -> None:
+    folder.holds_work = True
+    with atomic_path(folder.path / "settings.toml") as temporary:
+        temporary.write_text(text, encoding="utf-8", errors="replace")
+
+
+def _result_key(study: Study, inputs: _Inputs, intervals: Sequence[Interval] | None) -> str:
     search = study.references.settings
     references = file_digests(
         [*search.libraries, search.alkanes, search.fames, study.quantify.samples, study.quantify.compounds]
     )
-    samples = [(sample.file.sample, absolute(sample.file), sample.run.file.name) for sample in surveyed.samples]
-    remarks = (surveyed.skipped, study.reading.inputs.warnings, notes)
-    return step_key(
-        [job.outcome for job in jobs],
-        samples,
-        remarks,
-        study.settings(),
-        study.output,
-        search,
-        study.quantify,
-        references,
-    )
+    samples = [(sample.file.sample, absolute(sample.file), sample.run.file.name) for sample in inputs.samples]
+    remarks = (inputs.skipped, study.reading.inputs.warnings, inputs.notes)
+    return step_key(intervals, samples, remarks, study.settings(), study.output, search, study.quantify, references)
 
 
-def _data_warnings(surveyed: Surveyed, fits: Sequence[Fitted]) -> list[str]:
-    warnings = run_warnings(surveyed.samples, surveyed.alignment.span)
-    told = {MISSING, SATURATED, *(note for sample in surveyed.samples for note in sample.run.header.warnings)}
-    counted = Counter(warning for fit in fits for warning in fit.warnings)
-    # What holds for most intervals, such as a narrowed m/z range, concerns the study as a whole.
-    common = [warning for warning, count in counted.items() if count > len(fits) / 2]
-    return warnings + [warning for warning in common if not any(note in warning for note in told)]
-
-
-def _unrecorded(sample: str, done: Completed) -> list[str]:
-    """The intervals in which a sample has an empty cell."""
-    with_gap = {
-        one.interval.id
-        for one in done.compounds
-        if sample in one.samples and np.isnan(one.measurements["areas"][one.samples.index(sample)])
-    }
-    return [
-        fit.outcome.id for fit in done.fits if fit.outcome.id in with_gap or (fit.samples and sample not in fit.samples)
-    ]
-
-
-def _peak_table(study: Study, surveyed: Surveyed, done: Completed, warnings: list[str]) -> PeakTable:
-    survey, fits, names = surveyed.survey, done.fits, [sample.file.sample for sample in surveyed.samples]
-    flags = [
-        joined(
-            alignment_flag(drift, survey.drifts, survey.landmarks),
-            listing("not recorded in", _unrecorded(name, done)),
-        )
-        for name, drift in zip(names, survey.drifts, strict=True)
-    ]
-    scales = tuple(scale_used(sample.run.header, study.reading.bins) for sample in surveyed.samples)
-    return PeakTable(
-        **compound_columns(done.compounds, names),
-        sample_flags=tuple(flags),
-        intervals=tuple(fit.outcome for fit in fits),
-        chromatogram_times=survey.chromatogram_times,
-        chromatogram=survey.chromatogram,
-        skipped=surveyed.skipped,
-        inputs=tuple(sample.run.source for sample in surveyed.samples),
-        settings={
-            **study.settings(),
-            "skew": study.skew(survey),
-            "quantified_by_run": bool(study.quantify.samples or study.quantify.compounds),
-            "named_by_run": study.references.settings != IdentifySettings(),
-        },
-        warnings=(*study.reading.inputs.warnings, *correction_notes(names, scales), *warnings),
-        landmarks=survey.landmarks,
-        drifts=survey.drifts,
-        sample_paths=tuple(absolute(sample.file) for sample in surveyed.samples),
-        elutions=survey.elutions,
-        mass_scales=scales,
-        unexplained=tuple(done.unexplained),
-    )
-
-
-def _with_earlier_names(table: PeakTable, earlier: PeakTable | None) -> PeakTable:
-    """Names that `flexp2 identify` added stay for as long as the compounds do."""
-    if table.matches or not earlier or not earlier.matches or earlier.settings.get("named_by_run"):
-        return table
-    if earlier.ids == table.ids and np.array_equal(earlier.spectra, table.spectra):
-        return replace(table, matches=earlier.matches)
-    lost = "The compounds have changed and lost their names. Run `flexp2 identify` again, or add --library here."
-    return replace(table, warnings=(*table.warnings, lost))
-
-
-def _with_earlier_quantities(table: PeakTable, earlier: PeakTable | None) -> PeakTable:
-    """What `flexp2 quantify` added stays for as long as the areas do."""
-    if not earlier or not earlier.quantification or earlier.settings.get("quantified_by_run"):
-        return table
-    is_same = (earlier.samples, earlier.ids) == (table.samples, table.ids)
-    if is_same and np.array_equal(earlier.areas, table.areas, equal_nan=True):
-        return replace(table, quantification=earlier.quantification, sample_flags=earlier.sample_flags)
-    lost = "The areas have changed, so the concentrations are gone. Run `flexp2 quantify` again, or add --samples here."
-    return replace(table, warnings=(*table.warnings, lost))
-
-
-def _publish(table: PeakTable, study: Study, request: Request, folder: Folder, console: Console, key: str) -> PeakTable:
-    earlier = folder.stored_table()
-    table = _with_earlier_names(name_compounds(table, study.references), earlier)
+def _publish(
+    table: PeakTable,
+    earlier: PeakTable | None,
+    study: Study,
+    request: Request,
+    folder: Folder,
+    console: Console,
+    key: str,
+) -> PeakTable:
+    table = with_earlier_names(name_compounds(table, study.references), earlier)
     try:
-        table = _with_earlier_quantities(table, earlier) if request.is_empty else quantified(table, request)
+        table = with_earlier_quantities(table, earlier) if request.is_empty else quantified(table, request)
     except Flexp2Error:
         if earlier is None:  # the user needs the peaks to correct the table of compounds
             write_study_result(table, folder.path, study.output)
         raise
     with console.progress("Writing the tables and the report", None):
         write_study_result(table, folder.path, study.output)
-    remove_other_models(folder.path, {outcome.id for outcome in table.intervals if not outcome.failure})
+    remove_other_views(folder.path, {outcome.id for outcome in table.intervals if not outcome.failure})
     if not any(outcome.failure for outcome in table.intervals):
         folder.close(key)
     return table
 
 
-def _finish(folder: Folder, table: PeakTable, surveyed: Surveyed, study: Study, fitted_now: int) -> None:
-    files = {file for sample in surveyed.samples for file in (sample.run.file, sample.overview_file)}
-    folder.prune_cache({*files, survey_file(surveyed.samples, study.reading.survey, folder.cache)})
+def _finish(folder: Folder, table: PeakTable, samples: Sequence[Sample], fitted_now: int) -> None:
+    files = {file for sample in samples for file in (sample.run.file, sample.overview_file)}
+    folder.prune_cache(files)
     failed = [f"Interval {outcome.id}: {outcome.failure}" for outcome in table.intervals if outcome.failure]
     folder.record(
         table,

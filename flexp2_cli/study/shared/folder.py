@@ -3,7 +3,7 @@
 import logging
 import shutil
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
@@ -19,7 +19,7 @@ from flexp2_cli.outputs.common.lock import locked
 from flexp2_cli.outputs.common.unexplained import places_of
 from flexp2_cli.outputs.results import MODEL_FILE, PEAKS_FILE, check_destination
 from flexp2_cli.outputs.stored.hdf5 import read_peak_table
-from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
+from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.study.shared.keys import read_json, write_json
 
 _SUMMARY_FILE, _FINISHED_FILE = "summary.json", "finished.json"
@@ -34,11 +34,12 @@ def model_path(folder: Path, interval_id: str) -> Path:
 
 
 class NothingFittedError(Flexp2Error):
-    def __init__(self, outcomes: Sequence[IntervalOutcome]) -> None:
-        which = "The only interval" if len(outcomes) == 1 else f"All {len(outcomes)} intervals"
-        super().__init__(
-            f"{which} failed, so no result was written or replaced. Interval {outcomes[0].id}: {outcomes[0].failure}"
+    def __init__(self, failures: Mapping[str, str]) -> None:
+        which, (first, message) = (
+            "The only interval" if len(failures) == 1 else f"All {len(failures)} intervals",
+            min(failures.items()),
         )
+        super().__init__(f"{which} failed, so no result was written or replaced. Interval {first}: {message}")
 
 
 @dataclass
@@ -90,7 +91,7 @@ class Folder:
         write_json({"key": key, "files": files}, self.cache / _FINISHED_FILE)
 
     def prune_cache(self, kept: set[Path]) -> None:
-        for kind in ("run", "overview", "survey"):
+        for kind in ("run", "overview", "survey", "lesson"):
             for file in set(self.cache.glob(f"{kind}-{'[0-9a-f]' * 24}.h5")) - kept:
                 with suppress(OSError):
                     file.unlink()

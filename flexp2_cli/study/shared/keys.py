@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, is_dataclass
+from dataclasses import asdict, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,8 @@ from flexp2_cli import version
 from flexp2_cli.outputs.common.atomic import atomic_path
 from flexp2_cli.readers.common.formats import content_file
 from flexp2_cli.readers.common.problems import reading
+from flexp2_cli.records.compounds import StudyModel
+from flexp2_cli.records.peak_table import PeakTable
 
 
 def digest(*parts: Any) -> str:
@@ -22,6 +24,22 @@ def digest(*parts: Any) -> str:
 def step_key(*dependencies: Any) -> str:
     """Another version of flexp2 may compute any step differently."""
     return digest(version.__version__, *dependencies)
+
+
+def model_key(model: StudyModel) -> str:
+    """Of all that a measurement depends on. Ids are no part of it."""
+    arrays = [getattr(model.compounds, field.name) for field in fields(model.compounds)[1:]]
+    return digest(
+        hashlib.sha256(b"".join(np.ascontiguousarray(one).tobytes() for one in arrays)).hexdigest(), model.instrument
+    )
+
+
+def lineage_of(table: PeakTable) -> str:
+    """What a study keeps however it grows or is learnt again. One from before there was such a thing has its models'."""
+    used = [one for one in table.intervals if not one.failure and (not one.bridge or one.id in table.interval_ids)]
+    return table.settings.get("lineage") or digest(
+        table.ids, table.interval_ids, table.spectra, [one.key for one in used]
+    )
 
 
 def file_digests(paths: Sequence[str | None]) -> list[str]:
@@ -41,9 +59,9 @@ def read_json(path: Path) -> dict[str, Any]:
     return content if isinstance(content, dict) else {}
 
 
-def write_json(content: dict[str, Any], path: Path) -> None:
+def write_json(content: dict[str, Any], path: Path, indent: int | None = 2) -> None:
     with atomic_path(path) as temporary:
-        temporary.write_text(json.dumps(content, indent=2, default=_plain) + "\n", encoding="ascii")
+        temporary.write_text(json.dumps(content, indent=indent, default=_plain) + "\n", encoding="ascii")
 
 
 def _plain(value: Any) -> Any:

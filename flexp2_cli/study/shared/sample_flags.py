@@ -8,6 +8,8 @@ from flexp2_cli.records.survey import Drift, Landmarks
 from flexp2_cli.wording import first_few
 
 FEW_PEAKS, NO_COMPOUND = "few peaks line up", "no compound was detected"
+ODD_RUN = "unlike the other runs: check the injection and the method"
+OUTSIDE = "it lies outside the intervals"
 _FEW_LANDMARKS = 0.4  # of the share that the study's typical run has
 _LISTED = 4
 
@@ -16,17 +18,26 @@ def alignment_flag(drift: Drift, study: Sequence[Drift], landmarks: Landmarks) -
     if not landmarks.max_drift or not len(landmarks.times):
         return ""
     if drift.matched < _FEW_LANDMARKS * np.median([other.matched for other in study]):
-        cause = f"a weak or different sample, or a drift out of range (over {landmarks.max_drift:g} s)"
+        cause = f"a weak or different sample, or a drift out of range (over {landmarks.max_drift:g} s, see --max-drift)"
         return f"{FEW_PEAKS} with the study: {cause}"
     if np.abs(drift.offsets).max() > landmarks.max_drift - landmarks.width:
-        return f"drift out of range: it reaches the {landmarks.max_drift:g} s that were searched"
+        return f"drift out of range: it reaches the {landmarks.max_drift:g} s that were searched. Raise --max-drift"
     return ""
 
 
 def unexplained_by_type(flag: str, sample_type: str) -> str:
     """A blank is meant to be empty, and a standard to be unlike the samples."""
-    expected = {"blank": (FEW_PEAKS, NO_COMPOUND, "drift"), "standard": (FEW_PEAKS,), "check": (FEW_PEAKS,)}
+    expected = {
+        "blank": (ODD_RUN, FEW_PEAKS, NO_COMPOUND, "drift"),
+        "standard": (ODD_RUN, FEW_PEAKS),
+        "check": (ODD_RUN, FEW_PEAKS),
+    }
     return joined(*(part for part in flag.split("; ") if not part.startswith(expected.get(sample_type, ()))))
+
+
+def unrecorded_in(areas: np.ndarray, interval_ids: Sequence[str]) -> list[str]:
+    """The intervals in which a sample has an empty cell."""
+    return list(dict.fromkeys(interval_ids[column] for column in np.flatnonzero(np.isnan(areas))))
 
 
 def listing(label: str, items: Sequence[str]) -> str:

@@ -1,0 +1,111 @@
+"""One run, as measured with a list of R compounds."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from flexp2_cli.records.compounds import CompoundList, Instrument
+from flexp2_cli.records.unexplained import Unexplained, main_ions
+
+
+class ScanResiduals(NamedTuple):
+    """For each scan, summed over its channels; in the unit of the readings."""
+
+    current: np.ndarray  # the readings
+    energy: np.ndarray  # their squares
+    left: np.ndarray  # the squared residuals
+    lasting: np.ndarray  # products of the residuals before and after it, in which noise has no share
+    squares: np.ndarray  # the squared residuals over their variances
+    lit: np.ndarray  # how many of those say anything: readings below the threshold would make any fit look good
+
+    def misfit(self, scans: slice = slice(None)) -> float:
+        """The root mean square of the residuals, in standard deviations."""
+        return float(np.sqrt(self.squares[scans].sum() / max(self.lit[scans].sum(), 1)))
+
+
+class Leftover(NamedTuple):
+    """A clear peak that the list does not account for."""
+
+    time: float  # seconds on the common axis
+    width: float
+    recorded: float  # seconds
+    ions: np.ndarray  # m/z
+    heights: np.ndarray  # counts
+    evidence: float
+    clearness: float  # its signal-to-noise ratio over all its ions
+
+    def described(self, sample: str, reason: str) -> Unexplained:
+        return Unexplained(
+            sample, self.recorded / 60, main_ions(self.ions, self.heights), float(self.heights.sum()), reason
+        )
+
+
+@dataclass(frozen=True)
+class Measurement:
+    areas: np.ndarray  # R, counts x seconds; NaN where the run did not record the compound
+    noise_errors: np.ndarray  # R, the parts of their standard errors
+    misfit_errors: np.ndarray
+    cut_errors: np.ndarray
+    heights: np.ndarray  # R, counts over all m/z
+    apexes: np.ndarray  # R, seconds as recorded
+    below_detection: np.ndarray  # R, bool
+    edges: np.ndarray  # R, its height where the scans end; counts
+    misfits: np.ndarray  # R, the residual under it, in standard deviations
+    unexplained: np.ndarray  # R x 2: the lasting residual under it, and its own squared signal
+    noise: tuple[float, float]  # the run's floor and gain
+    times: np.ndarray  # m, seconds as recorded
+    residuals: ScanResiduals
+    background: np.ndarray  # m, counts over all m/z
+    spans: np.ndarray  # R x 2, each profile's first scan and one past its last
+    profiles: np.ndarray  # those one after the other; counts along the unit spectrum
+    leftovers: tuple[Leftover, ...]
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.sqrt(self.noise_errors**2 + self.misfit_errors**2 + self.cut_errors**2)
+
+    def as_leftovers(self, chosen: np.ndarray, compounds: CompoundList, instrument: Instrument) -> Iterator[Leftover]:
+        """Those of the `chosen` compounds (a mask) that the run holds."""
+        for r in np.flatnonzero(chosen & ~self.below_detection & (self.areas > 0)):
+            heights, clearness = (
+                compounds.spectra[r] * (self.heights[r] / compounds.spectra[r].sum()),
+                self.areas[r] / self.noise_errors[r],
+            )
+            yield Leftover(
+                compounds.times[r], compounds.widths[r], self.apexes[r], instrument.mz, heights, clearness**2, clearness
+            )
+
+    def elution(self, compounds: np.ndarray, scans: slice) -> np.ndarray:
+        """Those scans x those compounds."""
+        sizes = self.spans[:, 1] - self.spans[:, 0]
+        places = np.arange(scans.start, scans.stop)[:, None] - self.spans[compounds, 0]
+        is_held = (places >= 0) & (places < sizes[compounds])
+        cells = (np.cumsum(sizes) - sizes)[compounds] + places
+        return self.profiles.take(cells, mode="clip") * is_held if len(self.profiles) else np.zeros(places.shape)
+
+
+PER_COMPOUND = (
+    "areas", "noise_errors", "misfit_errors", "cut_errors", "heights", "apexes", "below_detection", "edges", "misfits",
+    "unexplained",
+)  # fmt: skip
+
+
+def unmeasured(rank: int) -> Measurement:
+    """Of a run without scans."""
+    empty, none = np.full(rank, np.nan), np.zeros(0)
+    return Measurement(
+        *[empty] * 6,
+        below_detection=np.zeros(rank, bool),
+        edges=empty,
+        misfits=np.zeros(rank),
+        unexplained=np.zeros((rank, 2)),
+        noise=(np.nan, np.nan),
+        times=none,
+        residuals=ScanResiduals(*[none] * 6),
+        background=none,
+        spans=np.zeros((rank, 2), int),
+        profiles=none,
+        leftovers=(),
+    )  # type: ignore[misc]

@@ -1,0 +1,76 @@
+"""The shape of a peak, which has one top whatever its parameters.
+
+A profile is `height * exp(-z(v)² / 2)`, with v = u + lean * (sqrt(1 + u²) - 1) and u = (time - apex) / width.
+z rises from 0 at the apex. Its slope is 1 there, exp(flank) at each knot, and a straight line between them; so flanks
+of zero give a bell, and falling ones a tail. Each run gives a compound its own height, shift, log stretch and lean.
+"""
+
+import numpy as np
+
+HEIGHT, SHIFT, STRETCH, LEAN = range(4)
+KNOTS = np.array([0.0, 1.0, 2.0, 3.5, 6.0, 11.0, 22.0, 45.0, 100.0])  # widths from the apex, on either side
+SIDE = len(KNOTS) - 1  # flanks on each side
+FARTHEST = 100.0  # widths
+LEAST_REACH, MOST_REACH = 3.0, 4.6  # values of z: a peak is followed down to between 1% and 0.003% of its height
+
+# The prior: from one knot to the next, the log steepness changes by about so much, give or take so much.
+_USUAL_CHANGES = np.array([[0.03, 0.03, 0, 0, 0, 0, 0, 0], [-0.12, -0.18, -0.2, -0.15, -0.1, 0, 0, 0]])
+_CHANGE_SPREADS = np.array([0.15, 0.2, 0.3, 0.4, 0.5, 0.5, 0.5, 0.5])
+USUAL_FLANKS = _USUAL_CHANGES.cumsum(1).ravel()
+_CHANGES = (np.eye(SIDE) - np.eye(SIDE, k=-1)) / _CHANGE_SPREADS[:, None]
+FLANK_PRECISION = np.kron(np.eye(2), _CHANGES.T @ _CHANGES)
+# No flank falls more slowly than an exponential of 16 widths, or it would stand in for the background.
+FLANK_RANGE = np.tile(-np.log(2 * 16 * KNOTS[1:]) / 2, 2), 1.5
+
+_GRID = np.concatenate([np.linspace(0, 6, 24, endpoint=False), np.geomspace(6, FARTHEST, 40)])
+_HATS = np.array([np.interp(_GRID, KNOTS, unit) for unit in np.eye(len(KNOTS))])
+# [j, g]: z at point g of the grid, per unit of steepness at knot j.
+_RISES = np.pad((np.diff(_GRID) * (_HATS[:, 1:] + _HATS[:, :-1]) / 2).cumsum(1), ((0, 0), (1, 0)))
+
+
+def steepness(flanks: np.ndarray) -> np.ndarray:
+    """R x 2 x knots: the slope of z at each knot of the front and of the tail."""
+    slopes = np.ones((len(flanks), 2, len(KNOTS)))
+    slopes[:, :, 1:] = np.exp(flanks).reshape(-1, 2, SIDE)
+    return slopes
+
+
+def extents(flanks: np.ndarray, reaches: np.ndarray | float) -> np.ndarray:
+    """R x 2: the widths before and after the apex at which z gets to `reaches`."""
+    beyond = (steepness(flanks) @ _RISES < np.reshape(reaches, (-1, 1, 1))).sum(2)
+    return _GRID[np.minimum(beyond, len(_GRID) - 1)]
+
+
+def outline(flanks: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rising values of u, and each shape there (R x those), with a height of 1."""
+    z = steepness(flanks) @ _RISES
+    z = np.concatenate([z[:, 0, :0:-1], z[:, 1]], axis=1)
+    u = np.concatenate([-_GRID[:0:-1], _GRID])
+    return u, np.exp(-(z**2) / 2) * (u >= -ends[:, :1]) * (u <= ends[:, 1:])
+
+
+def share_before(flanks: np.ndarray, ends: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """R x m: the share of each shape's area that lies before each of its `u` (R x m)."""
+    grid, values = outline(flanks, ends)
+    sums = np.pad((np.diff(grid) * (values[:, 1:] + values[:, :-1])).cumsum(1), ((0, 0), (1, 0)))
+    places = np.interp(u, grid, np.arange(len(grid)))
+    low = np.minimum(places.astype(np.intp), len(grid) - 2)
+    before, after = (np.take_along_axis(sums, one, 1) for one in (low, low + 1))
+    return (before + (places - low) * (after - before)) / sums[:, -1:]
+
+
+def flanks_through(u: np.ndarray, values: np.ndarray, error: float) -> np.ndarray:
+    """The flanks of the shape that comes closest to these values, which have a top of 1 and this `error`."""
+    flanks = USUAL_FLANKS.copy()
+    places = np.interp(np.abs(u), _GRID, np.arange(len(_GRID)))
+    low = np.minimum(places.astype(np.intp), len(_GRID) - 2)
+    rises = (_RISES[:, low] + (places - low) * (_RISES[:, low + 1] - _RISES[:, low])).T
+    design = np.hstack([rises[:, 1:] * (u < 0)[:, None], rises[:, 1:] * (u >= 0)[:, None]])
+    for _ in range(6):
+        z = rises[:, 0] + design @ np.exp(flanks)
+        fitted = np.exp(-(z**2) / 2)
+        slopes = -(fitted * z)[:, None] * design * np.exp(flanks) / error
+        pull = slopes.T @ (values - fitted) / error - FLANK_PRECISION @ (flanks - USUAL_FLANKS)
+        step = np.linalg.solve(slopes.T @ slopes + FLANK_PRECISION, pull)
+        flanks = np.clip(flanks + step / max(np.abs(step).max() / 0.6, 1), *FLANK_RANGE)
+    return flanks

@@ -1,0 +1,127 @@
+"""Measure runs with a list of compounds, and search what is left."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from flexp2_cli.records.compounds import CompoundList, Instrument
+from flexp2_cli.records.measurement import Leftover, Measurement, ScanResiduals
+from flexp2_cli.records.slices import Slices
+from flexp2_cli.refine.detector import learn_noise
+from flexp2_cli.refine.errors import Errors, area_errors
+from flexp2_cli.refine.fit import Fit
+from flexp2_cli.refine.locate import with_located
+from flexp2_cli.refine.loop import refine
+from flexp2_cli.refine.shape import HEIGHT, SHIFT
+from flexp2_cli.refine.signal import Weighed, fitted_counts, scans_per_peak, weigh, weigh_for_test
+from flexp2_cli.resolve.evidence import ENOUGH
+from flexp2_cli.resolve.problem import empty_fit, used_channels
+from flexp2_cli.resolve.residuals import scan_residuals
+from flexp2_cli.resolve.search import search_each_run
+from flexp2_cli.resolve.unrecorded import unrecorded
+
+DETECTED = 3.0  # standard errors
+# Every run is searched on its own, so each needs more than a compound that the runs bear out together.
+CLEAR = 1.5 * ENOUGH
+_BEFORE_NOISE, _AFTER_NOISE = 2, 4  # iterations
+_BEYOND_THE_EDGE = 0.3  # of the area, for a peak that leaves the scans at full height
+_NOISIEST = 10.0  # times the usual gain; a run that seems noisier on its peaks fits badly
+
+
+def measure_runs(
+    slices: Slices, instrument: Instrument, compounds: CompoundList, noise: np.ndarray | None = None
+) -> list[Measurement]:
+    """The `compounds` are in order of time. `noise` (K) is each run's given level."""
+    channels = np.union1d(used_channels(slices, 1), np.flatnonzero(compounds.spectra.any(0)))
+    fit = refine(
+        with_located(empty_fit(slices, instrument, channels, noise), compounds.on_channels(channels), False),
+        _BEFORE_NOISE,
+    )
+    if noise is None:
+        readings = learn_noise(fit.readings, fitted_counts(fit), (instrument.noise_floor, instrument.noise_gain))
+        fit = fit.with_same_profiles(readings=readings)
+    return _measurements(refine(fit, _AFTER_NOISE), slices)
+
+
+def _measurements(fit: Fit, slices: Slices) -> list[Measurement]:
+    """What a finished fit says of each of its runs."""
+    readings, band, elution, unit = fit.readings, fit.band, fit.elution, fit.instrument.unit
+    tested = weigh_for_test(fit, fit.compounds.leeways)
+    fitted, totals = tested.fitted, fit.compounds.spectra.sum(1, dtype=float) * unit
+    errors = Errors(*np.zeros((2, *fit.heights.shape)))
+    if fit.rank:
+        errors = area_errors(fit, weigh(fit), tested.errors / np.sqrt(scans_per_peak(fit)[-1], dtype=np.float32))
+    gains = np.minimum(readings.gains, np.float32(_NOISIEST * fit.instrument.noise_gain))
+    residuals = scan_residuals(readings._replace(gains=gains), fitted)
+    areas, (heights, apexes) = band.sums(elution * readings.durations[band.scans]), _tops(fit)
+    is_end = np.isin(band.scans, [readings.offsets[:-1], readings.offsets[1:] - 1])
+    edges, near_top = np.minimum(band.sums(elution * is_end), heights), fit.curves.slopes[:, HEIGHT]
+    misfits = np.sqrt(
+        band.sums(near_top * residuals.squares[band.scans]) / (band.sums(near_top * residuals.lit[band.scans]) + 1)
+    )
+    unexplained = np.stack([band.sums(elution * residuals.lasting[band.scans]), band.sums(elution**3)], axis=2)
+    is_lost, in_gaps, at_changes = unrecorded(fit, slices)
+    edges = np.maximum(edges, at_changes * heights)
+    cut = _BEYOND_THE_EDGE * areas * (edges / (heights + 1e-30) + in_gaps)
+    empty, levels = np.where(is_lost, np.nan, totals), fit.background.sum(1, dtype=float) * unit
+    background = levels[readings.knots] * (1 - readings.along) + levels[readings.knots + 1] * readings.along
+    leftovers, found = list(_leftovers(fit, tested, slices)), []
+    for k, times in enumerate(slices.times):
+        scans, cells = (
+            slice(*readings.offsets[k : k + 2]),
+            slice(*np.searchsorted(band.owners, [k * fit.rank, (k + 1) * fit.rank])),
+        )
+        measurement = Measurement(
+            areas=areas[k] * empty[k],
+            noise_errors=errors.noise[k] * empty[k],
+            misfit_errors=errors.misfit[k] * empty[k],
+            cut_errors=cut[k] * empty[k],
+            heights=heights[k] * empty[k],
+            apexes=_as_recorded(apexes[k], slices, k),
+            below_detection=(areas[k] <= DETECTED * errors.noise[k]) & ~is_lost[k],
+            edges=edges[k] * empty[k],
+            misfits=misfits[k],
+            unexplained=unexplained[k],
+            noise=(float(readings.floors[k]), float(readings.gains[k])),
+            times=times,
+            residuals=ScanResiduals(*(column[scans].copy() for column in residuals)),
+            background=background[scans],
+            spans=np.column_stack([band.firsts[k], band.stops[k]]) - scans.start,
+            profiles=elution[cells] * unit,
+            leftovers=tuple(leftover for run, leftover in leftovers if run == k),
+        )
+        found.append(measurement)
+    return found
+
+
+def _tops(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """K x R each: the height and the time of each profile's top, from a parabola through its highest scans."""
+    band, times = fit.band, fit.readings.times
+    heights, apexes = np.zeros(fit.heights.size), (fit.compounds.times + fit.parameters[:, :, SHIFT]).ravel()
+    sizes = (band.stops - band.firsts).ravel()
+    held = np.flatnonzero(sizes)
+    firsts, lasts = band.places.ravel()[held], band.places.ravel()[held] + sizes[held] - 1
+    tops = np.maximum.reduceat(fit.elution, firsts) if len(held) else np.zeros(0)
+    at_top = np.flatnonzero(fit.elution == np.repeat(tops, sizes[held]))
+    highest = at_top[np.searchsorted(at_top, firsts)]
+    before, after = np.maximum(highest - 1, firsts), np.minimum(highest + 1, lasts)
+    left, top, right = fit.elution[before], fit.elution[highest], fit.elution[after]
+    step = ((before < highest) & (highest < after)) * (right - left) / (2 * (2 * top - left - right) + 1e-300)
+    heights[held] = top + step * (right - left) / 4
+    apex = times[band.scans[highest]] + step * (times[band.scans[after]] - times[band.scans[before]]) / 2
+    apexes[held] = np.where(top > 0, apex, apexes[held])
+    return heights.reshape(fit.heights.shape), apexes.reshape(fit.heights.shape)
+
+
+def _as_recorded(times: np.ndarray, slices: Slices, k: int) -> np.ndarray:
+    return times + slices.drifts[k].at(times) if slices.drifts else times
+
+
+def _leftovers(fit: Fit, tested: Weighed, slices: Slices) -> Iterator[tuple[int, Leftover]]:
+    for one in search_each_run(fit, tested, CLEAR):
+        ions, recorded = np.flatnonzero(one.spectrum), float(_as_recorded(np.array(one.time), slices, one.run))
+        heights = one.spectrum[ions] * fit.instrument.unit
+        yield (
+            one.run,
+            Leftover(one.time, one.width, recorded, fit.readings.mz[ions], heights, one.evidence, one.clearness),
+        )

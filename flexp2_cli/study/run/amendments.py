@@ -1,0 +1,54 @@
+"""What `identify` and `quantify` added to a study stays when it is run again. Compounds are matched by their ids."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+
+from flexp2_cli.records.peak_table import PeakTable
+from flexp2_cli.records.settings import QuantifySettings
+from flexp2_cli.study.shared.concentrations import Request, quantified
+from flexp2_cli.wording import first_few
+
+_LISTED = 3
+
+
+def with_earlier_names(table: PeakTable, earlier: PeakTable | None) -> PeakTable:
+    if table.matches or not earlier or not earlier.matches or earlier.settings.get("named_by_run"):
+        return table
+    places = {id_: r for r, id_ in enumerate(earlier.ids)}
+    table = replace(table, matches=earlier.matches.for_peaks([places.get(id_) for id_ in table.ids]))
+    if new := [id_ for id_ in table.ids if id_ not in places]:
+        return _warned(
+            table,
+            f"New compounds have no names yet: {first_few(new, _LISTED)}. Run `flexp2 identify` again, or add --library here.",
+        )
+    return table
+
+
+def with_earlier_quantities(table: PeakTable, earlier: PeakTable | None) -> PeakTable:
+    """With other areas, they are worked out again from the stored sheet and compounds."""
+    if not earlier or not (before := earlier.quantification) or earlier.settings.get("quantified_by_run"):
+        return table
+    if (earlier.samples, earlier.ids) == (table.samples, table.ids) and np.array_equal(
+        earlier.areas, table.areas, equal_nan=True
+    ):
+        return replace(table, quantification=before, sample_flags=earlier.sample_flags)
+    again = "Run `flexp2 quantify` again, or add --samples here."
+    if lost := [target.name for target in before.targets if target.peak not in table.ids]:
+        return _warned(
+            table,
+            f"The peak of {first_few(lost, _LISTED)} was not found again, so the concentrations are gone. {again}",
+        )
+    names = {field.name for field in fields(QuantifySettings)}
+    settings = QuantifySettings(**{name: value for name, value in before.settings.items() if name in names})
+    table = quantified(table, Request(settings), earlier=before)
+    if new := [sample for sample in table.samples if sample not in earlier.samples]:
+        return _warned(
+            table,
+            f"The sample sheet was read before {first_few(new, _LISTED)} came, so each counts as an undiluted sample. {again}",
+        )
+    return table
+
+
+def _warned(table: PeakTable, warning: str) -> PeakTable:
+    return replace(table, warnings=(*table.warnings, warning))

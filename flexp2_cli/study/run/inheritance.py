@@ -1,0 +1,83 @@
+"""What a study takes over from the result that its folder holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from flexp2_cli.records.learning import Learning, StartRecord
+from flexp2_cli.records.peak_table import PeakTable
+from flexp2_cli.records.survey import Interval
+from flexp2_cli.study.run.learning import Draft
+from flexp2_cli.study.run.schedule import homes
+from flexp2_cli.study.shared.keys import read_json, write_json
+from flexp2_cli.study.shared.samples import Sample
+
+_RECORDS = "intervals/learning.json"
+
+
+@dataclass(frozen=True)
+class Inheritance:
+    """A stored study that was learnt with the same settings, and mostly from runs that are still there."""
+
+    table: PeakTable
+    folder: Path
+
+    @classmethod
+    def of(
+        cls, table: PeakTable | None, folder: Path, learnt_with: str, samples: Sequence[Sample]
+    ) -> "Inheritance | None":
+        if not (table and table.model) or table.settings.get("learnt_with") != learnt_with:
+            return None
+        present = {sample.run.source.sha256 for sample in samples}
+        return (
+            cls(table, folder) if 2 * sum(one.sha256 in present for one in table.inputs) >= len(table.inputs) else None
+        )
+
+    def new_runs(self, samples: Sequence[Sample]) -> set[int]:
+        known = {one.sha256 for one in self.table.inputs}
+        return {k for k, sample in enumerate(samples) if sample.run.source.sha256 not in known}
+
+    def draft(self, intervals: Sequence[Interval], keeps_added: bool) -> tuple[Draft, list[Interval]]:
+        """Also the rows that are new or were changed. Their compounds are left out, to be learnt again."""
+        assert self.table.model
+        done = {(one.id, one.given_rank) for one in self.table.intervals if not one.failure}
+        due = [one for one in intervals if (one.id, one.rank or 0) not in done]
+        added = [
+            Interval(one.start, one.end)
+            for one in self.table.intervals
+            if one.bridge and keeps_added and not one.failure
+        ]
+        intervals = [*intervals, *(one for one in added if one.id not in {row.id for row in intervals})]
+        compounds, (rows, depths) = self.table.model.compounds, homes(self.table.model.compounds.times, intervals)
+        is_due = np.array([intervals[row] in due for row in rows], bool) & (depths > -compounds.widths)
+        return Draft(self.table.model.instrument, compounds.only(~is_due), intervals, _read_records(self.folder)), due
+
+
+def write_records(records: dict[str, Learning], folder: Path) -> None:
+    write_json(
+        {name: replace(one, background=one.background.astype(np.float32)) for name, one in records.items()},
+        folder / _RECORDS,
+        indent=None,
+    )
+
+
+def _read_records(folder: Path) -> dict[str, Learning]:
+    """They are only for review, so a file that is lost or damaged costs no fit."""
+    try:
+        return {name: _record(**one) for name, one in read_json(folder / _RECORDS).items()}
+    except (TypeError, ValueError):
+        return {}
+
+
+def _record(start: dict | None, rounds: list, reason: str, background: list) -> Learning:
+    arrays = {
+        name: value
+        if not isinstance(value, list)
+        else tuple(value)
+        if name in ("inits", "stop_reasons")
+        else np.array(value)
+        for name, value in (start or {}).items()
+    }
+    return Learning(StartRecord(**arrays) if start else None, np.reshape(rounds, (-1, 4)), reason, np.array(background))  # type: ignore[arg-type]

@@ -1,0 +1,105 @@
+"""Have windows learnt, here or on a cluster. Each result is kept in the cache, so that a killed run resumes."""
+
+import hashlib
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from flexp2_cli.blas import one_blas_thread
+from flexp2_cli.prepare.windows import Span
+from flexp2_cli.records.compounds import CompoundList, Instrument
+from flexp2_cli.records.learning import Learnt
+from flexp2_cli.records.settings import BinSettings, FitSettings
+from flexp2_cli.study.shared import store
+from flexp2_cli.study.shared.keys import step_key
+from flexp2_cli.study.shared.windows import Piece, Placed, slices_of, with_scans
+from flexp2_cli.study.shared.work import Work
+from flexp2_cli.study.shared.workers import Failure
+
+NOT_RECORDED = "No run was recorded at that time. Correct or remove its row; times are minutes."
+log = logging.getLogger("flexp2")
+
+
+@dataclass(frozen=True)
+class Task:
+    """A `Lesson` whose runs are still to be read."""
+
+    name: str
+    runs: tuple[Placed, ...]
+    span: Span
+    bins: BinSettings
+    instrument: Instrument
+    listed: CompoundList
+    is_open: np.ndarray
+    core: Span
+    interval: Span
+    settings: FitSettings
+    starts_afresh: bool
+
+    @property
+    def key(self) -> str:
+        arrays = [getattr(self.listed, one.name) for one in fields(self.listed)[1:]]
+        arrays += [self.is_open, *(one.drift.offsets for one in self.runs), self.instrument.lags]
+        content = hashlib.sha256(b"".join(np.ascontiguousarray(array).tobytes() for array in arrays)).hexdigest()
+        instrument = replace(self.instrument, mz=self.instrument.mz[[0, -1]], lags=np.zeros(0))
+        runs = [(one.run.header.sample, one.run.file.name) for one in self.runs]
+        spans = self.span, self.core, self.interval
+        return step_key(content, self.listed.ids, runs, spans, self.bins, instrument, self.settings, self.starts_afresh)
+
+
+@dataclass
+class Teacher:
+    work: Work
+    cache: Path
+    force: bool
+    taught_now: set[str] = field(default_factory=set)  # names of the tasks that were not in the cache
+
+    def learn(self, tasks: Sequence[Task], advance: Callable[[], None]) -> list[Learnt | Failure]:
+        """In the order of the tasks."""
+        paths = {task.name: self.cache / f"lesson-{task.key}.h5" for task in tasks}
+        done: dict[str, Learnt | Failure] = {}
+        for task in tasks:
+            if not task.runs:
+                done[task.name] = Failure(NOT_RECORDED)
+            elif not self.force and paths[task.name].exists() and (learnt := store.load(Learnt, paths[task.name])):
+                done[task.name] = learnt
+                advance()
+        for task, outcome in self.work.map(_load, _learn, [task for task in tasks if task.name not in done]):
+            done[task.name] = outcome
+            if isinstance(outcome, Failure):
+                log.error("Interval %s failed: %s %s", task.name, outcome.message, outcome.details)
+            else:
+                store.save(outcome, paths[task.name])
+                self.taught_now.add(task.name)
+                log.info("Fitted %s in %d runs: %d compounds", task.name, len(task.runs), len(outcome.compounds))
+            advance()
+        return [done[task.name] for task in tasks]
+
+
+def _load(task: Task) -> tuple[list[Piece], Task]:
+    return with_scans([run.read(task.span) for run in task.runs]), replace(task, runs=())
+
+
+def _learn(loaded: tuple[list[Piece], Task]) -> Learnt | Failure:
+    from flexp2_cli.resolve.learn import Lesson, learn_window
+
+    pieces, task = loaded
+    if not pieces:
+        return Failure(NOT_RECORDED)
+    slices = slices_of(pieces, task.instrument.mz, task.bins)
+    with one_blas_thread():
+        return learn_window(
+            Lesson(
+                slices,
+                task.instrument,
+                task.listed,
+                task.is_open,
+                task.core,
+                task.interval,
+                task.settings,
+                task.starts_afresh,
+            )
+        )

@@ -1,0 +1,209 @@
+"""A learnt and measured study as its peak table, with a view of each interval."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flexp2_cli.outputs.stored.hdf5 import stored_key, write_model
+from flexp2_cli.prepare.mass_correction import correction_notes
+from flexp2_cli.records.compounds import FormerCompounds, StudyModel
+from flexp2_cli.records.learning import AT_MOST_RANK, Learning
+from flexp2_cli.records.measurement import Measurement
+from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
+from flexp2_cli.records.settings import FitSettings
+from flexp2_cli.records.unexplained import Unexplained
+from flexp2_cli.resolve.grades import grade
+from flexp2_cli.resolve.summary import Summary, tables_of
+from flexp2_cli.resolve.view import Measured
+from flexp2_cli.study.run.identity import with_ids
+from flexp2_cli.study.run.learning import Draft
+from flexp2_cli.study.run.lessons import NOT_RECORDED
+from flexp2_cli.study.run.schedule import homes
+from flexp2_cli.study.run.survey import Survey
+from flexp2_cli.study.run.views import Viewer
+from flexp2_cli.study.shared.cache import absolute
+from flexp2_cli.study.shared.folder import model_path
+from flexp2_cli.study.shared.keys import digest, model_key
+from flexp2_cli.study.shared.sample_flags import ODD_RUN, OUTSIDE, alignment_flag, joined, listing, unrecorded_in
+from flexp2_cli.study.shared.samples import run_warnings
+
+_ON_THE_BORDER = 0.5  # of its widths outside the user's intervals, within which a compound is still listed
+
+
+@dataclass
+class Tabulation:
+    survey: Survey
+    draft: Draft
+    measurements: Sequence[Measurement]
+    fit: FitSettings
+    listed_rows: int  # how many of the draft's intervals are those of intervals.csv
+    lists_all: bool  # also the compounds outside the intervals
+    settings: dict[str, Any]
+
+    def table(self, folder: Path, formers: FormerCompounds | None, warnings: list[str]) -> tuple[PeakTable, set[str]]:
+        """Writes the views that are not up to date, and also returns their ids."""
+        survey, measured, rows = self.survey, self._measured, np.flatnonzero(self._is_listed)
+        summary, samples, mz = measured.summary, measured.samples, self.draft.instrument.mz
+        compounds, formers = with_ids(summary.compounds, self._is_listed, summary.retention_times, mz, formers)
+        rows = rows[np.argsort(summary.retention_times[rows], kind="stable")]
+        model = StudyModel(summary.instrument, compounds, summary.usual_misfits)
+        outcomes, columns, written, told = self._write_views(folder, model)
+        tables = {name: values[:, rows] for name, values in measured.tables.items()}
+        interval_ids = tuple(self._homes[r] for r in rows)
+        spectra = compounds.spectra[rows].T.astype(float)
+        table = PeakTable(
+            samples=samples,
+            mz=mz,
+            spectra=spectra / np.maximum(np.linalg.norm(spectra, axis=0), 1e-30),
+            retention_times=summary.retention_times[rows],
+            ids=tuple(compounds.ids[r] for r in rows),
+            kinds=tuple(measured.grades[r].kind for r in rows),
+            grades=tuple(measured.grades[r].word for r in rows),
+            grade_reasons=tuple(measured.grades[r].reason for r in rows),
+            signal_to_noise=measured.signal_to_noise[rows],
+            selective_ions=mz[measured.selective_channels[rows]],
+            interval_ids=interval_ids,
+            components=np.array([columns.get(r, 0) for r in rows], int),
+            **tables,
+            sample_flags=tuple(
+                self._flag(k, unrecorded_in(areas, interval_ids)) for k, areas in enumerate(tables["areas"])
+            ),
+            intervals=outcomes,
+            chromatogram_times=survey.chromatogram[0],
+            chromatogram=survey.chromatogram[1],
+            skipped=(),
+            inputs=tuple(sample.run.source for sample in survey.samples),
+            settings=self.settings,
+            warnings=(
+                *correction_notes(samples, survey.mass_scales),
+                *warnings,
+                *run_warnings(survey.samples, survey.usual_span),
+                *survey.channels[1],
+                *told,
+            ),
+            landmarks=survey.landmarks,
+            drifts=survey.drifts,
+            sample_paths=tuple(absolute(sample.file) for sample in survey.samples),
+            elutions=survey.elutions.times / 60,
+            mass_scales=survey.mass_scales,
+            unexplained=tuple(peak for _, peak in self._unexplained),
+            model=model,
+            former=formers,
+        )
+        return table, written
+
+    @cached_property
+    def _measured(self) -> Measured:
+        draft, survey = self.draft, self.survey
+        usual = [self.measurements[k] for k in survey.teachers if len(self.measurements[k].times)]
+        summary = Summary(draft.instrument, draft.compounds, usual or self.measurements)
+        has_changes = any(map(len, survey.program_changes))
+        grades = grade(
+            summary, "the runs end or the SIM ions change" if has_changes else "the runs end", self.fit.refines
+        )
+        backgrounds = np.reshape([self._record(id_).background for id_ in self._homes], draft.compounds.spectra.shape)
+        names, tables = (
+            tuple(sample.file.sample for sample in survey.samples),
+            tables_of(self.measurements, summary.usual_misfits),
+        )
+        return Measured(names, self.measurements, summary, grades, *summary.selective_channels(backgrounds), tables)
+
+    @cached_property
+    def _usable(self) -> list[Any]:
+        return [one for one in self.draft.intervals if one.id not in self.draft.failures]
+
+    @cached_property
+    def _homes(self) -> list[str]:
+        return [self._usable[home].id for home in homes(self.draft.compounds.times, self._usable)[0]]
+
+    @cached_property
+    def _is_listed(self) -> np.ndarray:
+        compounds, (first, last) = self.draft.compounds, self.survey.settings.span
+        is_inside = homes(compounds.times, self._usable)[1] > -_ON_THE_BORDER * compounds.widths
+        return (is_inside | self.lists_all) & (compounds.times >= first) & (compounds.times <= last)
+
+    def _record(self, interval_id: str) -> Learning:
+        return self.draft.records.get(interval_id) or Learning(
+            None, np.zeros((0, 4)), "", np.zeros(len(self.draft.instrument.mz))
+        )
+
+    @cached_property
+    def _unexplained(self) -> list[tuple[str, Unexplained]]:
+        """Each with the id of its interval, or "". Among them are the compounds that are fitted but not listed."""
+        found, (first, last), least = [], self.survey.settings.span, self.survey.settings.min_signal
+        for k, (name, own) in enumerate(zip(self._measured.samples, self.measurements, strict=True)):
+            peaks = [
+                one
+                for one in (
+                    *own.leftovers,
+                    *own.as_leftovers(~self._is_listed, self.draft.compounds, self.draft.instrument),
+                )
+                if first <= one.time <= last
+            ]
+            peaks.sort(key=lambda one: one.time)
+            for peak, home, depth in zip(
+                peaks, *homes(np.array([one.time for one in peaks]), self._usable), strict=True
+            ):
+                if depth >= 0:
+                    found.append((self._usable[home].id, peak.described(name, self._reason(k, self._usable[home]))))
+                elif peak.clearness >= least:
+                    found.append(("", peak.described(name, OUTSIDE)))
+        return found
+
+    def _reason(self, k: int, interval: Any) -> str:
+        if self.survey.is_odd[k]:
+            return "its run is unlike the others, and adds no compound"
+        if self._record(interval.id).reason == AT_MOST_RANK:
+            return f"the {'given' if interval.rank or self.fit.rank else 'highest'} rank leaves no component for it"
+        return "no component could be fitted to it"
+
+    def _flag(self, k: int, unrecorded: list[str]) -> str:
+        survey = self.survey
+        usual = [survey.drifts[j] for j in survey.teachers[:: 1 + len(survey.teachers) // 100]]
+        aligned = alignment_flag(survey.drifts[k], usual, survey.landmarks)
+        return joined(ODD_RUN * bool(survey.is_odd[k]), aligned, listing("not recorded in", unrecorded))
+
+    def _write_views(
+        self, folder: Path, model: StudyModel
+    ) -> tuple[tuple[IntervalOutcome, ...], dict[int, int], set[str], list[str]]:
+        """The outcomes, each compound's column in its view, the views that were written, and what most warn of."""
+        unexplained = defaultdict(list)
+        for interval_id, peak in self._unexplained:
+            unexplained[interval_id].append(peak)
+        viewer = Viewer(self.survey, self._measured, self._homes, unexplained, self.fit, self.settings)
+        shared = digest(
+            model_key(model),
+            [(sample.file.sample, sample.run.file.name) for sample in self.survey.samples],
+            self.settings,
+            self._homes,
+        )
+        outcomes, columns, written, warnings = [], {}, set(), Counter[str]()
+        for position, interval in enumerate(self.draft.intervals):
+            key, failure = digest(shared, interval.id, interval.rank), self.draft.failures.get(interval.id, "")
+            outcome = IntervalOutcome(
+                interval.id,
+                interval.start,
+                interval.end,
+                interval.name,
+                0,
+                failure,
+                key,
+                position >= self.listed_rows,
+                interval.rank or 0,
+            )
+            if failure or not (found := viewer.view(interval, self._record(interval.id), key)):
+                outcomes.append(replace(outcome, failure=failure or NOT_RECORDED))
+                continue
+            view, places = found
+            if stored_key(model_path(folder, interval.id)) != key:
+                write_model(view, model_path(folder, interval.id))
+                written.add(interval.id)
+            outcomes.append(replace(outcome, rank=len(view.kinds)))
+            columns |= {r: column for column, r in enumerate(places) if r is not None and self._homes[r] == interval.id}
+            warnings.update(view.warnings)
+        return tuple(outcomes), columns, written, [one for one, count in warnings.items() if count > len(outcomes) / 2]
