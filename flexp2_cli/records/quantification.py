@@ -1,14 +1,20 @@
 """From areas to results: K samples, P peaks, and T compounds that get a concentration."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import IntFlag, auto
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from flexp2_cli.records.units import unit_ratio
+
 EVERY_COMPOUND = "*"
 PASS, FAIL, UNCALIBRATED = "pass", "fail", "none"
+BEFORE, AFTER = "before", "after"  # the dilution
+ADDITION = "addition"
 
 
 class Flag(IntFlag):
@@ -26,6 +32,9 @@ class Flag(IntFlag):
     FAILED_STANDARD = auto()
     EXCLUDED = auto()
     FAILED_CALIBRATION = auto()
+    DOUBTFUL_ALIGNMENT = auto()
+    FLAGGED_RUN = auto()
+    NATIVE_IN_STANDARDS = auto()
 
 
 def flag_words(bits: int) -> str:
@@ -46,9 +55,27 @@ class Injection:
     excluded: str = ""  # a line for each compound that it does not calibrate, or EVERY_COMPOUND
     sheet: int = 0  # `apply` calibrates the runs of each night's sheet together; 0 is the latest
     run_flag: str = ""  # the sample's flag before the sheet explained any of it
+    multiplier: float = 1.0
+    units: dict[str, str] = field(default_factory=dict)  # of those `levels` that were given with one
+    standard_amounts: dict[str, float] = field(default_factory=dict)  # by internal standard, or EVERY_COMPOUND
+    standard_added: str = ""  # BEFORE or AFTER the dilution; "" leaves it to the data
 
-    def level(self, compound: str) -> float:
-        return self.levels.get(compound, self.levels.get(EVERY_COMPOUND, np.nan))
+    @property
+    def scale(self) -> float:
+        """From the injected solution to the sample."""
+        return self.dilution * self.multiplier
+
+    def level(self, compound: str, unit: str = "") -> float:
+        """In this unit. Without one, on either side, it is the number as given."""
+        given = self.levels.get(compound, self.levels.get(EVERY_COMPOUND, np.nan))
+        own = self.unit(compound)
+        return given * (unit_ratio(own, unit) or np.nan) if own and unit else given
+
+    def unit(self, compound: str) -> str:
+        return self.units.get(compound if compound in self.levels else EVERY_COMPOUND, "")
+
+    def standard_amount(self, standard: str) -> float:
+        return self.standard_amounts.get(standard, self.standard_amounts.get(EVERY_COMPOUND, np.nan))
 
     def is_excluded(self, compound: str) -> bool:
         return bool(self.excluded) and not {compound, EVERY_COMPOUND}.isdisjoint(self.excluded.split("\n"))
@@ -91,6 +118,10 @@ class Curve:
     lowest: float = np.nan  # the range of the standards that pass
     highest: float = np.nan
     usual_standard_area: float = np.nan  # of the internal standard
+    usual_standard_amount: float = np.nan  # that gave this area, where the sheet says
+    batch: str = ""  # whose standards it was fitted to; "" if they were pooled
+    native: float = np.nan  # what the standards held before any was added, if they held some
+    native_reach: float = np.nan  # half the width of its 95% interval, in a standard addition
 
     def at(self, x: Any) -> Any:
         return self.intercept + (self.slope + self.curvature * x) * x
@@ -106,6 +137,8 @@ class Concentrations:
     high: np.ndarray
     nominal: np.ndarray
     flags: np.ndarray  # sums of Flag
+    factors: np.ndarray | None = None  # all that the sheet multiplied a value by; None where that is the dilution
+    curve_positions: np.ndarray | None = None  # in `curves`, or -1 for an earlier sheet's; None where each has one
 
     @property
     def recoveries(self) -> np.ndarray:
@@ -124,13 +157,21 @@ class Quality:
     reasons: tuple[str, ...]
     scores: np.ndarray  # K x 2, principal components; NaN for blanks and standards
     explained: np.ndarray  # 2, their shares of the variance
+    robust_qc_rsds: np.ndarray | None = None  # P, like the next: by median and MAD
+    robust_d_ratios: np.ndarray | None = None
+
+    @property
+    def robust(self) -> list[np.ndarray]:
+        """Those two, with NaN in a result from before they were measured."""
+        measures = self.robust_qc_rsds, self.robust_d_ratios
+        return [np.full(len(self.keep), np.nan) if values is None else values for values in measures]
 
 
 @dataclass(frozen=True)
 class Quantification:
     injections: tuple[Injection, ...]  # K, in the order of the result's samples
     targets: tuple[Target, ...]  # the T compounds, and their internal standards
-    curves: tuple[Curve, ...]  # T
+    curves: tuple[Curve, ...]  # of each of the T compounds in turn, one for each batch with standards
     concentrations: Concentrations
     quality: Quality
     settings: dict[str, Any]  # JSON
@@ -141,7 +182,23 @@ class Quantification:
     def analytes(self) -> list[Target]:
         """T, in the order of `curves`."""
         by_name = {target.name: target for target in self.targets}
-        return [by_name[curve.compound] for curve in self.curves]
+        return [by_name[name] for name in dict.fromkeys(curve.compound for curve in self.curves)]
+
+    @cached_property
+    def _curve_counts(self) -> Counter[str]:
+        return Counter(curve.compound for curve in self.curves)
+
+    def label(self, curve: Curve) -> str:
+        """Its compound, and its batch if there is another curve."""
+        return curve.compound + f" in batch {curve.batch or '(unnamed)'}" * (self._curve_counts[curve.compound] > 1)
+
+    def calibrations(self) -> Iterator[tuple[Curve, Target, int, np.ndarray]]:
+        """Each curve with its compound, that compound's column, and which of the K runs it served."""
+        columns = {target.name: (target, t) for t, target in enumerate(self.analytes)}
+        positions, is_latest = self.concentrations.curve_positions, np.array([not one.sheet for one in self.injections])
+        for position, curve in enumerate(self.curves):
+            target, t = columns[curve.compound]
+            yield curve, target, t, is_latest if positions is None else positions[:, t] == position
 
 
 def sequence(injections: Sequence[Injection]) -> np.ndarray:

@@ -51,7 +51,7 @@ def _limits(table: Table, row: Row) -> tuple[float, float]:
 
 
 def _rank(table: Table, row: Row) -> int | None:
-    if row.cells["rank"].casefold() in ("", "auto"):
+    if row.given("rank").casefold() in ("", "auto"):
         return None
     rank = table.number(row, "rank")
     if not (rank.is_integer() and 1 <= rank <= MAX_RANK):

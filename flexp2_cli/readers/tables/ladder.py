@@ -14,7 +14,8 @@ from flexp2_cli.readers.common.problems import excerpt, reading
 from flexp2_cli.readers.common.text import open_text, read_text
 from flexp2_cli.readers.runs.csv_run.header import find_header
 from flexp2_cli.readers.tables.chain_names import MAX_CARBONS, carbons_in_name
-from flexp2_cli.readers.tables.table import Row, Table, is_workbook, read_table
+from flexp2_cli.readers.tables.headers import is_workbook
+from flexp2_cli.readers.tables.table import Row, Table, read_table
 from flexp2_cli.records.library import FIEHN_INDICES, Ladder
 
 _COLUMNS = {
@@ -48,7 +49,7 @@ def read_ladder(path: Path) -> Ladder:
     times = np.array([table.number(row, "time") for row in table.rows])
     if len(times) < 2:
         raise Flexp2Error(f"{path} lists fewer than two compounds. Give one row for each, with its carbons and time.")
-    unit, notes = table.time_unit("time"), []
+    unit, notes = table.time_unit("time"), table.hidden_warnings(table.headers)
     if unit is None and times.max() > _MOST_MINUTES:
         unit = "s"
         notes.append(

@@ -10,10 +10,10 @@ _WIDEST_RATIO = 1e6
 
 
 def read_noise_levels(path: Path) -> tuple[tuple[str, float], ...]:
-    table = read_table(path, _COLUMNS, required=("sample", "noise"), numeric=("noise",))
+    table = read_table(path, _COLUMNS, required=("sample", "noise"), numeric=()).with_amounts(["noise"])
     levels: dict[str, float] = {}
     for row in table.rows:
-        sample, level = row.cells["sample"], table.number(row, "noise")
+        sample, level = row.text("sample"), table.number(row, "noise")
         if sample in levels:
             raise table.error(row, f"{sample} has a noise level already. Remove one of its rows.")
         if level <= 0:

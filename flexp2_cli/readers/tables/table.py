@@ -1,24 +1,32 @@
 """Small tables that users make, such as sample sheets or lists of intervals, however they were saved."""
 
-import csv
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.limits import MAX_TABLE_BYTES
-from flexp2_cli.readers.common.dialect import HEADER_SEARCH_LINES, header_candidates
-from flexp2_cli.readers.common.formats import detect_format
 from flexp2_cli.readers.common.names import plain_name, time_unit
-from flexp2_cli.readers.common.numbers import AmbiguousNumberError, find_decimal_mark, parse_number
-from flexp2_cli.readers.common.problems import describe_size, excerpt, reading
-from flexp2_cli.readers.common.text import read_text
-from flexp2_cli.readers.tables.excel import workbook_rows
+from flexp2_cli.readers.common.numbers import OTHER_MARK, parse_number
+from flexp2_cli.readers.common.problems import excerpt
+from flexp2_cli.readers.tables.decimal_marks import mark_of_amounts, mark_of_times, split_unit
+from flexp2_cli.readers.tables.excel_cells import NumberCell, UnclearCell
+from flexp2_cli.readers.tables.headers import EXCEL, Header, headers_by_sheet
+from flexp2_cli.wording import first_few
 
 Columns = Mapping[str, Sequence[str]]  # each key, with the other names that its header may have
 Required = Sequence[str | tuple[str, ...]]  # keys; of a tuple, any one will do
-_EXCEL = ""  # in place of a delimiter
+_NO_VALUE = ("", "na", "n/a", "n.a.", "nan", "null", "-", "\u2013", "\u2014")  # as R, pandas and people write it
+_LISTED = 5
+
+
+class Fit(NamedTuple):
+    """How well the rows under a header suit the reader."""
+
+    grade: int  # 0 if they do not. Two sheets of one grade cannot be told apart
+    share: float = 1.0  # of the rows that make sense, which decides within a sheet
 
 
 @dataclass(frozen=True)
@@ -28,17 +36,29 @@ class Row:
 
     def text(self, key: str) -> str:
         """Without the apostrophe that kept a spreadsheet from running it as a formula."""
-        cell = self.cells[key]
+        cell = str(self.cells[key])
         return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
+
+    def given(self, key: str) -> str:
+        """The text, unless it stands for no value. Not for names, which may well be NA."""
+        return "" if self.cells[key].casefold() in _NO_VALUE else self.text(key)
 
 
 @dataclass(frozen=True)
 class Table:
     path: Path
-    headers: dict[str, str]  # by column key, as written; only the columns that are present
+    headers: dict[str, str]  # by column key, as written; only the wanted columns that are present
     rows: tuple[Row, ...]  # without the empty ones
     decimal: str
     delimiter: str = ","
+    others: dict[str, str] = field(default_factory=dict)  # the same for all other columns, under keys of their own
+    bands: dict[str, str] = field(default_factory=dict)  # of those: the nearest text in the row above, leftwards
+    sheet: str = ""
+    hidden_keys: tuple[str, ...] = ()
+    hidden_lines: tuple[int, ...] = ()
+
+    def label(self, key: str) -> str:
+        return self.headers.get(key) or self.others.get(key) or key
 
     def time_unit(self, key: str) -> str | None:
         """The unit in a header such as 'start (s)', as a key of `names.SECONDS_PER`."""
@@ -46,127 +66,146 @@ class Table:
 
     def number(self, row: Row, key: str, default: float | None = None) -> float:
         """An empty cell is an error, unless there is a default."""
-        cell = row.cells[key]
-        if not cell and default is not None:
+        if not row.given(key) and default is not None:
             return default
-        value = parse_number(cell, self.decimal)
-        if value is None and self.delimiter == _EXCEL:  # a number that was typed as text
-            value = parse_number(cell, ",")
-        if value is None or not math.isfinite(value):
-            found = f"is {excerpt(cell)}, which is no number" if cell else "is empty"
-            raise self.error(row, f"{key} {found}. Correct that cell.")
+        value, suffix = self.quantity(row, key)
+        if suffix == "%" or (suffix and not isinstance(row.cells[key], NumberCell)):
+            raise self.no_number(row, key)
         return value
 
+    def quantity(self, row: Row, key: str) -> tuple[float, str]:
+        """A number, and the words after it."""
+        self.require_clear(row, key)
+        if isinstance(cell := row.cells[key], NumberCell):
+            return cell.number, cell.suffix
+        digits, suffix = split_unit(cell)
+        value = parse_number(digits, self.decimal)
+        if value is None and self.delimiter == EXCEL:  # each cell was typed on its own
+            value = parse_number(digits, OTHER_MARK[self.decimal])
+        if value is None or not math.isfinite(value):
+            raise self.no_number(row, key)
+        return value, suffix
+
+    def require_clear(self, row: Row, key: str) -> None:
+        if isinstance(cell := row.cells[key], UnclearCell):
+            raise self.error(row, f"{self.label(key)} is {excerpt(str(cell))}, {cell.doubt}")
+
+    def no_number(self, row: Row, key: str) -> Flexp2Error:
+        found = f"is {excerpt(str(row.cells[key]))}, which is no number" if row.cells[key] else "is empty"
+        return self.error(row, f"{self.label(key)} {found}. Correct that cell.")
+
     def error(self, row: Row, message: str) -> Flexp2Error:
-        return Flexp2Error(f"{self.path}, {'row' if self.delimiter == _EXCEL else 'line'} {row.line}: {message}")
+        return Flexp2Error(f"{self.path}, {'row' if self.delimiter == EXCEL else 'line'} {row.line}: {message}")
 
     def with_amounts(self, keys: Sequence[str]) -> "Table":
-        """With the decimal mark of these columns. Unlike a time, an amount written 1,000 may well be a thousand."""
-        if self.delimiter == _EXCEL:
-            return self
-        usual = "," if self.delimiter == ";" else "."
-        try:
-            return replace(
-                self, decimal=find_decimal_mark([row.cells[key] for key in keys] for row in self.rows) or "."
-            )
-        except AmbiguousNumberError as error:
-            if usual in str(error) and self.delimiter != "\t":
-                return replace(self, decimal=usual)
-            raise Flexp2Error(
-                f"{self.path}: {error} could have decimals or thousands. Write it without a mark for thousands, "
-                "or with a fourth decimal."
-            ) from None
+        """With the decimal mark of these columns."""
+        return replace(self, decimal=mark_of_amounts(self.path, _cells(self.rows, keys), self.delimiter))
+
+    def hidden_warnings(self, used: Iterable[str]) -> list[str]:
+        parts = [f"the column {self.label(key)}" for key in used if key in self.hidden_keys]
+        parts += [f"row {line}" for line in self.hidden_lines]
+        remedy = "What is hidden counts like the rest; delete what should not."
+        return [f"{self.path} hides {first_few(parts, _LISTED)}. {remedy}"] * bool(parts)
 
 
-def is_workbook(path: Path) -> bool:
-    with reading(path):
-        if path.stat().st_size > MAX_TABLE_BYTES:
-            raise Flexp2Error(f"{path} is larger than {describe_size(MAX_TABLE_BYTES)}. Is it the right file?")
-        kind = detect_format(path)
-    if kind == "ole":
-        raise Flexp2Error(f"{path} is an old (.xls) or password-protected workbook. Save it as plain .xlsx or as CSV.")
-    return kind == "zip"
+def read_table(
+    path: Path,
+    columns: Columns,
+    required: Required,
+    numeric: Sequence[str],
+    fit: Callable[[Table], Fit] = lambda table: Fit(1),
+) -> Table:
+    """Read the rows from under a header, in CSV or Excel; title rows are passed over.
 
-
-def read_table(path: Path, columns: Columns, required: Required, numeric: Sequence[str], prefixed: str = "") -> Table:
-    """Read the wanted columns from under a header, in CSV or Excel; title rows and other columns are passed over.
-
-    Case, punctuation and units of a header do not matter. The `numeric` columns tell the decimal mark. If
-    `prefixed` is a key, a header such as `key:anything` is a column too, under that very name.
+    Case, punctuation and units of a header do not matter. The `numeric` columns tell the decimal mark.
     """
     choices = [(keys,) if isinstance(keys, str) else keys for keys in required]
-    for line, delimiter, header, below in _headers(path, single=len(choices) == 1):
-        places = _places(header, columns, prefixed)
+    names = {key: [plain_name(name) for name in (key, *synonyms)] for key, synonyms in columns.items()}
+    sheets = (
+        _best_in_sheet(path, headers, names, choices, fit) for headers in headers_by_sheet(path, len(choices) == 1)
+    )
+    found = [one for one in sheets if one]
+    if not found:
+        raise Flexp2Error(
+            f"{path} has no header with the column{'s' * (len(choices) > 1)} {', '.join(keys[0] for keys in choices)}. "
+            "Put the names in the first row, and save the table as CSV or .xlsx."
+        )
+    table = _only_one(path, found)
+    for row in table.rows:
+        for key in table.headers:
+            table.require_clear(row, key)
+    return replace(table, decimal=mark_of_times(_cells(table.rows, numeric)))
+
+
+def _best_in_sheet(
+    path: Path,
+    headers: Iterable[Header],
+    names: Columns,
+    choices: Sequence[tuple[str, ...]],
+    fit: Callable[[Table], Fit],
+) -> tuple[Fit, Table] | None:
+    """Of the rows that fit, the one with most of the wanted names. A title or a row of data may hold one by chance."""
+    by_line: dict[int, tuple[Header, dict[str, int]]] = {}
+    for header in headers:
+        places = _places(header.cells, names)
         if all(places.keys() & keys for keys in choices):
-            if repeated := [key for key, place in places.items() if header.count(header[place]) > 1]:
-                raise Flexp2Error(f"{path}, line {line}: two columns are named {repeated[0]}. Remove one.")
-            empty = dict.fromkeys(columns, "")
-            rows = [Row(at, empty | {key: cells[place] for key, place in places.items()}) for at, cells in below]
-            decimal = "." if delimiter == _EXCEL else _decimal_mark(rows, numeric)
-            return Table(path, {key: header[place] for key, place in places.items()}, tuple(rows), decimal, delimiter)
-    raise Flexp2Error(
-        f"{path} has no header with the column{'s' * (len(choices) > 1)} {', '.join(keys[0] for keys in choices)}. "
-        "Put the names in the first row, and save the table as CSV or .xlsx."
+            by_line.setdefault(header.line, (header, places))
+    best = None
+    for _, equals in groupby(sorted(by_line.values(), key=lambda one: -len(one[1])), key=lambda one: len(one[1])):
+        tables, problems = [], []
+        for header, places in equals:
+            try:
+                tables.append(_table(path, header, places, names))
+            except Flexp2Error as problem:
+                problems.append(problem)
+        own = max(((fit(table), table) for table in tables), key=lambda one: one[0], default=None)
+        if own and own[0].grade:
+            return own
+        if problems and best is None:
+            raise problems[0]
+        best = best or own
+    return best
+
+
+def _only_one(path: Path, found: Sequence[tuple[Fit, Table]]) -> Table:
+    grade = max((fit.grade, bool(table.rows)) for fit, table in found)
+    first, *others = (table for fit, table in found if (fit.grade, bool(table.rows)) == grade)
+    rivals = [table for table in others if (table.headers, table.rows) != (first.headers, first.rows)]
+    if rivals and all(grade):
+        names = first_few([repr(table.sheet) for table in (first, *rivals)], _LISTED)
+        raise Flexp2Error(f"{path} has several sheets that could be meant: {names}. Hide or delete all but one.")
+    return first
+
+
+def _places(header: list[str], names: Columns) -> dict[str, int]:
+    plain = [plain_name(cell) if cell else "" for cell in header]
+    present = {key: [name for name in synonyms if name in plain] for key, synonyms in names.items()}
+    return {key: plain.index(found[0]) for key, found in present.items() if found}
+
+
+def _table(path: Path, header: Header, wanted: dict[str, int], keys: Iterable[str]) -> Table:
+    # A header that is merged over two rows comes twice.
+    records = [(line, cells) for line, cells in header.below if cells != header.cells]
+    others = {f"column {at + 1}": at for at in range(len(header.cells)) if at not in wanted.values()}
+    for key, place in wanted.items():
+        twins = [at for at in others.values() if header.cells[at] == header.cells[place]]
+        if any(cells[at] not in ("", cells[place]) for at in twins for _, cells in records):
+            where = f"sheet {header.grid.name!r}, row" if header.grid else "line"
+            raise Flexp2Error(f"{path}, {where} {header.line}: two columns are named {key}. Remove one.")
+    places, empty, grid = wanted | others, dict.fromkeys(keys, ""), header.grid
+    return Table(
+        path,
+        headers={key: str(header.cells[at]) for key, at in wanted.items()},
+        rows=tuple(Row(line, empty | {key: cells[at] for key, at in places.items()}) for line, cells in records),
+        decimal=".",
+        delimiter=header.delimiter,
+        others={key: str(header.cells[at]) for key, at in others.items()},
+        bands={key: next(filter(None, reversed(header.above[: at + 1])), "") for key, at in others.items()},
+        sheet=grid.name if grid else "",
+        hidden_keys=tuple(key for key, at in places.items() if grid and any(at + 1 in r for r in grid.hidden_columns)),
+        hidden_lines=tuple(line for line, _ in records if grid and line in grid.hidden_rows),
     )
 
 
-def _headers(path: Path, single: bool) -> Iterator[tuple[int, str, list[str], Iterator[tuple[int, list[str]]]]]:
-    """Each row that may be the header: its line, the delimiter, its cells, and the rows below it."""
-    if is_workbook(path):
-        with reading(path):
-            sheets = workbook_rows(path)
-        for rows in sheets:
-            for position, header in enumerate(rows[:HEADER_SEARCH_LINES]):
-                yield position + 1, _EXCEL, header, _filled(rows, position + 1, len(header))
-        return
-    lines = read_text(path).split("\n")
-    for position, delimiter, header in header_candidates(lines):
-        if not (single and delimiter == " "):
-            yield position + 1, delimiter, header, _records(path, lines, position + 1, delimiter, len(header))
-    for position, line in enumerate(lines[:HEADER_SEARCH_LINES] if single else ()):
-        yield position + 1, "\t", [line.strip(' "')], _records(path, lines, position + 1, "\t", 1)
-
-
-def _places(header: list[str], columns: Columns, prefixed: str) -> dict[str, int]:
-    places, names = {}, []
-    for place, cell in enumerate(header):
-        prefix, _, rest = cell.partition(":")
-        if prefixed and rest.strip() and plain_name(prefix) in map(plain_name, (prefixed, *columns[prefixed])):
-            places[f"{prefixed}:{rest.strip()}"], cell = place, ""
-        names.append(plain_name(cell))
-    for key, synonyms in columns.items():
-        if present := [name for name in map(plain_name, (key, *synonyms)) if name in names]:
-            places[key] = names.index(present[0])
-    return places
-
-
-def _filled(rows: list[list[str]], first: int, width: int) -> Iterator[tuple[int, list[str]]]:
-    for line, cells in enumerate(rows[first:], first + 1):
-        if any(cells) and not cells[0].startswith("# "):
-            yield line, cells + [""] * (width - len(cells))
-
-
-def _records(path: Path, lines: list[str], first: int, delimiter: str, width: int) -> Iterator[tuple[int, list[str]]]:
-    """Line number and `width` cells of each row that holds something. A quoted cell may span lines."""
-    reader = csv.reader((line + "\n" for line in lines[first:]), delimiter=delimiter, skipinitialspace=True)
-    line = first + 1
-    try:
-        for raw in reader:
-            cells = [cell.strip() for cell in raw]
-            if any(cells[width:]):
-                raise csv.Error(f"it has {len(cells)} cells, but the header has {width}")
-            if first + reader.line_num == len(lines) and raw and raw[-1].endswith("\n"):
-                raise csv.Error("a quotation mark is never closed")
-            if any(cells) and not cells[0].startswith("# "):
-                yield line, cells + [""] * (width - len(cells))
-            line = first + reader.line_num + 1
-    except csv.Error as error:
-        raise Flexp2Error(f"{path}, line {line}: {error}. Put quotes around a cell that holds {delimiter!r}.") from None
-
-
-def _decimal_mark(rows: Sequence[Row], numeric: Sequence[str]) -> str:
-    try:
-        return find_decimal_mark([row.cells[key] for key in numeric] for row in rows) or "."
-    except AmbiguousNumberError as error:
-        # Beside whole minutes, 5.125 is a time and not five thousand.
-        return str(error)[-4]
+def _cells(rows: Sequence[Row], keys: Sequence[str]) -> list[list[str]]:
+    return [[row.cells[key] for key in keys] for row in rows]
