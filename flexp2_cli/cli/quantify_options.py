@@ -23,8 +23,9 @@ quantify_options = together(
     [
         click.option("--samples", metavar="FILE", help="The sample sheet, as CSV or Excel: a row for each run."),
         click.option("--compounds", metavar="FILE", help="The compounds to quantify, and their internal standards."),
-        _setting("curve", click.Choice(CURVES), "For the compounds whose row gives none."),
+        _setting("curve", click.Choice(CURVES), "For the compounds whose row gives none. addition: standard addition."),
         _setting("weighting", click.Choice(WEIGHTINGS), "The same."),
+        click.option("--pool-batches", is_flag=True, help="Fit one curve to the standards of all batches."),
         click.option(
             "--exclude-standard",
             multiple=True,
@@ -53,10 +54,10 @@ def quantify_settings(params: Mapping[str, Any]) -> QuantifySettings:
 def show_quantification(found: "Quantification") -> None:
     rows = [
         (
-            *(curve.compound, target.peak, curve.curve, curve.weighting, number(curve.r2, ".4f")),
+            *(found.label(curve), target.peak, curve.curve, curve.weighting, number(curve.r2, ".4f")),
             *(number(curve.lod, ".3g"), number(curve.loq, ".3g"), target.unit, curve.verdict, curve.reason),
         )
-        for curve, target in zip(found.curves, found.analytes, strict=True)
+        for curve, target, _, _ in found.calibrations()
     ]
     headings = ("Compound", "Peak", "Curve", "Weights", "r2", "LOD", "LOQ", "Unit", "Verdict", "Reason")
     print_table(headings, rows[:_LISTED_COMPOUNDS], "<<<<>>><<<")

@@ -7,14 +7,15 @@ import numpy as np
 
 from flexp2_cli.quantify.concentrations import quantify_compound
 from flexp2_cli.quantify.correction import correct
-from flexp2_cli.quantify.findings import failures_of, standard_warning, warnings_of
+from flexp2_cli.quantify.findings import failures_of, warnings_of
 from flexp2_cli.quantify.quality import judge_quality
 from flexp2_cli.quantify.responses import internal_standard
 from flexp2_cli.quantify.runs import Peaks, Runs
-from flexp2_cli.records.quantification import Concentrations, Curve, Flag, Injection, Quantification, Target
+from flexp2_cli.quantify.standard_findings import amount_warnings, standard_warnings
+from flexp2_cli.records.quantification import Concentrations, Curve, Injection, Quantification, Target
 from flexp2_cli.records.settings import QuantifySettings
 
-_FIELDS = [field.name for field in fields(Concentrations)]
+_WHOLE_NUMBERS = ("flags", "curve_positions")
 
 
 def quantify_batch(
@@ -26,43 +27,39 @@ def quantify_batch(
 ) -> Quantification:
     """The curves, warnings and failures are those of the latest sheet."""
     everything, sheets = Runs(peaks, injections), np.array([one.sheet for one in injections], int)
-    standards = [target for target in targets if any(one.internal_standard == target.name for one in targets)]
-    analytes, peak_of = [one for one in targets if one not in standards], {one.name: one.peak for one in targets}
+    used = {one.internal_standard for one in targets}
+    standards = {one.name: one for one in targets if one.name in used}
+    analytes = [one for one in targets if one.name not in used]
     whole = {
-        name: np.zeros((len(injections), len(analytes)), np.int32 if name == "flags" else float) for name in _FIELDS
+        field.name: np.zeros((len(injections), len(analytes)), np.int32 if field.name in _WHOLE_NUMBERS else float)
+        for field in fields(Concentrations)
     }
     for sheet in np.unique(sheets)[::-1]:
-        rows, curves = np.flatnonzero(sheets == sheet), []
-        runs = _only(everything, rows)
+        rows, curves, judged = np.flatnonzero(sheets == sheet), list[Curve](), {}
+        runs = everything.only(rows)
+        lent = {
+            one.name: curve
+            for one in analytes
+            if (curve := stored.get(one.name)) and not runs.have_standards_of(one.name)
+        }
         for t, target in enumerate(analytes):
-            standard_peak = peak_of.get(target.internal_standard, "")
-            curve, own = quantify_compound(runs, target, standard_peak, settings, stored.get(target.name))
-            curves.append(curve)
-            for name in _FIELDS:
-                whole[name][rows, t] = getattr(own, name)
-    latest = Concentrations(**{name: values[rows] for name, values in whole.items()})
-    corrected = correct(everything, targets, settings.remove_drift)
-    warnings = [*warnings_of(runs, curves, latest), *corrected.warnings]
-    for standard in standards:
-        users = [t for t, one in enumerate(analytes) if one.internal_standard == standard.name]
-        is_off = (
-            latest.flags[:, users[0]] & Flag.INTERNAL_STANDARD != 0
-            if users
-            else internal_standard(runs, standard.peak).is_off
-        )
-        warnings += standard_warning(runs, standard, is_off)
-    return Quantification(
-        injections=tuple(injections),
-        targets=tuple(targets),
-        curves=tuple(curves),
-        concentrations=Concentrations(**whole),
-        quality=judge_quality(everything, corrected, settings),
-        settings=asdict(settings),
-        warnings=tuple(warnings),
-        failures=tuple(failures_of(runs, curves, latest)),
+            name, old = target.internal_standard, lent.get(target.name)
+            key = name, repr(old and (old.usual_standard_area, old.usual_standard_amount))  # NaN equals only its text
+            if name and key not in judged:
+                judged[key] = internal_standard(runs, standards[name], old)
+            for curve, served, own in quantify_compound(runs, target, judged.get(key), settings, old):
+                own = replace(own, curve_positions=np.full(len(served), len(curves) if sheet == sheets.min() else -1))
+                curves.append(curve)
+                for field, values in whole.items():
+                    values[rows[served], t] = getattr(own, field)
+    references = {one.internal_standard: stored[one.name] for one in analytes if one.name in stored}
+    corrected = correct(everything, targets, settings.remove_drift, references)
+    quality = judge_quality(everything, corrected, settings)
+    found = Quantification(
+        tuple(injections), tuple(targets), tuple(curves), Concentrations(**whole), quality, asdict(settings)
     )
-
-
-def _only(runs: Runs, rows: np.ndarray) -> Runs:
-    cells = {name: getattr(runs.peaks, name)[rows] for name in ("areas", "errors", "below_detection", "poor_fit")}
-    return Runs(replace(runs.peaks, **cells), [runs.injections[k] for k in rows])
+    warnings = [*warnings_of(found), *corrected.warnings, *amount_warnings(runs, targets, lent)]
+    for name, standard in standards.items():
+        views = [view for (own, _), view in judged.items() if own == name] or [internal_standard(runs, standard)]
+        warnings += standard_warnings(runs, name, views[0])
+    return replace(found, warnings=tuple(warnings), failures=tuple(failures_of(found)))

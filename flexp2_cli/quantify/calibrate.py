@@ -11,7 +11,7 @@ from flexp2_cli.records.quantification import FAIL, PASS, Curve
 from flexp2_cli.records.settings import WEIGHTINGS
 
 _AT_THE_LOWEST = 20 / 15  # times the tolerance
-_MUST_PASS = 0.75  # of the standards
+MUST_PASS = 0.75  # of the standards
 _ENOUGH_LEVELS = 6
 _FEWEST_AFTER_TRIMMING = 5  # levels; with fewer, a curve could be made to fit by dropping what disagrees
 _WIDE_RANGE = 30.0  # highest over lowest level, beyond which the error of injecting outweighs the noise of counting
@@ -26,10 +26,11 @@ _CLEARLY_LIKELIER = 2.0  # in deviance, as Akaike charges for a parameter
 class Standards:
     """Those that can be used."""
 
-    levels: np.ndarray  # in the injected solution, above zero
+    levels: np.ndarray  # in the injected solution
     responses: np.ndarray
     errors: np.ndarray
     tolerance: float  # relative
+    first_level: float  # the lowest in the sheet. It alone has the wider tolerance, even once it is rejected
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,9 @@ def calibrate(standards: Standards, curve: str, weighting: str, lost: int, blank
         chosen = bent if _shows_a_bend(chosen, bent, standards.tolerance) else chosen
     chosen = chosen or max(whole, key=lambda trial: trial.passes.sum())
     passing, count = standards.levels[chosen.passes & chosen.used], len(standards.levels) + lost
-    verdict = PASS if len(passing) >= _MUST_PASS * count else FAIL
+    verdict = PASS if len(passing) >= MUST_PASS * count else FAIL
     reason = "; ".join(_reasons(chosen, whole, standards, count, curve == "auto"))
-    judged = replace(_with_limits(chosen.curve, blank_spread), verdict=verdict, reason=reason)
+    judged = replace(with_limits(chosen.curve, blank_spread), verdict=verdict, reason=reason)
     if verdict == PASS:
         judged = replace(judged, lowest=float(passing.min()), highest=float(passing.max()))
     return replace(chosen, curve=judged)
@@ -82,7 +83,7 @@ def _trimmed(standards: Standards, trials: list[Trial], weightings: tuple[str, .
             used = trial.used.copy()
             used[np.flatnonzero(used)[trial.gains.argmax()]] = False
             is_enough = len(np.unique(standards.levels[used])) >= _FEWEST_AFTER_TRIMMING
-            if is_enough and used.sum() >= _MUST_PASS * (len(used) + lost):
+            if is_enough and used.sum() >= MUST_PASS * (len(used) + lost):
                 shorter.append(_best(standards, used, trial.curve.curve, weightings))
         trials = shorter
 
@@ -104,11 +105,11 @@ def _trial(standards: Standards, used: np.ndarray, shape: str, weighting: str) -
     levels = standards.levels
     curve, gains = fit_curve(levels[used], standards.responses[used], standards.errors[used], shape, weighting)
     misses = np.nan_to_num(np.abs(concentrations_of(curve, standards.responses) / levels - 1), nan=np.inf)
-    allowed = standards.tolerance * np.where(levels <= curve.lowest, _AT_THE_LOWEST, 1)
+    allowed = standards.tolerance * np.where(levels <= standards.first_level, _AT_THE_LOWEST, 1)
     return Trial(curve, used, (misses <= allowed) & rises(curve), misses, gains)
 
 
-def _with_limits(curve: Curve, blank_spread: float) -> Curve:
+def with_limits(curve: Curve, blank_spread: float) -> Curve:
     if not rises(curve):
         return curve
     step = max(float(scatter_at(curve, 0)), blank_spread) / float(slope_at(curve, curve.lowest))
@@ -127,7 +128,7 @@ def _reasons(chosen: Trial, whole: list[Trial], standards: Standards, count: int
         yield f"they lie on a bend: a straight line misses the level {level:g} by {miss:.0%}"
     elif is_auto and chosen.is_clean:
         yield "too few levels for an intercept" if shape == "origin" else "a straight line is the simplest that passes"
-    if (levels := len(np.unique(standards.levels[chosen.used]))) < _ENOUGH_LEVELS:
-        yield f"only {levels} level{'s' * (levels > 1)}, where ICH M10 asks for {_ENOUGH_LEVELS}"
+    if (levels := len(np.unique(standards.levels[chosen.used & chosen.passes]))) < _ENOUGH_LEVELS:
+        yield f"only {levels} level{'s' * (levels != 1)}, where ICH M10 asks for {_ENOUGH_LEVELS}"
     if chosen.curve.standards == len(POWERS[shape]):
         yield "no standard is left to test the curve, so the intervals hold only the areas' own errors"

@@ -41,6 +41,22 @@ def fit_curve(x: np.ndarray, y: np.ndarray, errors: np.ndarray, curve: str, weig
     return fitted, residuals**2 / np.maximum(1 - leverages, 1e-12)
 
 
+def rescaled(curve: Curve, ratio: float) -> Curve:
+    """For a unit in which each concentration is `ratio` times as large a number."""
+    if ratio == 1 or not curve.covariance:
+        return curve
+    scales = ratio ** -np.arange(3.0)
+    amounts = ("lod", "loq", "lowest", "highest", "native", "native_reach")
+    return replace(
+        curve,
+        slope=curve.slope / ratio,
+        curvature=curve.curvature / ratio**2,
+        covariance=tuple((np.outer(scales, scales).ravel() * curve.covariance).tolist()),
+        scatter=curve.scatter / ratio ** (_WEIGHT_POWERS[curve.weighting] / 2),
+        **{name: ratio * getattr(curve, name) for name in amounts},
+    )
+
+
 def rises(curve: Curve) -> bool:
     return bool(slope_at(curve, curve.lowest) > 0 and slope_at(curve, curve.highest) > 0)
 
@@ -63,10 +79,16 @@ def scatter_at(curve: Curve, x: np.ndarray | float) -> np.ndarray:
     return curve.scatter * np.maximum(x, curve.lowest) ** (_WEIGHT_POWERS[curve.weighting] / 2)
 
 
+def quantile_of(curve: Curve) -> float:
+    """Standard errors in half a 95% interval."""
+    return float(stdtrit(curve.freedom, 0.975)) if curve.freedom else _NORMAL_975
+
+
 def half_widths(curve: Curve, x: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Of the 95% intervals of concentrations x, whose responses have their own standard `errors`."""
     terms = x[:, None] ** np.arange(3)
     of_curve = np.einsum("si,ij,sj->s", terms, np.reshape(curve.covariance, (3, 3)), terms)
-    quantile = stdtrit(curve.freedom, 0.975) if curve.freedom else _NORMAL_975
-    squares = quantile**2 * (np.maximum(of_curve, 0) + scatter_at(curve, x) ** 2) + (_NORMAL_975 * errors) ** 2
+    squares = (
+        quantile_of(curve) ** 2 * (np.maximum(of_curve, 0) + scatter_at(curve, x) ** 2) + (_NORMAL_975 * errors) ** 2
+    )
     return np.sqrt(squares) / np.maximum(slope_at(curve, x), 1e-300)

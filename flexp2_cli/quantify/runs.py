@@ -1,7 +1,7 @@
 """What quantifying needs of a result, whether that is one interval or a study."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,7 @@ class Peaks:
     errors: np.ndarray  # 0 where unknown
     below_detection: np.ndarray
     poor_fit: np.ndarray
+    run_flags: np.ndarray | None = None  # K, sums of Flag: what is wrong with a run as a whole
 
 
 @dataclass(frozen=True)
@@ -37,17 +38,25 @@ class Runs:
         return np.array([one.type for one in self.injections])
 
     @cached_property
-    def dilutions(self) -> np.ndarray:
-        return np.array([one.dilution for one in self.injections])
+    def scales(self) -> np.ndarray:
+        return np.array([one.scale for one in self.injections])
 
     @cached_property
     def batches(self) -> list[np.ndarray]:
-        """The runs of each."""
+        """The runs of each, in the order of injection of the batches."""
         names = np.array([f"{one.sheet} {one.batch}" for one in self.injections])
-        return [np.flatnonzero(names == name) for name in dict.fromkeys(names)]
+        return [np.flatnonzero(names == name) for name in dict.fromkeys(names[sequence(self.injections)])]
 
     @cached_property
     def previous(self) -> np.ndarray:
         """The run that was injected before each; the first is its own."""
         order = sequence(self.injections)
         return np.append(order[:1], order[:-1])[order.argsort()]
+
+    def have_standards_of(self, compound: str) -> bool:
+        return any(one.type == "standard" and one.level(compound) > 0 for one in self.injections)
+
+    def only(self, rows: np.ndarray) -> "Runs":
+        by_run = ("areas", "errors", "below_detection", "poor_fit", "run_flags")
+        cells = {name: values[rows] for name in by_run if (values := getattr(self.peaks, name)) is not None}
+        return Runs(replace(self.peaks, **cells), [self.injections[k] for k in rows])

@@ -42,7 +42,8 @@ def targets_of_sheet(injections: Sequence[Injection], peaks: Peaks) -> list[Targ
     targets = [target for target in named if target.name != EVERY_COMPOUND]
     if not standards:
         return targets
-    levels = np.array([injections[k].levels[EVERY_COMPOUND] / injections[k].dilution for k in standards])
+    unit = injections[standards[0]].unit(EVERY_COMPOUND)
+    levels = np.array([injections[k].level(EVERY_COMPOUND, unit) / injections[k].scale for k in standards])
     areas, at_top = np.nan_to_num(peaks.areas[standards]), levels == levels.max()
     follows = peaks.is_compound & ~peaks.below_detection[standards][at_top].all(0)
     if not at_top.all():

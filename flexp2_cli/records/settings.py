@@ -12,7 +12,7 @@ from flexp2_cli.limits import MAX_RANK
 
 METHODS = ("flexible", "published", "classic")
 INITS = ("auto", "random", "parafac", "nmf", "purest")
-CURVES = ("auto", "linear", "origin", "quadratic")
+CURVES = ("auto", "linear", "origin", "quadratic", "addition")
 MATCH_FACTORS = ("identity", "similarity")
 FAME_SCALES = ("auto", "carbons", "fiehn")
 PLOT_FORMATS = ("png", "svg", "pdf")
@@ -247,19 +247,20 @@ class IdentifySettings:
 
 @dataclass(frozen=True)
 class QuantifySettings:
-    """How areas become concentrations, and which peaks are kept. The last three defaults are notame's.
+    """How areas become concentrations, and which peaks are kept. The three limits are notame's.
 
     Attributes:
         samples: Path of the sample sheet.
         compounds: Path of the table of compounds.
-        curve: "auto", "linear", "origin" or "quadratic", for the compounds whose row gives none.
+        curve: "auto", "linear", "origin", "quadratic" or "addition", for the compounds whose row gives none.
         weighting: "auto", "none", "1/x" or "1/x2", likewise.
         excluded_standards: Each is "run", or "run:compound".
         tolerance: Percent by which a standard or check may be off (ICH M10); a third more at the lowest level.
         remove_drift: Correct the areas by the pooled QCs.
         max_blank_ratio: Of the median blank to the median sample.
-        max_qc_rsd: Relative standard deviation of the QCs, as a fraction.
-        max_d_ratio: Of the QCs' standard deviation to the samples'.
+        max_qc_rsd: Relative spread of the QCs, by median and MAD, as a fraction.
+        max_d_ratio: Of the QCs' MAD to the samples'.
+        pool_batches: Fit one curve to the standards of all batches.
 
     Example:
         >>> import flexp2_cli as flexp2
@@ -279,6 +280,7 @@ class QuantifySettings:
     max_blank_ratio: float = 0.05
     max_qc_rsd: float = 0.2
     max_d_ratio: float = 0.4
+    pool_batches: bool = False
 
     def __post_init__(self) -> None:
         _make_plain(self)

@@ -85,3 +85,23 @@ def test_the_first_component_parts_two_groups():
     areas[5:10, :8] *= 3
     scores = quantify(areas, [*["sample"] * 10, "blank"], []).quality.scores[:, 0]
     assert (np.sign(scores[:5]) == -np.sign(scores[5])).all() and np.isnan(scores[10])
+
+
+def test_one_odd_run_neither_spoils_a_peak_nor_saves_one():
+    qcs = [[50, 51, 49, 50.5, 120], [45, 55, 50, 43, 57], [50, 50.5, 49.5, 51, 49]]
+    samples = [[20, 40, 50, 70, 90], [49, 50, 51, 52, 900], [49, 50, 51, 52, 900]]
+    areas = np.vstack([np.transpose(qcs), np.transpose(samples)])
+    quality = quantify(areas, ["qc"] * 5 + ["sample"] * 5, [], remove_drift=False).quality
+    np.testing.assert_allclose(quality.robust_qc_rsds, 1.4826 * np.array([0.5 / 50.5, 5 / 50, 0.5 / 50]))
+    np.testing.assert_allclose(quality.robust_d_ratios, [0.025, 5, 0.5])
+    # The last is kept by notame's second condition: its plain spread and D-ratio are below 0.1.
+    assert quality.keep.tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize("remove_drift", [True, False])
+def test_every_sample_outside_the_qcs_of_its_batch_is_named(remove_drift):
+    first, second = ["blank", "sample", *KINDS[:17], *["sample"] * 7], KINDS[:17]
+    rows = [{"type": kind, "batch": batch} for batch, kinds in (("a", first), ("b", second)) for kind in kinds]
+    before, after = quantify(np.ones(len(rows)), rows, [], remove_drift=remove_drift).warnings
+    assert "bracket s1, injected before" in before
+    assert "bracket s19, s20, s21, s22, s23, s24, s25, injected after" in after

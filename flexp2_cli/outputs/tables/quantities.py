@@ -10,6 +10,7 @@ from flexp2_cli.outputs.tables.peaks import Row, unique_columns
 from flexp2_cli.records.quantification import Injection, Quantification, flag_words, sequence
 
 QUANTITY_TABLES = ("concentrations", "calibration", "quality", "corrected")
+_ROBUST = ("robust_qc_rsd", "robust_d_ratio")
 _words = cache(flag_words)
 
 
@@ -21,34 +22,46 @@ def quantity_tables(compounds: Compounds, found: Quantification) -> dict[str, It
 def concentration_rows(compounds: Compounds, found: Quantification) -> Iterator[Row]:
     yield [
         "sample", "type", "compound", "peak", "area", "response", "concentration", "low", "high", "unit", "nominal",
-        "recovery", "flags", "group", "dilution",
+        "recovery", "flags", "group", "dilution", "factor", "batch", "sample_flag",
     ]  # fmt: skip
     table, ids = found.concentrations, [row.id for row in compounds.rows]
-    arrays = table.responses, table.values, table.low, table.high, table.nominal, table.recoveries.round(2), table.flags
+    arrays = [
+        table.responses,
+        table.values,
+        table.low,
+        table.high,
+        table.nominal,
+        table.recoveries.round(2),
+        table.flags,
+    ]
+    factors = np.transpose([[run.scale for run in found.injections]]) if table.factors is None else table.factors
+    arrays.append(np.broadcast_to(factors, table.values.shape))
     for t, target in enumerate(found.analytes):
         columns = [compounds.areas[:, ids.index(target.peak)].tolist(), *(array[:, t].tolist() for array in arrays)]
-        for run, *measured, nominal, recovery, flags in zip(found.injections, *columns, strict=True):
+        rows = zip(found.injections, compounds.sample_flags, *columns, strict=True)
+        for run, sample_flag, *measured, nominal, recovery, flags, factor in rows:
             identity, judged = (run.sample, run.type, target.name, target.peak), (nominal, recovery, _words(flags))
-            yield [*identity, *measured, target.unit, *judged, run.group, run.dilution]
+            yield [*identity, *measured, target.unit, *judged, run.group, run.scale, factor, run.batch, sample_flag]
 
 
 def calibration_rows(compounds: Compounds, found: Quantification) -> Iterator[Row]:
     own = ["curve", "weighting", "intercept", "slope", "curvature", "r2", "lod", "loq", "verdict", "reason"]
     own += ["lowest", "highest", "standards"]
-    yield ["compound", *own, "unit", "peak", "grade", "internal_standard"]
+    yield ["compound", *own, "unit", "peak", "grade", "internal_standard", "batch", "native"]
     grades = {row.id: row.grade for row in compounds.rows}
-    for curve, target in zip(found.curves, found.analytes, strict=True):
-        about = target.unit, target.peak, grades[target.peak], target.internal_standard
+    for curve, target, _, _ in found.calibrations():
+        about = target.unit, target.peak, grades[target.peak], target.internal_standard, curve.batch, curve.native
         yield [curve.compound, *(getattr(curve, name) for name in own), *about]
 
 
 def quality_rows(compounds: Compounds, found: Quantification) -> Iterator[Row]:
-    yield ["peak", "blank_ratio", "qc_rsd", "d_ratio", "keep", "reason", "raw_qc_rsd", "name", "grade"]
+    yield ["peak", "blank_ratio", "qc_rsd", "d_ratio", "keep", "reason", "raw_qc_rsd", "name", "grade", *_ROBUST]
     quality = found.quality
     measures = [array.round(5).tolist() for array in (quality.blank_ratios, quality.qc_rsds, quality.d_ratios)]
     columns = *measures, quality.keep.astype(int).tolist(), quality.reasons, quality.raw_qc_rsds.round(5).tolist()
-    for row, *values in zip(compounds.rows, *columns, strict=True):
-        yield [row.id, *values, row.name, row.grade]
+    robust = [array.round(5).tolist() for array in quality.robust]
+    for row, *values, rsd, d_ratio in zip(compounds.rows, *columns, *robust, strict=True):
+        yield [row.id, *values, row.name, row.grade, rsd, d_ratio]
 
 
 def corrected_rows(compounds: Compounds, found: Quantification) -> Iterator[Row]:

@@ -40,19 +40,19 @@ def quantity_sheets(compounds: Compounds, found: Quantification) -> dict[str, Wo
 def _curves(found: Quantification) -> Worksheet:
     rows: list[Row] = [_CURVE_COLUMNS]
     table, charts = found.concentrations, []
-    levels = table.nominal / np.array([run.dilution for run in found.injections])[:, None]
-    is_standard = np.array([run.type == "standard" and run.sheet == 0 for run in found.injections])
+    levels = table.nominal / np.array([run.scale for run in found.injections])[:, None]
+    is_standard = np.array([run.type == "standard" for run in found.injections])
     residuals = table.recoveries - 100
-    for t, curve in enumerate(found.curves):
-        first, standards = len(rows), np.flatnonzero(is_standard & (levels[:, t] > 0))
+    for curve, _, t, served in found.calibrations():
+        first, standards = len(rows), np.flatnonzero(is_standard & served & (levels[:, t] > 0))
         for k in standards[np.argsort(levels[standards, t], kind="stable")]:
             numbers = float(levels[k, t]), float(table.responses[k, t]), float(curve.at(levels[k, t]))
             flags = flag_words(int(table.flags[k, t]) & ~Flag.FAILED_CALIBRATION)
-            rows.append([curve.compound, found.injections[k].sample, *numbers, float(residuals[k, t]), flags])
+            rows.append([found.label(curve), found.injections[k].sample, *numbers, float(residuals[k, t]), flags])
         if len(standards):
             span = first, len(rows) - 1
             fit = [Series("standards", *span, _LEVEL, _RESPONSE), Series("curve", *span, _LEVEL, _FITTED, is_line=True)]
-            charts.append(Chart(f"{curve.compound}: {curve.curve}, {curve.verdict}", "level", "response", fit))
+            charts.append(Chart(f"{found.label(curve)}: {curve.curve}, {curve.verdict}", "level", "response", fit))
             charts.append(Chart("Residuals", "level", "%", [Series("standards", *span, _LEVEL, _RESIDUAL)]))
     return Worksheet(rows, charts)
 

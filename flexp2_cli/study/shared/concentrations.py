@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -11,17 +11,21 @@ from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.common.compounds import compounds_of
 from flexp2_cli.quantify.runs import Peaks
 from flexp2_cli.quantify.targets import find_peaks, targets_of_sheet
-from flexp2_cli.readers.common.text import garbled_names
+from flexp2_cli.quantify.unit_choice import UnitSources, with_former_units, with_units
 from flexp2_cli.readers.tables.compound_table import read_compounds
 from flexp2_cli.readers.tables.run_names import RunNames
 from flexp2_cli.readers.tables.sample_sheet import Sheet, read_sheet
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
-from flexp2_cli.records.quantification import EVERY_COMPOUND, UNCALIBRATED, Curve, Injection, Quantification, Target
+from flexp2_cli.records.quantification import EVERY_COMPOUND, Flag, Injection, Quantification, Target
 from flexp2_cli.records.settings import QuantifySettings
-from flexp2_cli.study.shared.sample_flags import unexplained_by_type
+from flexp2_cli.study.shared.sample_flags import FEW_PEAKS, NO_COMPOUND, unexplained_by_type
+
+if TYPE_CHECKING:
+    from flexp2_cli.quantify.lending import Lent
 
 Result = TypeVar("Result", Model, PeakTable)
+_UNALIGNED = (FEW_PEAKS, NO_COMPOUND, "drift")  # how such a sample flag starts
 
 
 @dataclass(frozen=True)
@@ -41,12 +45,8 @@ class Request:
 def read_request(settings: QuantifySettings, runs: RunNames, strict: bool = True) -> Request:
     """Unless `strict`, the sheet may lack runs, and may list some that are still to come."""
     sheet = read_sheet(Path(settings.samples), runs) if settings.samples else None
-    targets = read_compounds(Path(settings.compounds)) if settings.compounds else ()
-    warnings = (
-        garbled_names(Path(settings.compounds), (one.name + one.unit for one in targets))
-        if targets and settings.compounds
-        else []
-    )
+    warnings: list[str] = []
+    targets = read_compounds(Path(settings.compounds), warnings) if settings.compounds else ()
     if sheet:
         if strict:
             sheet.require_rows_for(runs.samples)
@@ -64,18 +64,28 @@ def quantified(
 ) -> Result:
     """With its `quantification`. `stored` lends its compounds and curves; `earlier` the rows of former sheets."""
     from flexp2_cli.quantify.batch import quantify_batch
+    from flexp2_cli.quantify.lending import in_units_of, lent_curves
 
     result = unquantified(result)
-    peaks, injections = _peaks_of(result), _injections(result, request, earlier)
-    targets = _targets(request, peaks, injections, stored, earlier)
-    injections = _named_as(targets, injections, request)
-    found: Quantification = quantify_batch(peaks, injections, targets, request.settings, _curves_for(targets, stored))
+    injections = _injections(result, request, earlier)
+    flags = [unexplained_by_type(one.run_flag, one.type) for one in injections]
+    peaks = _peaks_of(result, flags)
+    named = _targets(request, peaks, injections, stored, earlier)
+    injections = _named_as(named, injections, request)
+    lent = lent_curves(named, stored)
+    listed = {one.sample for one in request.sheet.injections} if request.sheet else set()
+    sources = _unit_sources(request, injections, listed, lent, stored, earlier)
+    conversions: list[str]
+    targets, conversions = with_units(named, sources)
+    injections = [
+        one if one.sample in listed else with_former_units(one, targets, sources.earlier) for one in injections
+    ]
+    found: Quantification = quantify_batch(peaks, injections, targets, request.settings, in_units_of(targets, lent))
     if not targets and any(one.type == "standard" for one in injections):
         found = replace(
             found, failures=("No peak rises with the standards' levels. Name the compounds with --compounds.",)
         )
-    flags = [unexplained_by_type(one.run_flag, one.type) for one in injections]
-    return _with(result, replace(found, warnings=(*request.warnings, *found.warnings)), flags)
+    return _with(result, replace(found, warnings=(*request.warnings, *conversions, *found.warnings)), flags)
 
 
 def unquantified(result: Result) -> Result:
@@ -93,7 +103,7 @@ def run_names_of(result: Model | PeakTable) -> RunNames:
     return RunNames(result.samples, paths or [source.name for source in result.inputs])
 
 
-def _peaks_of(result: Model | PeakTable) -> Peaks:
+def _peaks_of(result: Model | PeakTable, sample_flags: Sequence[str]) -> Peaks:
     view = compounds_of(result)
     return Peaks(
         ids=tuple(row.id for row in view.rows),
@@ -106,7 +116,13 @@ def _peaks_of(result: Model | PeakTable) -> Peaks:
         errors=np.nan_to_num(view.area_errors),
         below_detection=view.below_detection,
         poor_fit=view.poor_fit,
+        run_flags=np.array([_as_flags(flag) for flag in sample_flags], np.int32),
     )
+
+
+def _as_flags(sample_flag: str) -> int:
+    parts = filter(None, sample_flag.split("; "))
+    return sum({Flag.DOUBTFUL_ALIGNMENT if part.startswith(_UNALIGNED) else Flag.FLAGGED_RUN for part in parts})
 
 
 def _injections(result: Model | PeakTable, request: Request, earlier: Quantification | None) -> list[Injection]:
@@ -133,29 +149,38 @@ def _targets(
     injections: Sequence[Injection],
     stored: Quantification | None,
     earlier: Quantification | None,
-) -> tuple[Target, ...]:
+) -> Sequence[Target]:
     if stored and stored.targets and not request.targets:
         return stored.targets
     if earlier and earlier.targets and not request.targets:
         return earlier.targets
     targets = request.targets or targets_of_sheet(injections, peaks)
-    unit = request.sheet.unit if request.sheet else ""
     source = request.settings.compounds or request.settings.samples
-    return find_peaks([replace(target, unit=target.unit or unit) for target in targets], peaks, str(source))
+    return find_peaks(targets, peaks, str(source))
 
 
-def _curves_for(targets: Sequence[Target], stored: Quantification | None) -> dict[str, Curve]:
-    """A stored curve holds only for the same peak over the same internal standard."""
-    if stored is None:
-        return {}
-
-    def pairs(rows: Sequence[Target]) -> dict[str, tuple[str, str]]:
-        peak_of = {row.name: row.peak for row in rows}
-        return {row.name: (row.peak, peak_of.get(row.internal_standard, "")) for row in rows}
-
-    then, now = pairs(stored.targets), pairs(targets)
-    curves = {then[curve.compound]: curve for curve in stored.curves if curve.verdict != UNCALIBRATED}
-    return {name: curves[pair] for name, pair in now.items() if pair in curves}
+def _unit_sources(
+    request: Request,
+    injections: Sequence[Injection],
+    listed: set[str],
+    lent: "Lent",
+    stored: Quantification | None,
+    earlier: Quantification | None,
+) -> UnitSources:
+    """Rows that stay from earlier nights keep their numbers, and so fix the unit."""
+    former = {}
+    if earlier and any(one.sample not in listed for one in earlier.injections):
+        has_values = np.isfinite(earlier.concentrations.values).any(0)
+        former = {one.name: one.unit for one, has in zip(earlier.analytes, has_values, strict=True) if has or one.unit}
+    return UnitSources(
+        sheet=str(request.settings.samples),
+        rows=[one for one in injections if one.sample in listed and one.type in ("standard", "check")],
+        default=request.sheet.unit if request.sheet else "",
+        asked={one.name: one.unit for one in request.targets},
+        earlier=former,
+        stored={name: unit for name, (_, unit) in lent.items()},
+        lender=stored,
+    )
 
 
 def _named_as(targets: Sequence[Target], injections: Sequence[Injection], request: Request) -> list[Injection]:
@@ -166,8 +191,8 @@ def _named_as(targets: Sequence[Target], injections: Sequence[Injection], reques
     def spelt(name: str, row: Injection) -> str:
         if name.casefold() not in names and row.sheet == 0 and request.sheet:
             raise Flexp2Error(
-                f"{request.sheet.path} gives a concentration or an exclusion for {name}, which is not among the "
-                "compounds. Spell it as in the table of --compounds, or add it there."
+                f"{request.sheet.path} gives a concentration, an amount or an exclusion for {name}, which is not "
+                "among the compounds. Spell it as in the table of --compounds, or add it there."
             )
         return names.get(name.casefold(), name)
 
@@ -175,6 +200,8 @@ def _named_as(targets: Sequence[Target], injections: Sequence[Injection], reques
         replace(
             row,
             levels={spelt(name, row): level for name, level in row.levels.items()},
+            units={spelt(name, row): unit for name, unit in row.units.items()},
+            standard_amounts={spelt(name, row): amount for name, amount in row.standard_amounts.items()},
             excluded="\n".join(spelt(name, row) for name in row.excluded.splitlines()),
         )
         for row in injections

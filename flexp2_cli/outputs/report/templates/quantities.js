@@ -32,15 +32,17 @@ function rule(chart, y, dashes) {
 }
 
 function followCompound(position) {
-  const at = study.quantities?.targets.findIndex(({ compound }) => compound === position) ?? -1;
-  if (at >= 0) byId("target").value = at;
+  const isOwn = (curve) => curve && study.quantities.targets[curve.target].compound === position;
+  const at = study.quantities?.curves.findIndex(isOwn) ?? -1;
+  if (at >= 0 && !isOwn(study.quantities.curves[byId("target").value])) byId("target").value = at;
 }
 
 function drawQuantities() {
   if (!study.quantities) return;
   drawScores();
-  const target = study.quantities.targets[byId("target")?.value];
-  if (!target) return;
+  const curve = study.quantities.curves[byId("target")?.value];
+  if (!curve) return;
+  const target = { ...study.quantities.targets[curve.target], ...curve };
   const facts = [
     target.curve && `${target.curve}, weights ${target.weighting}`, target.standard && `over ${target.standard}`,
     target.r2 !== null && `r² ${target.r2.toFixed(4)}`, target.lod !== null && `LOD ${target.lod}, LOQ ${target.loq} ${target.unit}`,
@@ -53,8 +55,8 @@ function drawQuantities() {
 }
 
 function curveCharts(target, width) {
-  const { types, dilutions, isLatest } = study.quantities;
-  const points = target.known.filter(([sample, level]) => level > 0 && isLatest[sample] && types[sample] !== "sample").map(([sample, level, response]) => {
+  const { types, dilutions } = study.quantities, served = target.served && new Set(target.served);
+  const points = target.known.filter(([sample, level]) => level > 0 && (served?.has(sample) ?? true) && types[sample] !== "sample").map(([sample, level, response]) => {
     const flags = flagsOf(target.flags[sample]), miss = target.values[sample] === null ? NaN : 100 * (target.values[sample] / level - 1);
     const failed = flags.includes("failed standard") || flags.includes("failed check");
     return {
@@ -104,7 +106,7 @@ function amountTable(target) {
 }
 
 function qualityPart(position, width) {
-  const { corrected, sequence, batches, blankRatios, qcSpreads, rawQcSpreads, dRatios, reasons } = study.quantities;
+  const { corrected, sequence, batches, blankRatios, qcSpreads, rawQcSpreads, dRatios, robustQcSpreads, robustDRatios, reasons } = study.quantities;
   const raw = study.compounds[position].areas, areas = corrected?.[position] ?? raw, classes = colouredClasses();
   const yRange = padded(extent([...raw, ...areas], 0, 0));
   const colourOf = new Map(classes.flatMap(([, colour, samples]) => samples.map((sample) => [sample, colour])));
@@ -121,6 +123,8 @@ function qualityPart(position, width) {
     blankRatios[position] !== null && `blank ratio ${blankRatios[position]}`,
     qcSpreads[position] !== null && `QC spread ${percent(qcSpreads[position])} (raw ${percent(rawQcSpreads[position])})`,
     dRatios[position] !== null && `D-ratio ${dRatios[position]}`,
+    robustQcSpreads[position] !== null && `robust spread ${percent(robustQcSpreads[position])}`,
+    robustDRatios[position] !== null && `robust D-ratio ${robustDRatios[position]}`,
   ];
   return [
     html("h3", {}, corrected ? "Corrected areas by injection order (hollow: raw)" : "Areas by injection order"),
