@@ -1,7 +1,7 @@
 """Upper bounds, far above real use. Each is checked before the memory is allocated."""
 
 MAX_WORKBOOK_BYTES = 30 * 10**6  # all parts of an .xlsx, unpacked
-MAX_WORKBOOK_CELLS = 2_000_000
+MAX_TABLE_CELLS = 2_000_000  # in a workbook, or in one table
 MAX_FILE_BYTES = 16 * 10**9
 MAX_SCANS = 2_000_000  # in one run
 MAX_SCAN_POINTS = 2_000_000  # in one scan

@@ -9,7 +9,7 @@ from typing import IO, Any
 from xml.parsers import expat
 
 from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS
+from flexp2_cli.limits import MAX_TABLE_CELLS, MAX_WORKBOOK_BYTES
 from flexp2_cli.readers.common.problems import describe_size
 from flexp2_cli.readers.tables.excel_cells import shown, uncalculated
 
@@ -31,12 +31,12 @@ class Grid:
 
 class _Budget:
     def __init__(self, path: Path) -> None:
-        self._path, self._left = path, MAX_WORKBOOK_CELLS
+        self._path, self._left = path, MAX_TABLE_CELLS
 
     def spend(self, cells: int) -> None:
         self._left -= cells
         if self._left < 0:
-            raise Flexp2Error(f"{self._path} has more than {MAX_WORKBOOK_CELLS:,} cells. {_SMALLER}")
+            raise Flexp2Error(f"{self._path} has more than {MAX_TABLE_CELLS:,} cells. {_SMALLER}")
 
 
 def read_workbook(path: Path) -> list[Grid]:

@@ -46,10 +46,10 @@ def headers_by_sheet(path: Path, single: bool) -> list[Iterator[Header]]:
 
 
 def _grid_headers(grid: Grid) -> Iterator[Header]:
-    width = max(map(len, grid.rows), default=0)
+    width = max((at for cells in grid.rows for at, cell in enumerate(cells, 1) if cell), default=0)
     for at, cells in enumerate(grid.rows[:HEADER_SEARCH_LINES]):
         above = grid.rows[at - 1] if at else []
-        yield Header(at + 1, EXCEL, cells + [""] * (width - len(cells)), above, _filled(grid.rows, at + 1, width), grid)
+        yield Header(at + 1, EXCEL, _resized(cells, width), above, _filled(grid.rows, at + 1, width), grid)
 
 
 def _text_headers(path: Path, single: bool) -> Iterator[Header]:
@@ -62,10 +62,14 @@ def _text_headers(path: Path, single: bool) -> Iterator[Header]:
         yield Header(at + 1, "\t", [line.strip(' "')], [], _records(path, lines, at + 1, "\t", 1))
 
 
+def _resized(cells: list[str], width: int) -> list[str]:
+    return cells[:width] + [""] * (width - len(cells))
+
+
 def _filled(rows: list[list[str]], first: int, width: int) -> Records:
     for line, cells in enumerate(rows[first:], first + 1):
         if any(cells) and not cells[0].startswith("# "):
-            yield line, cells + [""] * (width - len(cells))
+            yield line, _resized(cells, width)
 
 
 def _records(path: Path, lines: list[str], first: int, delimiter: str, width: int) -> Records:
@@ -80,7 +84,7 @@ def _records(path: Path, lines: list[str], first: int, delimiter: str, width: in
             if first + reader.line_num == len(lines) and raw and raw[-1].endswith("\n"):
                 raise csv.Error("a quotation mark is never closed")
             if any(cells) and not cells[0].startswith("# "):
-                yield line, cells[:width] + [""] * (width - len(cells))
+                yield line, _resized(cells, width)
             line = first + reader.line_num + 1
     except csv.Error as error:
         raise Flexp2Error(f"{path}, line {line}: {error}. Put quotes around a cell that holds {delimiter!r}.") from None

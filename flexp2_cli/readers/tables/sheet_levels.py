@@ -16,6 +16,7 @@ _BRACKETS = re.compile(r"[(\[](.+)[)\]]")
 _LAST_BRACKETS = re.compile(r"(.+?)\s*[(\[]([^(\[]+)[)\]]")
 _BARE_UNIT = re.compile(r"[\s,_/]+(?:in\s+)?")  # what may stand before one
 _METHOD_BAND = re.compile(r"(.+) Method")  # MassHunter's, above the columns of one compound
+_FULL_WIDTH = str.maketrans("\uff08\uff09\uff1a", "():")
 _NOT_LOOKED_UP = "#N/A"
 
 
@@ -81,7 +82,7 @@ def band_warnings(table: Table, columns: list[LevelColumn]) -> list[str]:
 
 
 def _column(key: str, header: str) -> LevelColumn | None:
-    name, _, compound = (part.strip() for part in header.partition(":"))
+    name, _, compound = (part.strip() for part in header.translate(_FULL_WIDTH).partition(":"))
     unit = found[1].strip() if (found := _BRACKETS.search(name)) else ""
     for gap in () if unit else _BARE_UNIT.finditer(name):
         if is_unit(rest := name[gap.end() :].replace("_per_", "/").replace("_", "/")):

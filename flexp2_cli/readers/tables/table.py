@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import groupby, islice
 from pathlib import Path
 from typing import NamedTuple
 
 from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.limits import MAX_TABLE_CELLS
 from flexp2_cli.readers.common.names import plain_name, time_unit
 from flexp2_cli.readers.common.numbers import OTHER_MARK, parse_number
 from flexp2_cli.readers.common.problems import excerpt
@@ -184,8 +185,13 @@ def _places(header: list[str], names: Columns) -> dict[str, int]:
 
 
 def _table(path: Path, header: Header, wanted: dict[str, int], keys: Iterable[str]) -> Table:
+    records = list(islice(header.below, MAX_TABLE_CELLS // len(header.cells)))
+    if next(header.below, None):
+        raise Flexp2Error(
+            f"{path} has more than {MAX_TABLE_CELLS:,} cells. Delete what lies beside or below the table."
+        )
     # A header that is merged over two rows comes twice.
-    records = [(line, cells) for line, cells in header.below if cells != header.cells]
+    records = [(line, cells) for line, cells in records if cells != header.cells]
     others = {f"column {at + 1}": at for at in range(len(header.cells)) if at not in wanted.values()}
     for key, place in wanted.items():
         twins = [at for at in others.values() if header.cells[at] == header.cells[place]]

@@ -131,6 +131,6 @@ def test_a_workbook_that_unpacks_to_too_much_is_refused(workbook, monkeypatch):
         archive.writestr("xl/padding.xml", bytes(31 * 10**6))
     with pytest.raises(Flexp2Error, match=r"unpacks to 31.0 MB, and the limit is 30.0 MB"):
         dilutions(path)
-    monkeypatch.setattr(excel, "MAX_WORKBOOK_CELLS", 7)
+    monkeypatch.setattr(excel, "MAX_TABLE_CELLS", 7)
     with pytest.raises(Flexp2Error, match="more than 7 cells"):
         dilutions(workbook(DILUTED))

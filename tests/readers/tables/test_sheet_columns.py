@@ -67,6 +67,7 @@ def test_a_doubtful_sheet_is_warned_of(read, lines, message):
     ("header", "cells", "compound", "unit"),
     [
         ("Analyte Concentration [ng/mL]", "3", "*", "ng/mL"),
+        ("concentration\uff08ng/mL\uff09", "3", "*", "ng/mL"),
         ("conc ng/mL", "3", "*", "ng/mL"),
         ("concentration_ng_per_mL", "3", "*", "ng/mL"),
         ("concentration (ng/mL):x", "3", "x", "ng/mL"),
@@ -108,6 +109,7 @@ def test_units_convert_only_where_that_takes_no_density_or_molar_mass(given, wan
         (["sample,multiplier", "a,0"], "multiplier must be above zero"),
         (["sample,dilution", 'a,"1,000"'], "could have decimals or thousands"),
         (["sample,internal_standard_added", "a,yes"], "Write before or after"),
+        (["sample" + ",x" * 19_999, *["a"] * 101], "more than 2,000,000 cells"),
         (["Run,12 May", "sample,dilution", "a,2,5"], "line 3: it has 3 cells"),
     ],
 )
