@@ -128,7 +128,7 @@ def _reasons(chosen: Trial, whole: list[Trial], standards: Standards, count: int
         yield f"they lie on a bend: a straight line misses the level {level:g} by {miss:.0%}"
     elif is_auto and chosen.is_clean:
         yield "too few levels for an intercept" if shape == "origin" else "a straight line is the simplest that passes"
-    if (levels := len(np.unique(standards.levels[chosen.used & chosen.passes]))) < _ENOUGH_LEVELS:
-        yield f"only {levels} level{'s' * (levels != 1)}, where ICH M10 asks for {_ENOUGH_LEVELS}"
+    if 0 < (levels := len(np.unique(standards.levels[chosen.used & chosen.passes]))) < _ENOUGH_LEVELS:
+        yield f"only {levels} level{'s' * (levels > 1)}, where ICH M10 asks for {_ENOUGH_LEVELS}"
     if chosen.curve.standards == len(POWERS[shape]):
         yield "no standard is left to test the curve, so the intervals hold only the areas' own errors"

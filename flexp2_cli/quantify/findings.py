@@ -102,7 +102,7 @@ def _borrowed(served: Sequence[_Served]) -> Iterator[str]:
     for (lender, compound), batches in compounds.items():
         alike[lender, _some(batches)].append(compound)
     for (lender, names), own in alike.items():
-        yield f"Batch {names} has no standards of {_some(own)}, and uses the curve of batch {lender or '(unnamed)'}."
+        yield f"No standards of {_some(own)} are in batch {names}, so batch {lender or '(unnamed)'} lends its curve."
 
 
 def _pooled(served: Sequence[_Served], tolerance: float) -> Iterator[str]:

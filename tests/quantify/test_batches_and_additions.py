@@ -20,7 +20,7 @@ def test_each_batch_has_its_own_curve_and_one_without_standards_takes_the_last()
     found = quantify([*TWO_DAYS[0], 24], [*TWO_DAYS[1], {"batch": "wed"}])
     np.testing.assert_allclose(found.concentrations.values[[7, 15, 16], 0], 30)
     assert [(curve.batch, round(curve.slope, 6)) for curve in found.curves] == [("mon", 1), ("tue", 0.8)]
-    assert found.warnings == ("Batch wed has no standards of x, and uses the curve of batch tue.",)
+    assert found.warnings == ("No standards of x are in batch wed, so batch tue lends its curve.",)
 
 
 def test_a_failed_batch_leaves_the_other_alone():

@@ -115,7 +115,7 @@ if (study.unexplained.length) {
     byId("chromatogram").parentNode.scrollIntoView();
   });
 }
-byId("target")?.addEventListener("change", ({ target }) => openCompound(study.quantities.targets[target.value].compound));
+byId("target")?.addEventListener("change", ({ target }) => openCompound(compoundOfCurve(target.value)));
 byId("search").addEventListener("input", filterCompounds);
 byId("show").addEventListener("change", filterCompounds);
 byId("sample").addEventListener("change", ({ target }) => highlightSample(target.value === "" ? null : Number(target.value)));

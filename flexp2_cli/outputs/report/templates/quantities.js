@@ -31,10 +31,15 @@ function rule(chart, y, dashes) {
   return svg("path", { class: "axis", d: `M${chart.box.left},${chart.y(y)}H${chart.box.right}`, "stroke-dasharray": dashes });
 }
 
+function compoundOfCurve(at) {
+  const { targets, curves } = study.quantities;
+  return targets[curves[at].target].compound;
+}
+
+// Of a compound's several curves, the chosen one stays.
 function followCompound(position) {
-  const isOwn = (curve) => curve && study.quantities.targets[curve.target].compound === position;
-  const at = study.quantities?.curves.findIndex(isOwn) ?? -1;
-  if (at >= 0 && !isOwn(study.quantities.curves[byId("target").value])) byId("target").value = at;
+  const at = study.quantities?.curves.findIndex((_, own) => compoundOfCurve(own) === position) ?? -1;
+  if (at >= 0 && compoundOfCurve(byId("target").value) !== position) byId("target").value = at;
 }
 
 function drawQuantities() {
