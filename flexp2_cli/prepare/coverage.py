@@ -9,6 +9,8 @@ from flexp2_cli.records.run import Run
 
 _BAND = 15  # nominal masses on each side of an edge
 _MIN_MISSED_POINTS = 30
+_MIN_MISSED_MASSES = 6  # more than the isotopes of one ion
+_SURE_POINTS = 3  # so many are expected of a mass before its absence counts
 _MIN_EPISODES = 4
 _LONGEST_PEAK = 180  # seconds
 _MAX_WITNESSES = 8
@@ -37,19 +39,23 @@ def _shows_edge(witness: Run, run: Run, side: int) -> bool:
 
     Up to that edge the run must be about as full as the witness, which a blank is not. And what the
     witness has beyond it must be background or several compounds, not one that the run may lack.
+    At high m/z every run thins out to a few ions of column bleed, which a slightly weaker run loses.
     """
     if witness.mz_census is None or witness.mz_reach is None or run.mz_census is None:
         return False
     edge, outwards = int(run.mz_span[side] + 0.35), 1 if side else -1
-    beyond = witness.mz_census[slice(edge + 1, edge + 1 + _BAND) if side else slice(max(edge - _BAND, 0), edge)].sum()
-    if beyond < _MIN_MISSED_POINTS:
+    beyond = _points_at(witness.mz_census, edge + outwards * np.arange(1, _BAND + 1))
+    if beyond.sum() < _MIN_MISSED_POINTS:
         return False
     inside = edge - outwards * np.arange(_BAND)
     theirs, ours = _points_at(witness.mz_census, inside), _points_at(run.mz_census, inside)
     if np.count_nonzero(theirs) < 3:
         return False
     fullness = min(1.0, float(np.median(ours[theirs > 0] / theirs[theirs > 0])))
-    if fullness < 0.2 or fullness * beyond < _MIN_MISSED_POINTS:
+    if fullness < 0.2 or fullness * beyond.sum() < _MIN_MISSED_POINTS:
+        return False
+    thins_out = side == 1 and ours.min() < _MIN_MISSED_POINTS
+    if thins_out and np.count_nonzero(fullness * beyond >= _SURE_POINTS) < _MIN_MISSED_MASSES:
         return False
     reached = outwards * (np.floor(witness.mz_reach[:, side] + 0.35) - edge) > 0
     episodes = np.count_nonzero(np.diff(reached.astype(int), prepend=0) == 1)

@@ -83,6 +83,31 @@ def test_the_ions_of_a_compound_that_one_run_lacks_are_kept(andi):
     assert (slices.mz[-1], slices.warnings) == (119, ())
 
 
+def test_a_run_too_weak_to_show_the_last_ion_of_the_bleed_cuts_no_ions_away(andi):
+    strong, weak = (grid(400, [*range(35, 120), 341, 342, 343, 355, 356], seed, filled=0.3) for seed in (0, 1))
+    slices = cut(andi(strong, limited(weak, 35, 343)))
+    assert (slices.mz[-1], slices.warnings) == (356, ())
+
+
+def test_a_dense_run_that_stops_a_few_masses_early_is_noticed(andi):
+    slices = cut(andi(grid(60, range(35, 120), filled=0.9), grid(60, range(35, 118), seed=1, filled=0.9)))
+    assert slices.mz[-1] == 117
+
+
+@pytest.mark.parametrize("form", ["table", "andi"])
+@pytest.mark.parametrize(("last", "common"), [(207, 281), (250, 250)])
+def test_a_range_that_ends_with_a_stray_ion_is_no_limit_unless_it_is_round(tmp_path, form, last, common):
+    runs = []
+    for seed, top in enumerate((281, last)):
+        run = grid(60, range(35, top + 1), seed, filled=0.3)
+        run.counts[:, 100:] = 0
+        run.counts[5, -1] = 200
+        span = {"global_mass_min": 35, "global_mass_max": top}
+        path = tmp_path / str(seed)
+        runs.append(read(write_table(path, wide_rows(run)) if form == "table" else andi_of(path, run, attributes=span)))
+    assert cut(runs).mz[-1] == common
+
+
 def test_a_blank_cuts_no_ions_away(andi):
     slices = cut(andi(grid(60, range(35, 300), filled=0.3), grid(60, [40, 44, 73, 207], filled=0.8)))
     assert (slices.mz[0], slices.mz[-1], slices.mz_span, slices.warnings) == (35, 299, (35, 299), ())

@@ -9,6 +9,9 @@ from flexp2_cli.readers.runs.summary import ion_key, same_ions
 
 _MIN_GROUP_SCANS = 8  # a SIM group or a segment of a scan program lasts at least this long
 _STRETCHES = 32
+_TOP_MASSES = 15
+_STRAY = 0.005  # share of the scans
+_ROUND_LIMIT = 50
 
 
 def sim_program(scans: np.ndarray, ion_lists: dict[tuple[float, ...], np.ndarray]) -> np.ndarray | None:
@@ -50,6 +53,14 @@ def declared_program(scans: np.ndarray) -> np.ndarray | None:
     if occurred and (len(firsts) > 1 or low.min() % 1 or high.max() % 1):
         return None
     return np.column_stack([_periods(scans["time"], firsts), low[firsts], high[firsts]])
+
+
+def ends_with_a_stray_ion(program: np.ndarray, census: np.ndarray, scan_count: int) -> bool:
+    """Whether a range just reaches the highest of a few rare ions, as an export's does that keeps only what occurred."""
+    low, high = (program[0, 2:] + 0.35).clip(max=len(census) - 1).astype(int)
+    if len(program) > 1 or high - low < _TOP_MASSES or not census[high] or high % _ROUND_LIMIT == 0:
+        return False
+    return bool(np.median(census[high - _TOP_MASSES : high]) < _STRAY * scan_count)
 
 
 def _periods(times: np.ndarray, firsts: np.ndarray) -> np.ndarray:

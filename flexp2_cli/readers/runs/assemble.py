@@ -8,7 +8,7 @@ import numpy as np
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.limits import MAX_MZ, MAX_POINTS
 from flexp2_cli.readers.common.problems import EXPORT_AGAIN
-from flexp2_cli.readers.runs.acquisition import declared_program, mz_reach, sim_program
+from flexp2_cli.readers.runs.acquisition import declared_program, ends_with_a_stray_ion, mz_reach, sim_program
 from flexp2_cli.readers.runs.gaps import detector_off, find_gaps
 from flexp2_cli.readers.runs.interleaving import one_series, still_alternates
 from flexp2_cli.readers.runs.mass_scale import estimate_mass_scale
@@ -145,7 +145,7 @@ def _with_coverage(run: Run, scans: np.ndarray, summary: RunSummary, listed_mz: 
     else:
         program = sim_program(scans, summary.ion_lists)
         program = declared_program(scans) if program is None else program
-    if program is None:
+    if program is None or ends_with_a_stray_ion(program, summary.census, len(scans)):
         return replace(run, span_is_known=False)
     span = (float(program[:, 2].min()), float(program[:, 3].max()))
     return replace(run, mz_span=span, program=program if len(program) > 1 else None)

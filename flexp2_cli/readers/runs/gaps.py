@@ -17,13 +17,14 @@ _SMOOTH = 0.4  # noise of about 5% from scan to scan
 _LIT = 0.9  # share of a flank's scans that hold something, if there is a background
 _WHOLE_RUN, _NEARLY_ALL = 1000, 0.99  # peaks alone do not fill this share of so many scans
 _CHANCE = 1e-6  # that so many scans in a row are empty, where the others around them seldom are
+_DIP = 5  # scans for which a background at the threshold stays below it, once it has sunk
 
 
 def detector_off(totals: np.ndarray, faintest: float) -> np.ndarray:
     """Which scans are empty although they should not be. `totals` are each scan's summed magnitudes.
 
     Above a threshold, empty scans are normal wherever the signal fades. So a signal must have ended abruptly, or
-    a steady background must be missing.
+    a steady background must be missing. One that lies at the threshold dips under it now and then.
     """
     off = np.zeros(len(totals), bool)
     lit = int(np.count_nonzero(totals))
@@ -31,10 +32,21 @@ def detector_off(totals: np.ndarray, faintest: float) -> np.ndarray:
         is_never_empty = lit > _WHOLE_RUN and lit > _NEARLY_ALL * (len(totals) - int(stop - first))
         # Both flanks lead away from the stretch.
         flanks = [flank for flank in (totals[:first][::-1][:_FLANK], totals[stop:][:_FLANK]) if len(flank)]
+        if stop - first <= _DIP and any(_stays_thin(flank, faintest) for flank in flanks):
+            continue
         off[first:stop] = any(_ends_abruptly(flank, faintest) for flank in flanks) or _lacks_background(
-            [flank for flank in flanks if len(flank) >= _MIN_FLANK], stop - first, is_never_empty
+            [flank for flank in flanks if len(flank) >= _MIN_FLANK], stop - first, faintest, is_never_empty
         )
     return off
+
+
+def _stays_thin(flank: np.ndarray, faintest: float) -> bool:
+    return len(flank) >= _SIGNAL_SCANS and flank[:_SIGNAL_SCANS].mean() < _SEVERAL_IONS * faintest
+
+
+def _next_expected(flank: np.ndarray) -> float:
+    """In the first empty scan, had the signal kept its level or gone on falling."""
+    return float(flank[0] ** 2 / max(flank[0], flank[1]))
 
 
 def _ends_abruptly(flank: np.ndarray, faintest: float) -> bool:
@@ -44,19 +56,24 @@ def _ends_abruptly(flank: np.ndarray, faintest: float) -> bool:
         return False
     if signal.min() > _SEVERAL_IONS * faintest and signal.max() < _FLAT * signal.min():
         return True
-    next_expected = signal[0] * min(1.0, signal[0] / signal[1])
     # The logarithm of a level, a slope or a Gaussian peak has no third differences.
-    return bool(next_expected > _ABRUPT * faintest and np.abs(np.diff(np.log(signal), 3)).max() < _SMOOTH)
+    return bool(_next_expected(signal) > _ABRUPT * faintest and np.abs(np.diff(np.log(signal), 3)).max() < _SMOOTH)
 
 
-def _lacks_background(flanks: list[np.ndarray], length: int, is_never_empty: bool) -> bool:
+def _lacks_background(flanks: list[np.ndarray], length: int, faintest: float, is_never_empty: bool) -> bool:
     if not flanks or any(np.mean(flank > 0) < _LIT for flank in flanks):
         return False
-    around = np.concatenate(flanks)
-    empty_share = (np.count_nonzero(around == 0) + 1) / (len(around) + 2)
     # The foot of a peak is far fainter at its end than elsewhere; a background is not.
     is_level = all(np.median(flank[:5]) > np.quantile(flank, 0.25) / 2 for flank in flanks)
-    return bool((is_level or is_never_empty) and empty_share**length < _CHANCE)
+    has_faded = all(_next_expected(flank) < _SEVERAL_IONS * faintest for flank in flanks)
+    if has_faded or any(_stays_thin(flank, faintest) for flank in flanks):
+        # A thin background wanders, so only its nearest scans tell how often it dips.
+        return is_level and max(_empty_share(flank[:_MIN_FLANK]) for flank in flanks) ** (length / _DIP) < _CHANCE
+    return (is_level or is_never_empty) and _empty_share(np.concatenate(flanks)) ** length < _CHANCE
+
+
+def _empty_share(totals: np.ndarray) -> float:
+    return (np.count_nonzero(totals == 0) + 1) / (len(totals) + 2)
 
 
 def find_gaps(times: np.ndarray, off: np.ndarray) -> np.ndarray:

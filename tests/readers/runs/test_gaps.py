@@ -36,6 +36,28 @@ def test_a_peak_that_breaks_off_shows_it_without_any_background(scans):
     assert detector_off(found, THRESHOLD)[scans].all()
 
 
+@pytest.mark.parametrize("length", [1, 3, 5])
+def test_a_thin_background_may_dip_just_before_a_sudden_signal(length):
+    found = np.concatenate([np.full(300, 1.2 * THRESHOLD), 2e4 * 0.95 ** np.arange(300) + 1.2 * THRESHOLD])
+    found[300 - length : 300] = 0
+    assert not detector_off(found, THRESHOLD).any()
+
+
+@pytest.mark.parametrize(("length", "is_off"), [(4, False), (12, False), (20, False), (80, True)])
+def test_a_thin_background_must_vanish_for_long_to_show_the_detector_off(length, is_off):
+    found = THRESHOLD * np.random.default_rng(0).uniform(1, 1.4, 2000)
+    found[900 : 900 + length] = 0
+    assert detector_off(found, THRESHOLD).sum() == is_off * length
+
+
+@pytest.mark.parametrize("sample", ["reaction/R03.D", "reaction/R06.D", "wine/20140228_18_clos_alpha_coin_no7.CDF"])
+def test_a_real_run_has_no_gaps_under_a_higher_threshold(real_data, sample):
+    run = read(real_data / sample)
+    kept = run.intensities * ((run.intensities >= 220) & (run.masses > 49.5))
+    scans = np.repeat(np.arange(len(run.times)), np.diff(run.offsets))
+    assert not detector_off(np.bincount(scans, kept), 220).any()
+
+
 def test_gaps_are_told_from_a_change_of_scan_rate():
     times = np.concatenate([np.arange(0, 50), [55], np.arange(60, 100), np.arange(100, 200, 4)])
     assert find_gaps(times, np.zeros(len(times), bool)).tolist() == [[49, 55], [55, 60]]
