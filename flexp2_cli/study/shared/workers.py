@@ -62,11 +62,13 @@ class LocalWorkers:
     """Each worker has a pool to itself, because one death breaks a whole pool and hides which task caused it.
 
     Workers start when they are first needed. They hold one end of a pipe and exit when the other end closes,
-    which the system sees to even if this process is killed.
+    which the system sees to even if this process is killed. Where no process can be started, as within a
+    `multiprocessing.Pool`, this one does the work.
     """
 
     def __init__(self, jobs: int) -> None:
         self._jobs = jobs
+        self._is_alone = multiprocessing.current_process().daemon
         self._context = multiprocessing.get_context("spawn")
         self._watched, self._lifeline = self._context.Pipe(duplex=False)
         self._idle: list[ProcessPoolExecutor] = []
@@ -85,14 +87,21 @@ class LocalWorkers:
 
     def start(self, function: Callable[[None], None], count: int) -> None:
         """Have so many workers do this, while the caller goes on. Whether they succeed is not asked."""
-        self._idle += [self._submit(function, None)[0] for _ in range(count)]
+        if not self._is_alone:
+            self._idle += [self._submit(function, None)[0] for _ in range(count)]
 
     def prepare(self, function: Callable[[Task], Result], task: Task, then: Callable[[Result], None]) -> None:
         """Have one worker do this once, while the caller goes on. The next `map` waits, and calls `then`."""
-        if function not in self._preparations:
-            pool, self._preparations[function] = self._submit(function, task)
+        if function in self._preparations:
+            return
+        future: Future[Any] = Future()
+        if self._is_alone:
+            future.set_result(attempt(function, task))
+        else:
+            pool, future = self._submit(function, task)
             self._idle.append(pool)
-            self._sequels.append((self._preparations[function], then))
+        self._preparations[function] = future
+        self._sequels.append((future, then))
 
     def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[tuple[Task, Result | Failure]]:
         """Each task with its outcome, as they finish. A task whose worker dies gets a second one."""
@@ -103,6 +112,14 @@ class LocalWorkers:
             future, then = self._sequels.pop()
             if future.exception() is None and not isinstance(future.result(), Failure):
                 then(future.result())
+        if self._is_alone:
+            yield from ((task, attempt(function, task)) for task in tasks)
+        else:
+            yield from self._map_in_workers(function, tasks)
+
+    def _map_in_workers(
+        self, function: Callable[[Task], Result], tasks: Sequence[Task]
+    ) -> Iterator[tuple[Task, Result | Failure]]:
         waiting = deque((task, 1) for task in tasks)
         running: dict[Future[Any], tuple[ProcessPoolExecutor, Task, int]] = {}
         finished: list[tuple[Task, Result | Failure]] = []
@@ -140,9 +157,7 @@ class InProcess(LocalWorkers):
 
     def __init__(self) -> None:
         super().__init__(0)
-
-    def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[tuple[Task, Result | Failure]]:
-        return ((task, attempt(function, task)) for task in tasks)
+        self._is_alone = True
 
 
 @contextmanager

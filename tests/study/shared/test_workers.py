@@ -1,11 +1,13 @@
 """Tasks are built-in functions, because a spawned worker cannot import a test module."""
 
+import multiprocessing
 import os
 import subprocess
 import sys
 from pathlib import Path
 
 import psutil
+import pytest
 
 from flexp2_cli.readers.tables.interval_list import read_intervals
 from flexp2_cli.study.shared.workers import WORKER_DIED, Failure, LocalWorkers, attempt
@@ -29,6 +31,22 @@ def test_a_task_whose_worker_dies_once_is_repeated(tmp_path):
     mark = f"__import__('pathlib').Path({str(tmp_path / 'tried')!r})"
     task = f"'done' if {mark}.exists() else ({mark}.touch(), {DIE})"
     assert outcomes([task], jobs=1) == {task: "done"}
+
+
+def test_within_a_pool_the_work_is_done_in_the_pools_own_process():
+    script = """if True:
+        import os
+        from flexp2_cli.study.shared.workers import LocalWorkers
+        prepared = []
+        with LocalWorkers(2) as workers:
+            workers.start(print, 2)
+            workers.prepare(abs, -3, prepared.append)
+            process, failure = dict(workers.map(eval, ["__import__('os').getpid()", "1 / 0"])).values()
+        raise LookupError(prepared, process == os.getpid(), "ZeroDivisionError" in failure.details)
+    """
+    with multiprocessing.get_context("spawn").Pool(1) as pool, pytest.raises(LookupError) as report:
+        pool.apply(exec, (script, {}))
+    assert report.value.args == ([3], True, True)
 
 
 def test_bad_input_keeps_its_message():
