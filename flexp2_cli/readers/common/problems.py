@@ -17,6 +17,11 @@ def truncated(path: Path, where: str) -> TruncatedFileError:
     return TruncatedFileError(f"{path} is truncated: it ends {where}. {EXPORT_AGAIN}")
 
 
+def beyond_limit(path: Path, what: str, remedy: str = "Export it centroided, or with a threshold.") -> Flexp2Error:
+    """`what` is the limit with its unit, as in "2,000,000 points in a scan"."""
+    return Flexp2Error(f"{path} is beyond the limit of {what}. {remedy}")
+
+
 def missing_extra(path: Path, what: str, extra: str) -> Flexp2Error:
     return Flexp2Error(f'{path} is {what}, which needs an extra package. Install it: pip install "flexp2[{extra}]"')
 

@@ -8,7 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
-from flexp2_cli.readers.common.problems import reading
+from flexp2_cli.limits import MAX_TABLE_BYTES
+from flexp2_cli.readers.common.problems import beyond_limit, describe_size, reading
 
 _DOUBLE_BYTE_PAGES = ("cp932", "cp936", "cp949", "cp950")
 _MARKS = (
@@ -55,7 +56,10 @@ def open_text(path: Path) -> TextIO:
 
 def read_text(path: Path) -> str:
     with reading(path), open_text(path) as stream:
-        return stream.read()
+        text = stream.read(MAX_TABLE_BYTES + 1)
+    if len(text) > MAX_TABLE_BYTES:
+        raise beyond_limit(path, f"{describe_size(MAX_TABLE_BYTES)} for a table or settings", "Check the file's name.")
+    return text
 
 
 def garbled_names(path: Path, names: Iterable[str]) -> list[str]:

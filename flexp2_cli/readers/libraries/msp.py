@@ -9,7 +9,8 @@ from typing import TextIO
 import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.readers.common.problems import reading
+from flexp2_cli.limits import MAX_LIBRARY_BYTES
+from flexp2_cli.readers.common.problems import beyond_limit, describe_size, reading
 from flexp2_cli.readers.common.text import garbled_names, open_text
 from flexp2_cli.readers.libraries.msp_entry import NAME_LINE, DamagedEntryError, Entry, parse_entry
 from flexp2_cli.records.library import Library
@@ -30,6 +31,10 @@ def read_msp(path: Path) -> Library:
     offsets, mz, intensities = [0], array("H"), array("H")
     damage: Damage = []
     with reading(path), open_text(path) as stream:
+        if path.stat().st_size > MAX_LIBRARY_BYTES:
+            raise beyond_limit(
+                path, f"{describe_size(MAX_LIBRARY_BYTES)} for a library", "Split it into several files."
+            )
         for entry in _entries(stream, damage):
             names.append(entry.name)
             formulas.append(entry.formula)

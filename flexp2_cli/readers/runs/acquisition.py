@@ -56,7 +56,7 @@ def declared_program(scans: np.ndarray) -> np.ndarray | None:
 
 
 def ends_with_a_stray_ion(program: np.ndarray, census: np.ndarray, scan_count: int) -> bool:
-    """Whether a range just reaches the highest of a few rare ions, as an export's does that keeps only what occurred."""
+    """Whether a range just reaches the highest of a few rare ions, as in an export of only what occurred."""
     low, high = (program[0, 2:] + 0.35).clip(max=len(census) - 1).astype(int)
     if len(program) > 1 or high - low < _TOP_MASSES or not census[high] or high % _ROUND_LIMIT == 0:
         return False

@@ -1,6 +1,5 @@
 """ANDI-MS (AIA netCDF) files."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ from flexp2_cli.limits import MAX_FILE_BYTES, MAX_SCAN_POINTS, MAX_SCANS
 from flexp2_cli.readers.common.names import SECONDS_PER, time_unit
 from flexp2_cli.readers.common.problems import damaged, truncated
 from flexp2_cli.readers.runs.netcdf import Dataset, Variable, open_netcdf
-from flexp2_cli.readers.runs.scans import BLOCK_POINTS, Block, ScanStream, spread
+from flexp2_cli.readers.runs.scans import BLOCK_POINTS, Block, Blocks, ScanStream, spread
 
 _NULL = -9999
 # What netCDF stores where nothing was written, by the bytes of a signed integer. For unsigned ones it is their
@@ -23,23 +22,25 @@ _EXPORT_SPECTRA = "Export the run's mass spectra as ANDI-MS (AIA)."
 
 
 def read_andi(path: Path) -> ScanStream:
-    warnings: list[str] = []
-    return ScanStream("andi", _blocks(path, warnings), warnings=warnings)
+    stream = ScanStream("andi")
+    stream.blocks = _blocks(path, stream)
+    return stream
 
 
-def _blocks(path: Path, warnings: list[str]) -> Iterator[Block]:
+def _blocks(path: Path, stream: ScanStream) -> Blocks:
     with open_netcdf(path) as dataset:
         file = _AndiFile(path, dataset)
         scans = np.flatnonzero((file.starts >= 0) & (file.times != _NULL))
         if missing := len(file.times) - len(scans):
-            warnings.append(f"{missing} of its {len(file.times)} scans are marked as missing and were left out.")
+            stream.warnings.append(f"{missing} of its {len(file.times)} scans are marked as missing and were left out.")
         file.check_scans(scans)
+        stream.points = int(file.sizes[scans].sum())
         scans = scans[np.argsort(file.starts[scans], kind="stable")]
         for group in np.split(scans, np.flatnonzero(np.diff(file.starts[scans] // BLOCK_POINTS)) + 1):
             if len(group):
                 yield file.block(group)
         if file.lost_readings:
-            warnings.append(f"{file.lost_readings:,} of its readings are marked as missing and count as zero.")
+            stream.warnings.append(f"{file.lost_readings:,} of its readings are marked as missing and count as zero.")
 
 
 def _scalar(value: Any, default: float) -> float:

@@ -1,5 +1,6 @@
 """From a stream of scans to a Run: the same checks and repairs for every format."""
 
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,7 +20,8 @@ from flexp2_cli.records.run import Run, within
 
 def assemble_run(sample: str, path: Path, stream: ScanStream, window: tuple[float, float] | None) -> Run:
     summary = RunSummary(path)
-    block = _collect(stream, summary, window)
+    with closing(stream.blocks):  # or a refused file stays open for as long as its error is kept
+        block = _collect(stream, summary, window)
     scans = summary.scans()
     order = _one_series(scans, stream, path)
     if stream.in_pieces:
@@ -71,7 +73,7 @@ def _collect(stream: ScanStream, summary: RunSummary, window: tuple[float, float
         summary.add(block, stream.in_pieces)
         kept.append(_select(block, np.flatnonzero(within(block.times, window))))
         points += len(kept[-1].masses)
-        if points > MAX_POINTS:
+        if max(points, 0 if window else stream.points) > MAX_POINTS:
             where, remedy = (" in this interval", "Fit a shorter one, or export") if window else ("", "Export")
             raise Flexp2Error(
                 f"{summary.path} holds more than the limit of {MAX_POINTS:,} points{where}. "

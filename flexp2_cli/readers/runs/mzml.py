@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ import numpy as np
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.readers.common.names import SECONDS_PER, time_unit
 from flexp2_cli.readers.common.problems import damaged
-from flexp2_cli.readers.runs.scans import BLOCK_POINTS, Block, Label, ScanStream
+from flexp2_cli.readers.runs.scans import BLOCK_POINTS, Block, Blocks, Label, ScanStream
 from flexp2_cli.readers.runs.xml_file import parsed_spectra
 from flexp2_cli.records.settings import ReadSettings
 
@@ -30,11 +29,12 @@ class _Scan(NamedTuple):
 
 def read_xml_run(path: Path, kind: str, settings: ReadSettings) -> ScanStream:
     """`kind` is mzml or mzxml."""
-    notes: list[str] = []
-    return ScanStream(kind, _blocks(path, kind, settings, notes), warnings=notes)
+    stream = ScanStream(kind)
+    stream.blocks = _blocks(path, kind, settings, stream.warnings)
+    return stream
 
 
-def _blocks(path: Path, kind: str, settings: ReadSettings, notes: list[str]) -> Iterator[Block]:
+def _blocks(path: Path, kind: str, settings: ReadSettings, notes: list[str]) -> Blocks:
     scans: list[_Scan] = []
     others: Counter[str] = Counter()
     points, any_scan = 0, False

@@ -1,6 +1,8 @@
 """netCDF files of every container, through the netCDF4 library, read piece by piece."""
 
+import math
 import mmap
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -9,13 +11,17 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from flexp2_cli.limits import MAX_CHUNK_BYTES
 from flexp2_cli.readers.common.formats import CLASSIC_MAGIC
-from flexp2_cli.readers.common.problems import damaged, truncated
+from flexp2_cli.readers.common.problems import beyond_limit, damaged, describe_size, truncated
 from flexp2_cli.readers.runs.netcdf_header import check_classic
+from flexp2_cli.readers.runs.unpacking import check_unpacked
 
 _SMALL_BYTES = 1 << 24  # the library reads records three times as fast from memory as from a file
 _SLACK = bytes(8192)  # from memory, it reads the header in blocks, and fails if one reaches past the end
-_LIBRARY = threading.RLock()  # which is not thread-safe
+_LIBRARY = threading.RLock()  # which is not thread-safe; held for one call at a time
+if hasattr(os, "register_at_fork"):  # or a process forked during another thread's call would wait for ever
+    os.register_at_fork(before=_LIBRARY.acquire, after_in_parent=_LIBRARY.release, after_in_child=_LIBRARY.release)
 
 
 class Variable:
@@ -24,6 +30,7 @@ class Variable:
         self._attributes = _attributes(stored)
         self.shape: tuple[int, ...] = stored.shape
         self.dtype = np.dtype(stored.dtype)
+        self._is_checked = False
 
     def attribute(self, name: str) -> Any:
         return self._attributes.get(name)
@@ -32,11 +39,25 @@ class Variable:
         """Of a variable with one dimension, as stored: neither scaled nor masked."""
         if start >= stop:
             return np.zeros(0, self.dtype)
-        with _library_errors(self._path):
+        with _library_call(self._path):
+            if not self._is_checked:
+                self._check_unpacked_size()
             values = np.asarray(self._stored[start:stop], self.dtype.newbyteorder("="))
         # The classic container has no unsigned types, and says so in an attribute.
         is_unsigned = self.dtype.kind == "i" and str(self.attribute("_Unsigned")).lower() == "true"
         return values.view(f"u{values.itemsize}") if is_unsigned else values
+
+    def _check_unpacked_size(self) -> None:
+        chunks = self._stored.chunking()
+        chunk_bytes = math.prod(chunks) * self.dtype.itemsize if isinstance(chunks, list) else 0
+        if chunk_bytes > MAX_CHUNK_BYTES:
+            raise beyond_limit(
+                self._path, f"{describe_size(MAX_CHUNK_BYTES)} for a chunk", "Save it as classic netCDF."
+            )
+        check_unpacked(self._path, max(chunk_bytes, self.shape[0] * self.dtype.itemsize), self._path.stat().st_size)
+        if chunk_bytes and chunk_bytes > self._stored.get_var_chunk_cache()[0]:
+            self._stored.set_var_chunk_cache(chunk_bytes)  # or it is unpacked again for every block
+        self._is_checked = True
 
 
 class Dataset:
@@ -45,11 +66,11 @@ class Dataset:
         self.is_stream = is_stream  # then only its contents can show that it was cut between two records
 
     def variable(self, name: str) -> Variable | None:
-        with _library_errors(self._path):
+        with _library_call(self._path):
             return Variable(self._path, self._stored[name]) if name in self._stored.variables else None
 
     def attribute(self, name: str) -> Any:
-        with _library_errors(self._path), suppress(AttributeError):
+        with _library_call(self._path), suppress(AttributeError):
             return self._stored.getncattr(name, encoding="latin-1")
         return None
 
@@ -58,20 +79,25 @@ class Dataset:
 def open_netcdf(path: Path) -> Iterator[Dataset]:
     import netCDF4
 
-    with _LIBRARY, ExitStack() as stack:
+    with ExitStack() as stack:
         stream = stack.enter_context(path.open("rb"))
         is_classic = CLASSIC_MAGIC.startswith(stream.read(3))
         size = stream.seek(0, 2)
         stream.seek(0)
         record_count = check_classic(path, stream) if is_classic else _check_hdf5(path, stream, size)
         image = _image(path, stream, size, record_count, stack)
-        with _library_errors(path):
+        with _library_call(path):
             stored = netCDF4.Dataset(path.absolute()) if image is None else netCDF4.Dataset("run", memory=image)
-            stack.callback(stored.close)
+            stack.callback(_close, stored)
             stored.set_auto_maskandscale(False)
         yield Dataset(path, stored, is_stream=bool(record_count))
         if stream.seek(0, 2) < size:
             raise truncated(path, "sooner than it did a moment ago")
+
+
+def _close(stored: Any) -> None:
+    with _LIBRARY:
+        stored.close()
 
 
 def _image(path: Path, stream: BinaryIO, size: int, record_count: bytes, stack: ExitStack) -> Any:
@@ -100,7 +126,8 @@ def _check_hdf5(path: Path, stream: BinaryIO, size: int) -> bytes:
     import h5py
 
     try:
-        h5py.File(stream, "r").close()
+        with _LIBRARY:  # the two may share one HDF5
+            h5py.File(stream, "r").close()
     except (OSError, ValueError, OverflowError) as error:
         if "truncated file" in str(error) or size < 512:
             raise truncated(path, "before its data do") from None
@@ -113,8 +140,9 @@ def _attributes(stored: Any) -> dict[str, Any]:
 
 
 @contextmanager
-def _library_errors(path: Path) -> Iterator[None]:
+def _library_call(path: Path) -> Iterator[None]:
     try:
-        yield
+        with _LIBRARY:
+            yield
     except (OSError, LookupError, ValueError, RuntimeError, TypeError, OverflowError, AttributeError) as error:
         raise damaged(path, f"its netCDF structure cannot be read ({getattr(error, 'strerror', error)})") from None

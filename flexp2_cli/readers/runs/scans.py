@@ -1,6 +1,6 @@
 """What every format's reader hands over: the scans of a file, a block at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
@@ -41,14 +41,18 @@ class Block:
         return Block(self.times[scans], self.sizes[scans], self.masses[points], self.intensities[points], flagged)
 
 
+Blocks = Generator[Block, None, None]
+
+
 @dataclass
 class ScanStream:
     """A reader may fill in the other fields until its blocks run out."""
 
     format: str
-    blocks: Iterator[Block]
+    blocks: Blocks = field(init=False)
     in_pieces: bool = False  # scans with the same time are parts of one scan
     listed_mz: np.ndarray | None = None  # the channels of a table, also those that hold only zeros
+    points: int = 0  # in all, where the file says so before its scans
     warnings: list[str] = field(default_factory=list)
 
 

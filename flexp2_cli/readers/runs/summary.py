@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.limits import MAX_INTENSITY, MAX_MZ, MAX_SCANS, MAX_SECONDS
-from flexp2_cli.readers.common.problems import EXPORT_AGAIN, damaged
+from flexp2_cli.limits import MAX_INTENSITY, MAX_MZ, MAX_SCAN_POINTS, MAX_SCANS, MAX_SECONDS
+from flexp2_cli.readers.common.problems import EXPORT_AGAIN, beyond_limit, damaged
 from flexp2_cli.readers.runs.mass_scale import MassHistogram
 from flexp2_cli.readers.runs.saturation import CeilingWatch
 from flexp2_cli.readers.runs.scans import Block
@@ -58,6 +58,8 @@ class RunSummary:
             )
         if not len(block.masses):
             return
+        if block.sizes.max() > MAX_SCAN_POINTS:
+            raise beyond_limit(self.path, f"{MAX_SCAN_POINTS:,} points in a scan")
         if not (block.masses.min() > 0 and float(block.masses.max()) <= MAX_MZ):
             wrong = ~((block.masses > 0) & (block.masses.astype(float) <= MAX_MZ))
             found = _first_wrong(block, block.masses, wrong)

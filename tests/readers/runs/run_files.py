@@ -138,13 +138,15 @@ def write_mzml(path, times, scans, unit="second", levels=None, window=None, labe
     return path
 
 
-def write_mzxml(path, times, scans, attributes=None):
+def write_mzxml(path, times, scans, attributes=None, packed=False):
     def scan(i, time, masses, counts):
-        pairs = base64.b64encode(np.column_stack([masses, counts]).astype(">f4").tobytes()).decode()
+        data = np.column_stack([masses, counts]).astype(">f4").tobytes()
+        pairs = base64.b64encode(zlib.compress(data, 1) if packed else data).decode()
+        packing = ' compressionType="zlib"' * packed
         return (
             f'<scan num="{i + 1}" msLevel="1" peaksCount="{len(masses)}" retentionTime="PT{time}S" '
-            f'{attributes[i] if attributes else ""}><peaks precision="32" byteOrder="network" pairOrder="m/z-int">'
-            f"{pairs}</peaks></scan>"
+            f'{attributes[i] if attributes else ""}><peaks precision="32" byteOrder="network" pairOrder="m/z-int"'
+            f"{packing}>{pairs}</peaks></scan>"
         )
 
     body = "".join(scan(i, time, *points) for i, (time, points) in enumerate(zip(times, scans, strict=True)))

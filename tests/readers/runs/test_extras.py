@@ -1,4 +1,5 @@
 import gzip
+import re
 import socket
 import sys
 import zlib
@@ -33,6 +34,14 @@ def test_fragment_spectra_are_left_out_with_a_warning(tmp_path):
     run = read(write_mzml(tmp_path / "run.mzML", RUN.times, RUN.scans(), levels=[1, 2] * 6))
     assert_holds(run, Grid(RUN.times[::2], RUN.mz, RUN.counts[::2]))
     assert "not MS1" in run.warnings[0]
+
+
+def test_fragment_scans_nested_in_mzxml_are_left_out(tmp_path):
+    path = write_mzxml(tmp_path / "run", RUN.times, RUN.scans())
+    fragments = re.search(r"<scan .*?</scan>", path.read_text())[0].replace('msLevel="1"', 'msLevel="2"')
+    path.write_text(path.read_text().replace("</scan>", fragments + "</scan>"))
+    assert_holds(run := read(path), RUN)
+    assert run.warnings == ("12 spectra that are not MS1 scans were left out.",)
 
 
 def test_mzml_in_an_unknown_compression_is_refused(tmp_path):

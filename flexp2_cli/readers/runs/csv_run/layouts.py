@@ -15,19 +15,19 @@ from flexp2_cli.readers.common.problems import excerpt, truncated
 from flexp2_cli.readers.common.text import open_text
 from flexp2_cli.readers.runs.csv_run.header import Header, find_header, find_layout, has_scan_numbers, meaning, mz_label
 from flexp2_cli.readers.runs.csv_run.rows import RowReader, Rows, line_chunks
-from flexp2_cli.readers.runs.scans import Block, ScanStream, block_of_matrix
+from flexp2_cli.readers.runs.scans import Block, Blocks, ScanStream, block_of_matrix
 from flexp2_cli.records.settings import ReadSettings
 
 _EMPTY_INTENSITIES = "Some of its intensities are empty and were read as zero."
 
 
 def read_csv(path: Path, settings: ReadSettings) -> ScanStream:
-    stream = ScanStream("csv", iter(()))
+    stream = ScanStream("csv")
     stream.blocks = _blocks(path, settings, stream)
     return stream
 
 
-def _blocks(path: Path, settings: ReadSettings, stream: ScanStream) -> Iterator[Block]:
+def _blocks(path: Path, settings: ReadSettings, stream: ScanStream) -> Blocks:
     with open_text(path) as text:
         chunks = line_chunks(path, text)
         lines = next((chunk for chunk in chunks if chunk), [])
