@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from flexp2_cli.cli.option_parts import takes_path
 from flexp2_cli.errors import Flexp2Error
 
 _TYPED = "flexp2.typed"
@@ -65,7 +66,7 @@ def settings_as_toml(ctx: click.Context) -> str:
                 value = ctx.meta[_TYPED][name]
             elif source is click.core.ParameterSource.DEFAULT_MAP:
                 value = ctx.lookup_default(name)
-        lines.append(f"# {key} is not set" if value in (None, ()) else f"{key} = {_toml(value, _is_path(parameter))}")
+        lines.append(f"# {key} is not set" if value in (None, ()) else f"{key} = {_toml(value, takes_path(parameter))}")
     return "\n".join(lines) + "\n"
 
 
@@ -93,7 +94,7 @@ def _checked(ctx: click.Context, parameter: click.Parameter, value: Any, folder:
         raise click.BadParameter("it must be true or false." if is_flag else "it must be a number or text in quotes.")
     if is_flag:
         return value
-    typed = [str(folder / _home_expanded(item)) if _is_path(parameter) else str(item) for item in items]
+    typed = [str(folder / _home_expanded(item)) if takes_path(parameter) else str(item) for item in items]
     for item in typed:
         parameter.type(item, parameter, ctx)
     return typed if repeatable else typed[0]
@@ -101,10 +102,6 @@ def _checked(ctx: click.Context, parameter: click.Parameter, value: Any, folder:
 
 def _home_expanded(path: Any) -> Path:
     return Path(os.path.expanduser(str(path)))  # noqa: PTH111 (Path.expanduser fails on a name such as ~runs)
-
-
-def _is_path(parameter: click.Parameter) -> bool:
-    return isinstance(parameter.type, click.Path) or (parameter.metavar or "").startswith(("FILE", "INPUT"))
 
 
 def _toml(value: Any, is_path: bool) -> str:

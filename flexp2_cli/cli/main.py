@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import glob
 import importlib
 import os
 import signal
@@ -26,7 +25,6 @@ COMMANDS = {
     "report": "Draw the plots and the report again.",
     "simulate": "Write a simulated study with its true answers.",
 }
-_FILE_OPTIONS = ("--library", "--alkanes", "--intervals", "--config", "--noise-levels")
 _LESS_MEMORY = {
     "fit": "Use a shorter interval or fewer samples.",
     "run": "Use fewer --jobs, shorter intervals or fewer samples.",
@@ -34,14 +32,16 @@ _LESS_MEMORY = {
 }
 
 
+def _command(name: str) -> click.Command | None:
+    return getattr(importlib.import_module(f"flexp2_cli.cli.{name}"), name) if name in COMMANDS else None
+
+
 class Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
-            return None
-        return getattr(importlib.import_module(f"flexp2_cli.cli.{cmd_name}"), cmd_name)
+        return _command(cmd_name)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -82,10 +82,12 @@ def main() -> None:
 
 
 def _as_a_shell_would(arguments: list[str]) -> list[str]:
-    """On Windows, click would also expand a glob of runs, which then loses its rule for what is no run."""
-    expanded = [os.path.expandvars(os.path.expanduser(word)) for word in arguments]  # noqa: PTH111 (never raises)
-    for place, word in enumerate(expanded):
-        if place and expanded[place - 1] in _FILE_OPTIONS and not os.path.lexists(word):
-            matches = glob.glob(word, recursive=True)  # noqa: PTH207 (the pattern may be absolute)
-            expanded[place] = matches[0] if len(matches) == 1 else word
-    return expanded
+    from flexp2_cli.cli.windows_shell import expand_arguments
+
+    if not arguments or (command := _command(arguments[0])) is None:
+        return arguments
+    try:
+        return [arguments[0], *expand_arguments(command, arguments[1:])]
+    except click.UsageError as error:
+        error.show()
+        sys.exit(error.exit_code)

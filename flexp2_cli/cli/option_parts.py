@@ -20,6 +20,12 @@ def together(options: Sequence[Decorator]) -> Decorator:
     return decorate
 
 
+def takes_path(parameter: click.Parameter) -> bool:
+    """By its type, or by the FILE in its help where the path is kept as text."""
+    has_path_type = isinstance(parameter.type, click.Path | click.File)
+    return has_path_type or (parameter.metavar or "").startswith(("FILE", "INPUT"))
+
+
 class NumberRange(click.FloatRange):
     """click's own range lets NaN through, since no comparison with it is true."""
 
