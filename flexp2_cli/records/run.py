@@ -1,6 +1,6 @@
 """One sample as its file holds it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,13 @@ class InputFile:
     name: str
     size: int  # bytes
     sha256: str
+    # Both are "" where unknown. They describe the run, and take no part in telling whether a file has changed.
+    path: str = field(default="", compare=False)  # absolute
+    polarity: str = field(default="", compare=False)
+
+    def of_run(self, run: "Run") -> "InputFile":
+        """With what reading the file has shown."""
+        return replace(self, path=str(run.path.absolute()), polarity=run.polarity)
 
 
 @dataclass(frozen=True)
@@ -54,6 +61,7 @@ class Run:
     # Rows of (after second, before second) in which scans are missing, or empty because the detector was off.
     # Infinite where it was off from the start or until the end.
     gaps: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
+    polarity: str = ""  # of the scans that are kept: positive, negative, mixed, or "" where the file does not say
 
     def __repr__(self) -> str:
         return f"<Run {self.sample!r} of {len(self.times)} scans>"

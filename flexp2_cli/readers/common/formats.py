@@ -27,15 +27,28 @@ FOREIGN = {
     "pdf": ("a PDF document", _EXPORT),
     "markup": ("XML or HTML, but neither mzML nor mzXML", _EXPORT),
     "binary": ("in no format that flexp2 knows", _EXPORT),
-    "folder": ("a folder without an Agilent data.ms", _EXPORT),
+    "folder": ("a folder without an Agilent data.ms or AcqData/MSPeak.bin", _EXPORT),
 }
 AGILENT_MAGIC = b"\x01\x32\x00\x00"
+_MASSHUNTER_PEAKS = "MSPeak.bin"
 
 
 def agilent_data_file(folder: Path) -> Path | None:
-    """The full scans of an Agilent .D folder, or else its SIM scans."""
+    """The full scans of an Agilent .D folder, or else its SIM scans, or else MassHunter's own file."""
     files = {path.name.lower(): path for path in folder.iterdir() if path.suffix.lower() == ".ms"}
-    return next((files[name] for name in ("data.ms", "msd1.ms", "datasim.ms") if name in files), None)
+    if found := next((files[name] for name in ("data.ms", "msd1.ms", "datasim.ms") if name in files), None):
+        return found
+    acquired = named_in(folder, "AcqData")
+    return named_in(acquired, _MASSHUNTER_PEAKS) if acquired and acquired.is_dir() else None
+
+
+def is_masshunter(data_file: Path) -> bool:
+    return data_file.name.lower() == _MASSHUNTER_PEAKS.lower()
+
+
+def named_in(folder: Path, name: str) -> Path | None:
+    """In either case, as on Windows."""
+    return next((path for path in folder.iterdir() if path.name.lower() == name.lower()), None)
 
 
 def content_file(path: Path) -> Path:

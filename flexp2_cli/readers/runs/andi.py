@@ -34,6 +34,8 @@ def _blocks(path: Path, stream: ScanStream) -> Blocks:
         if missing := len(file.times) - len(scans):
             stream.warnings.append(f"{missing} of its {len(file.times)} scans are marked as missing and were left out.")
         file.check_scans(scans)
+        declared = str(dataset.attribute("test_ionization_polarity")).lower()
+        stream.polarity = next((polarity for polarity in ("positive", "negative") if polarity in declared), "")
         stream.points = int(file.sizes[scans].sum())
         scans = scans[np.argsort(file.starts[scans], kind="stable")]
         for group in np.split(scans, np.flatnonzero(np.diff(file.starts[scans] // BLOCK_POINTS)) + 1):

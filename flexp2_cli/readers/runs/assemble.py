@@ -13,7 +13,7 @@ from flexp2_cli.readers.runs.acquisition import declared_program, ends_with_a_st
 from flexp2_cli.readers.runs.gaps import detector_off, find_gaps
 from flexp2_cli.readers.runs.interleaving import one_series, still_alternates
 from flexp2_cli.readers.runs.mass_scale import estimate_mass_scale
-from flexp2_cli.readers.runs.scans import Block, ScanStream, join
+from flexp2_cli.readers.runs.scans import Block, Label, ScanStream, join
 from flexp2_cli.readers.runs.summary import MAX_SIM_IONS, RunSummary
 from flexp2_cli.records.run import Run, within
 
@@ -53,11 +53,17 @@ def assemble_run(sample: str, path: Path, stream: ScanStream, window: tuple[floa
         mz_census=summary.census[: int(scans["highest"].max()) + 2].copy(),
         mz_reach=mz_reach(scans),
         gaps=find_gaps(scans["time"], detector_off(scans["total"], summary.faintest)),
+        polarity=stream.polarity or _polarity(scans["label"].astype(int)),
     )
     run = _with_coverage(run, scans, summary, stream.listed_mz)
     return (
         run if _has_set_masses(run, stream.listed_mz) else replace(run, mass_scale=estimate_mass_scale(summary.masses))
     )
+
+
+def _polarity(labels: np.ndarray) -> str:
+    found = [label.name.lower() for label in (Label.POSITIVE, Label.NEGATIVE) if np.any(labels & label)]
+    return "mixed" if len(found) > 1 else "".join(found)
 
 
 def _has_set_masses(run: Run, listed_mz: np.ndarray | None) -> bool:

@@ -9,13 +9,14 @@ import numpy as np
 
 from flexp2_cli.errors import Flexp2Error, TruncatedFileError
 from flexp2_cli.limits import MAX_FILE_BYTES
-from flexp2_cli.readers.common.formats import FOREIGN, content_file, detect_format
+from flexp2_cli.readers.common.formats import FOREIGN, content_file, detect_format, is_masshunter
 from flexp2_cli.readers.common.problems import EXPORT_AGAIN, describe_size, reading
 from flexp2_cli.readers.runs.agilent import read_agilent
 from flexp2_cli.readers.runs.andi import read_andi
 from flexp2_cli.readers.runs.assemble import assemble_run
 from flexp2_cli.readers.runs.csv_run.layouts import read_csv
 from flexp2_cli.readers.runs.discover import SampleFile
+from flexp2_cli.readers.runs.masshunter import read_masshunter
 from flexp2_cli.readers.runs.mzml import read_xml_run
 from flexp2_cli.readers.runs.scans import ScanStream
 from flexp2_cli.records.run import InputFile, Run
@@ -40,13 +41,14 @@ def read_runs(
     hasher = ThreadPoolExecutor(1)
     try:
         fingerprints = hasher.map(fingerprint, files)
-        return [read_run(file, settings, window) for file in files], tuple(fingerprints)
+        runs = [read_run(file, settings, window) for file in files]
+        return runs, tuple(source.of_run(run) for source, run in zip(fingerprints, runs, strict=True))
     finally:
         hasher.shutdown(cancel_futures=True)
 
 
 def fingerprint(file: SampleFile) -> InputFile:
-    """For an Agilent folder, the size and hash are those of its data.ms."""
+    """For an Agilent folder, the size and hash are those of its data.ms or MSPeak.bin."""
     with reading(file.path):
         path = content_file(file.path)
         _check_size(path)
@@ -75,7 +77,7 @@ def _open(path: Path, settings: ReadSettings) -> ScanStream:
     if kind in ("mzml", "mzxml"):
         return read_xml_run(path, kind, settings)
     if kind == "agilent":
-        return read_agilent(path)
+        return read_masshunter(data) if is_masshunter(data := content_file(path)) else read_agilent(path)
     if kind == "empty":
         raise TruncatedFileError(f"{path} is empty. {EXPORT_AGAIN}")
     raise _foreign(path, kind)

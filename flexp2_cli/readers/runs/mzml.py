@@ -15,6 +15,7 @@ from flexp2_cli.readers.runs.xml_file import parsed_spectra
 from flexp2_cli.records.settings import ReadSettings
 
 _UNIT_ACCESSIONS = {"UO:0000010": "s", "UO:0000031": "min", "UO:0000028": "ms"}
+_MZXML_POLARITIES = {"+": Label.POSITIVE, "-": Label.NEGATIVE}
 _BLOCK_SCANS = 5000
 _SIM_FILTER = re.compile(r"\bSIM\b")  # in a Thermo filter line, such as "+ c EI SIM ms [73.00]"
 
@@ -95,13 +96,14 @@ def _mzml_fields(spectrum: dict[str, Any]) -> tuple[Any, list[float], int]:
     limits = [float(window[f"scan window {side} limit"]) for window in windows for side in ("lower", "upper")]
     terms = {*spectrum, *scan}
     is_sim = bool({"SIM spectrum", "selected ion monitoring spectrum"} & terms) or _says_sim(scan.get("filter string"))
-    return scan["scan start time"], limits, Label.SIM * is_sim + Label.NEGATIVE * ("negative scan" in terms)
+    polarity = Label.NEGATIVE * ("negative scan" in terms) + Label.POSITIVE * ("positive scan" in terms)
+    return scan["scan start time"], limits, Label.SIM * is_sim + polarity
 
 
 def _mzxml_fields(scan: dict[str, Any]) -> tuple[Any, list[float], int]:
     limits = [float(scan[end]) for end in ("startMz", "endMz") if {"startMz", "endMz"} <= scan.keys()]
     is_sim = _says_sim(scan.get("scanType")) or _says_sim(scan.get("filterLine"))
-    return scan["retentionTime"], limits, Label.SIM * is_sim + Label.NEGATIVE * (scan.get("polarity") == "-")
+    return scan["retentionTime"], limits, Label.SIM * is_sim + _MZXML_POLARITIES.get(scan.get("polarity", ""), 0)
 
 
 def _says_sim(text: Any) -> bool:

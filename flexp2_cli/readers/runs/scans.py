@@ -14,6 +14,7 @@ class Label(IntEnum):
 
     SIM = 1
     NEGATIVE = 2
+    POSITIVE = 4
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class ScanStream:
     in_pieces: bool = False  # scans with the same time are parts of one scan
     listed_mz: np.ndarray | None = None  # the channels of a table, also those that hold only zeros
     points: int = 0  # in all, where the file says so before its scans
+    polarity: str = ""  # as in `Run`, where the file gives one for all its scans
     warnings: list[str] = field(default_factory=list)
 
 

@@ -53,7 +53,7 @@ def test_the_documented_datasets_are_plain(path):
         assert file["kinds"].asstr()[:].tolist() == list(KINDS)
         assert file["profiles"].shape == (5, file["scan_counts"][:].max(), 4)
         assert np.isnan(file["times"][-1, -1])
-        assert set(file["inputs"]) == {"name", "size", "sha256"}
+        assert set(file["inputs"]) == {"name", "size", "sha256", "path", "polarity"}
         assert file["diagnostics/poor_fit"].dtype == np.int16
 
 

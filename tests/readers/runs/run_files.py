@@ -171,3 +171,29 @@ def write_agilent(folder, run, name="DATA.MS"):
     folder.mkdir(exist_ok=True)
     (folder / name).write_bytes(head + body)
     return folder
+
+
+def write_masshunter(folder, times, scans, types=("<f8", "<f8"), profile=False, **fields):
+    """`fields` gives a value for each scan in place of the usual one. With `profile`, each has a second spectrum."""
+    record = {"ScanTime": "double", "MSLevel": "int", "ScanType": "int", "TIC": "double", "BasePeakMZ": "double"}
+    record |= {"IonPolarity": "int", "SpectrumParamValues": "SpectrumParamsType"}
+    spectrum = {"SpectrumFormatID": "short", "SpectrumOffset": "long", "ByteCount": "int", "PointCount": "int"}
+    index, peaks = bytes(0x58) + struct.pack("<I", 0x60) + bytes(4), bytes(68)
+    for k, (time, (masses, counts)) in enumerate(zip(times, scans, strict=True)):
+        data = np.asarray(masses, types[0]).tobytes() + np.asarray(counts, types[1]).tobytes()
+        usual = time / 60, 1, 1, sum(counts), masses[np.argmax(counts)] if len(masses) else 0, 0
+        values = [fields[name][k] if name in fields else value for name, value in zip(record, usual, strict=False)]
+        index += struct.pack("<diiddi", *values) + struct.pack("<hqii", 1, 68, 999, 5000) * profile
+        index, peaks = index + struct.pack("<hqii", 2, len(peaks), len(data), len(masses)), peaks + data
+
+    def kind(name, members):
+        elements = "".join(f'<xs:element name="{member}" type="xs:{of}"/>' for member, of in members.items())
+        return f'<xs:complexType name="{name}"><xs:sequence>{elements}</xs:sequence></xs:complexType>'
+
+    kinds = kind("ScanRecordType", record) + kind("SpectrumParamsType", spectrum)
+    (data := folder / "AcqData").mkdir(parents=True, exist_ok=True)
+    (data / "MSScan.xsd").write_text(f'<xs:schema xmlns:xs="http://www.w3.org/2001/XMLSchema">{kinds}</xs:schema>')
+    (data / "MSTS.xml").write_text(f"<TimeSegments><NumOfScans>{len(times)}</NumOfScans></TimeSegments>")
+    (data / "MSScan.bin").write_bytes(index)
+    (data / "MSPeak.bin").write_bytes(peaks)
+    return folder
