@@ -1,4 +1,4 @@
-"""What every export holds: the compounds, their areas, and the samples' classes."""
+"""What every export holds: the compounds, the runs, and their areas."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -9,30 +9,53 @@ import numpy as np
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.common.compounds import Compound, compounds_of
 from flexp2_cli.outputs.tables.quantities import class_of
+from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
+from flexp2_cli.records.quantification import Injection
+from flexp2_cli.records.run import InputFile
+from flexp2_cli.wording import first_few
+
+LISTED_NAMES = 5
+
+
+@dataclass(frozen=True)
+class Entry:
+    """The library's entry that named a compound. All empty for an unknown, and for a name from elsewhere."""
+
+    library: str = ""
+    formula: str = ""
+    cas: str = ""
+
+
+@dataclass(frozen=True)
+class ExportedRun:
+    sample: str
+    type: str  # as in the sample sheet
+    group: str  # of a sample; any other run's is its type
+    file: str  # with its extension; no two are alike
+    path: str  # absolute; "" where unknown, like the next two
+    sha256: str
+    polarity: str
 
 
 @dataclass(frozen=True)
 class Features:
-    """K samples, n channels, P compounds."""
+    """K runs, n channels, P compounds."""
 
-    title: str
+    folder: Path  # of the result
     rows: tuple[Compound, ...]
-    formulas: tuple[str, ...]  # P, of the accepted hit, like the next; "" without one
-    cas: tuple[str, ...]
+    entries: tuple[Entry, ...]  # P
+    libraries: tuple[str, ...]  # the paths of those searched, as they were given
+    runs: tuple[ExportedRun, ...]
     mz: np.ndarray
     spectra: np.ndarray  # n x P
-    areas: np.ndarray  # K x P; NaN where not measured
+    areas: np.ndarray  # K x P; NaN where unknown
     is_corrected: bool
-    samples: tuple[str, ...]
-    classes: tuple[str, ...]  # K, like the next three
-    files: tuple[str, ...]  # names with their extensions, no two alike
-    paths: tuple[str, ...]  # absolute where they are known
-    hashes: tuple[str, ...]  # SHA-256; "" where unknown
 
 
-def features_of(result: Model | PeakTable, folder: Path, raw: bool, only_kept: bool) -> Features:
+def features_of(result: Model | PeakTable, folder: Path, raw: bool, only_kept: bool, polarity: str = "") -> Features:
+    """`polarity` stands in place of what the runs' files say."""
     view, found, matches = compounds_of(result), result.quantification, result.matches
     if only_kept and found is None:
         raise Flexp2Error(f"{folder} has no blanks or QCs to keep peaks by. Run `flexp2 quantify` on it first.")
@@ -43,34 +66,54 @@ def features_of(result: Model | PeakTable, folder: Path, raw: bool, only_kept: b
     ]
     if not chosen or not view.samples:
         raise Flexp2Error(f"{folder} holds no {'compound that is kept' if only_kept else 'compound'} to export.")
-    hits = [matches.hits_of(p)[0] if matches and view.rows[p].name else None for p in chosen]
     areas = view.areas if raw or found is None else found.quality.corrected
-    files = _file_names(view.samples, [source.name for source in result.inputs] or list(view.samples))
     return Features(
-        title=folder.absolute().name,
+        folder=folder,
         rows=tuple(view.rows[p] for p in chosen),
-        formulas=tuple("" if hit is None or not matches else matches.hit_formulas[hit] for hit in hits),
-        cas=tuple("" if hit is None or not matches else matches.hit_cas[hit] for hit in hits),
+        entries=tuple(_entry(matches, p, view.rows[p].name) for p in chosen),
+        libraries=tuple(map(str, matches.settings.get("libraries", ()))) if matches else (),
+        runs=_runs(result, polarity),
         mz=view.mz,
         spectra=view.spectra[:, chosen],
-        areas=areas[:, chosen],
+        areas=np.where(np.isfinite(areas), areas, np.nan)[:, chosen],
         is_corrected=not np.array_equal(areas, view.areas, equal_nan=True),
-        samples=view.samples,
-        classes=tuple(map(class_of, found.injections)) if found else ("sample",) * len(view.samples),
-        files=files,
-        paths=getattr(result, "sample_paths", ()) or files,
-        hashes=tuple(source.sha256 for source in result.inputs) or ("",) * len(files),
     )
 
 
-def one_line(text: str) -> str:
-    return " ".join(text.split())
+def unknown_areas(features: Features, fate: str) -> list[str]:
+    """A warning that names the runs which have any, and says what becomes of them."""
+    counts = np.isnan(features.areas).sum(1)
+    runs = [f"{features.runs[k].sample} ({counts[k]})" for k in np.argsort(-counts, kind="stable") if counts[k]]
+    if not runs:
+        return []
+    return [f"Of the {len(features.rows)} areas, some are unknown in {first_few(runs, LISTED_NAMES)}. {fate}"]
 
 
-def _file_names(samples: tuple[str, ...], names: list[str]) -> tuple[str, ...]:
-    """Files of one name from two folders get the folder, as their samples did."""
-    uses = Counter(names)
+def _entry(matches: Matches | None, peak: int, name: str) -> Entry:
+    if matches is None or not (hits := matches.hits_of(peak)) or matches.hit_names[hits[0]] != name:
+        return Entry()
+    return Entry(matches.hit_libraries[hits[0]], matches.hit_formulas[hits[0]], matches.hit_cas[hits[0]])
+
+
+def _runs(result: Model | PeakTable, polarity: str) -> tuple[ExportedRun, ...]:
+    sources = result.inputs or [InputFile(sample, 0, "") for sample in result.samples]
+    injections = result.quantification.injections if result.quantification else map(Injection, result.samples)
+    paths = getattr(result, "sample_paths", ()) or [source.path for source in sources]
+    uses = Counter(source.name for source in sources)
+
+    def file_name(sample: str, name: str) -> str:
+        """Files of one name from two folders get the folder, as their samples did."""
+        return name.replace("/", "_") if uses[name] == 1 else sample.replace("/", "_") + PurePosixPath(name).suffix
+
     return tuple(
-        name if uses[name] == 1 else sample.replace("/", "_") + PurePosixPath(name).suffix
-        for sample, name in zip(samples, names, strict=True)
+        ExportedRun(
+            sample=sample,
+            type=injection.type,
+            group=class_of(injection),
+            file=file_name(sample, source.name),
+            path=path,
+            sha256=source.sha256,
+            polarity=polarity or source.polarity,
+        )
+        for sample, injection, source, path in zip(result.samples, injections, sources, paths, strict=True)
     )
