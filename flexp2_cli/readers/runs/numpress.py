@@ -6,7 +6,6 @@ Decoded here because pynumpress, which pyteomics would call, ends the whole proc
 from collections.abc import Callable
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from flexp2_cli.limits import MAX_SCAN_POINTS
 from flexp2_cli.readers.runs.unpacking import ArrayTooLongError, inflate
@@ -14,8 +13,11 @@ from flexp2_cli.readers.runs.unpacking import ArrayTooLongError, inflate
 Decoder = Callable[[bytes], np.ndarray]
 _MAX_BYTES = 5 * MAX_SCAN_POINTS  # a number takes at most nine half-bytes
 _DIGIT_VALUES = bytes.maketrans(b"0123456789abcdef", bytes(range(16)))
-_WRITTEN_DIGITS = np.array([*range(8, -1, -1), *range(7, 0, -1)], np.uint8)  # by the first half-byte
-_LENGTHS = bytes.maketrans(bytes(range(16)), bytes(_WRITTEN_DIGITS + 1))
+# These go by a number's first half-byte.
+_WRITTEN_DIGITS = (*range(8, -1, -1), *range(7, 0, -1))
+_LENGTHS = bytes.maketrans(bytes(range(16)), bytes(count + 1 for count in _WRITTEN_DIGITS))
+_WRITTEN_BITS = np.array([256**count - 1 for count in _WRITTEN_DIGITS], "<u8")
+_LEADING_BITS = ~_WRITTEN_BITS & np.array([0x0F0F0F0F0F0F0F0F * (head > 8) for head in range(16)], "<u8")
 
 
 def decode_linear(data: bytes) -> np.ndarray:
@@ -23,8 +25,10 @@ def decode_linear(data: bytes) -> np.ndarray:
     firsts = np.frombuffer(data[8:16], "<u4").astype(np.int64)
     if len(firsts) < 2:
         return firsts / _fixed_point(data)
-    steps = np.cumsum(np.append(firsts[1] - firsts[0], _integers(data[16:]).astype(np.int32)))
-    return np.cumsum(np.append(firsts[0], steps)) / _fixed_point(data)
+    values = np.concatenate([firsts, _integers(data[16:]).view("<i4")])
+    values[1] -= values[0]
+    values[1:] = values[1:].cumsum()
+    return values.cumsum() / _fixed_point(data)
 
 
 def decode_positive_integers(data: bytes) -> np.ndarray:
@@ -41,29 +45,31 @@ def _fixed_point(data: bytes) -> float:
 
 def _integers(data: bytes) -> np.ndarray:
     """Each has a half-byte that counts its leading 0s (up to 8) or Fs (from 9), then its other digits, lowest first."""
-    if len(data) > _MAX_BYTES:
-        raise ArrayTooLongError
+    if not data:
+        return np.zeros(0, np.uint32)
     digits = data.hex().encode().translate(_DIGIT_VALUES)
+    # The eight bytes after each start, of which only the first few are that number's digits.
+    following = np.ndarray(len(digits), "<u8", digits + bytes(8), offset=1, strides=1)
     starts = np.array(_starts(digits), int)
-    padded = np.frombuffer(digits + bytes(9), np.uint8)
-    heads = padded[starts, None]
-    written = sliding_window_view(padded, 8)[starts + 1]
-    halves = np.where(np.arange(8) < _WRITTEN_DIGITS[heads], written, np.uint8(15) * (heads > 8))
-    return (halves[:, ::2] | halves[:, 1::2] << 4).view("<u4").ravel()
+    heads = np.frombuffer(digits, np.uint8)[starts]
+    halves = (following[starts] & _WRITTEN_BITS[heads] | _LEADING_BITS[heads]).view(np.uint8)
+    return (halves[::2] | halves[1::2] << 4).view("<u4")
 
 
 def _starts(digits: bytes) -> list[int]:
-    lengths, end, starts, place = digits.translate(_LENGTHS), len(digits), list[int](), 0
-    for _ in range(MAX_SCAN_POINTS + 1):
-        if place >= end - 1 and digits[place:] in (b"", b"\0"):  # a last zero is padding
-            break
-        starts.append(place)
-        place += lengths[place]
-    else:
-        raise ArrayTooLongError
-    if place > end:
-        raise ValueError("a numpress array ends within a number")
-    return starts
+    lengths, starts, place = digits.translate(_LENGTHS), list[int](), 0
+    try:
+        for _ in range(MAX_SCAN_POINTS + 2):
+            length = lengths[place]
+            starts.append(place)
+            place += length
+    except IndexError:
+        if place == len(digits):
+            return starts
+        if digits[starts[-1] :] == b"\0":  # padding
+            return starts[:-1]
+        raise ValueError("a numpress array ends within a number") from None
+    raise ArrayTooLongError
 
 
 def _after_zlib(decoder: Decoder) -> Decoder:

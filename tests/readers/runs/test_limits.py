@@ -13,6 +13,7 @@ from flexp2_cli.limits import MAX_AGILENT_BYTES, MAX_LIBRARY_BYTES, MAX_SCAN_POI
 from flexp2_cli.readers.common.text import read_text
 from flexp2_cli.readers.libraries.msp import read_msp
 from flexp2_cli.readers.runs import assemble, netcdf, summary, unpacking, xml_limits
+from flexp2_cli.readers.runs.csv_run import rows
 from tests.readers.runs import run_files as files
 from tests.readers.runs.run_files import assert_holds, grid, read, write_mzml, write_mzxml
 
@@ -55,6 +56,15 @@ def test_a_table_has_the_same_limit_on_a_scan(tmp_path, monkeypatch):
     monkeypatch.setattr(summary, "MAX_SCAN_POINTS", 3)
     with pytest.raises(Flexp2Error, match=POINTS_IN_A_SCAN):
         read(files.write_table(tmp_path / "run.csv", files.long_rows(RUN)))
+
+
+def test_a_table_may_have_lines_longer_than_a_chunk_but_not_endless_columns(tmp_path, monkeypatch):
+    monkeypatch.setattr(rows, "_CHUNK_CHARACTERS", 32)
+    path = files.write_table(tmp_path / "run.csv", files.transposed_rows(RUN))
+    assert_holds(read(path), RUN)
+    monkeypatch.setattr(rows, "MAX_SCANS", 11)
+    with pytest.raises(Flexp2Error, match="limit of 11 columns"):
+        read(path)
 
 
 def test_many_arrays_count_together_even_outside_the_window(tmp_path, little_is_free):

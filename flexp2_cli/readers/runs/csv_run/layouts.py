@@ -30,7 +30,7 @@ def read_csv(path: Path, settings: ReadSettings) -> ScanStream:
 def _blocks(path: Path, settings: ReadSettings, stream: ScanStream) -> Blocks:
     with open_text(path) as text:
         chunks = line_chunks(path, text)
-        lines = next((chunk for chunk in chunks if chunk), [])
+        lines = next(chunks)
         following = next(chunks, None)
         if following is None:
             raise truncated(path, "within its first line")

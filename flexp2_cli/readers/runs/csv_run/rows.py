@@ -10,9 +10,10 @@ from typing import TextIO
 import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.limits import MAX_SCANS
 from flexp2_cli.readers.common.dialect import is_blank, split_cells
 from flexp2_cli.readers.common.numbers import AmbiguousNumberError, find_decimal_mark, parse_number
-from flexp2_cli.readers.common.problems import damaged, excerpt, truncated
+from flexp2_cli.readers.common.problems import beyond_limit, damaged, excerpt, truncated
 from flexp2_cli.readers.runs.csv_run.header import Header
 
 _CHUNK_CHARACTERS = 1 << 21
@@ -36,8 +37,16 @@ def line_chunks(path: Path, stream: TextIO) -> Iterator[list[str]]:
             raise truncated(path, "in zero bytes")
         if len(rest) > _MAX_LINE_CHARACTERS:
             raise damaged(path, f"it has a line of more than {_MAX_LINE_CHARACTERS:,} characters")
-        yield lines
+        if lines:
+            # Only the first can be longer than a chunk.
+            if len(lines[0]) > MAX_SCANS and _most_cells(lines[0]) > MAX_SCANS:
+                raise beyond_limit(path, f"{MAX_SCANS:,} columns", "Export a part of the run.")
+            yield lines
     yield [rest.rstrip("\x1a")]
+
+
+def _most_cells(line: str) -> int:
+    return max(*map(line.count, ",;\t|"), len(line.split(maxsplit=MAX_SCANS)))
 
 
 class _Numbers(dict[str, float]):
