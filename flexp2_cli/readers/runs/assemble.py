@@ -1,5 +1,6 @@
 """From a stream of scans to a Run: the same checks and repairs for every format."""
 
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,18 +9,19 @@ import numpy as np
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.limits import MAX_MZ, MAX_POINTS
 from flexp2_cli.readers.common.problems import EXPORT_AGAIN
-from flexp2_cli.readers.runs.acquisition import declared_program, mz_reach, sim_program
+from flexp2_cli.readers.runs.acquisition import declared_program, ends_with_a_stray_ion, mz_reach, sim_program
 from flexp2_cli.readers.runs.gaps import detector_off, find_gaps
 from flexp2_cli.readers.runs.interleaving import one_series, still_alternates
 from flexp2_cli.readers.runs.mass_scale import estimate_mass_scale
-from flexp2_cli.readers.runs.scans import Block, ScanStream, join
+from flexp2_cli.readers.runs.scans import Block, Label, ScanStream, join
 from flexp2_cli.readers.runs.summary import MAX_SIM_IONS, RunSummary
 from flexp2_cli.records.run import Run, within
 
 
 def assemble_run(sample: str, path: Path, stream: ScanStream, window: tuple[float, float] | None) -> Run:
     summary = RunSummary(path)
-    block = _collect(stream, summary, window)
+    with closing(stream.blocks):  # or a refused file stays open for as long as its error is kept
+        block = _collect(stream, summary, window)
     scans = summary.scans()
     order = _one_series(scans, stream, path)
     if stream.in_pieces:
@@ -51,11 +53,17 @@ def assemble_run(sample: str, path: Path, stream: ScanStream, window: tuple[floa
         mz_census=summary.census[: int(scans["highest"].max()) + 2].copy(),
         mz_reach=mz_reach(scans),
         gaps=find_gaps(scans["time"], detector_off(scans["total"], summary.faintest)),
+        polarity=stream.polarity or _polarity(scans["label"].astype(int)),
     )
     run = _with_coverage(run, scans, summary, stream.listed_mz)
     return (
         run if _has_set_masses(run, stream.listed_mz) else replace(run, mass_scale=estimate_mass_scale(summary.masses))
     )
+
+
+def _polarity(labels: np.ndarray) -> str:
+    found = [label.name.lower() for label in (Label.POSITIVE, Label.NEGATIVE) if np.any(labels & label)]
+    return "mixed" if len(found) > 1 else "".join(found)
 
 
 def _has_set_masses(run: Run, listed_mz: np.ndarray | None) -> bool:
@@ -71,7 +79,7 @@ def _collect(stream: ScanStream, summary: RunSummary, window: tuple[float, float
         summary.add(block, stream.in_pieces)
         kept.append(_select(block, np.flatnonzero(within(block.times, window))))
         points += len(kept[-1].masses)
-        if points > MAX_POINTS:
+        if max(points, 0 if window else stream.points) > MAX_POINTS:
             where, remedy = (" in this interval", "Fit a shorter one, or export") if window else ("", "Export")
             raise Flexp2Error(
                 f"{summary.path} holds more than the limit of {MAX_POINTS:,} points{where}. "
@@ -145,7 +153,7 @@ def _with_coverage(run: Run, scans: np.ndarray, summary: RunSummary, listed_mz: 
     else:
         program = sim_program(scans, summary.ion_lists)
         program = declared_program(scans) if program is None else program
-    if program is None:
+    if program is None or ends_with_a_stray_ion(program, summary.census, len(scans)):
         return replace(run, span_is_known=False)
     span = (float(program[:, 2].min()), float(program[:, 3].max()))
     return replace(run, mz_span=span, program=program if len(program) > 1 else None)

@@ -138,13 +138,15 @@ def write_mzml(path, times, scans, unit="second", levels=None, window=None, labe
     return path
 
 
-def write_mzxml(path, times, scans, attributes=None):
+def write_mzxml(path, times, scans, attributes=None, packed=False):
     def scan(i, time, masses, counts):
-        pairs = base64.b64encode(np.column_stack([masses, counts]).astype(">f4").tobytes()).decode()
+        data = np.column_stack([masses, counts]).astype(">f4").tobytes()
+        pairs = base64.b64encode(zlib.compress(data, 1) if packed else data).decode()
+        packing = ' compressionType="zlib"' * packed
         return (
             f'<scan num="{i + 1}" msLevel="1" peaksCount="{len(masses)}" retentionTime="PT{time}S" '
-            f'{attributes[i] if attributes else ""}><peaks precision="32" byteOrder="network" pairOrder="m/z-int">'
-            f"{pairs}</peaks></scan>"
+            f'{attributes[i] if attributes else ""}><peaks precision="32" byteOrder="network" pairOrder="m/z-int"'
+            f"{packing}>{pairs}</peaks></scan>"
         )
 
     body = "".join(scan(i, time, *points) for i, (time, points) in enumerate(zip(times, scans, strict=True)))
@@ -168,4 +170,30 @@ def write_agilent(folder, run, name="DATA.MS"):
     struct.pack_into("<H", head, 0x142, len(run.times))
     folder.mkdir(exist_ok=True)
     (folder / name).write_bytes(head + body)
+    return folder
+
+
+def write_masshunter(folder, times, scans, types=("<f8", "<f8"), profile=False, **fields):
+    """`fields` gives a value for each scan in place of the usual one. With `profile`, each has a second spectrum."""
+    record = {"ScanTime": "double", "MSLevel": "int", "ScanType": "int", "TIC": "double", "BasePeakMZ": "double"}
+    record |= {"IonPolarity": "int", "SpectrumParamValues": "SpectrumParamsType"}
+    spectrum = {"SpectrumFormatID": "short", "SpectrumOffset": "long", "ByteCount": "int", "PointCount": "int"}
+    index, peaks = bytes(0x58) + struct.pack("<I", 0x60) + bytes(4), bytes(68)
+    for k, (time, (masses, counts)) in enumerate(zip(times, scans, strict=True)):
+        data = np.asarray(masses, types[0]).tobytes() + np.asarray(counts, types[1]).tobytes()
+        usual = time / 60, 1, 1, sum(counts), masses[np.argmax(counts)] if len(masses) else 0, 0
+        values = [fields[name][k] if name in fields else value for name, value in zip(record, usual, strict=False)]
+        index += struct.pack("<diiddi", *values) + struct.pack("<hqii", 1, 68, 999, 5000) * profile
+        index, peaks = index + struct.pack("<hqii", 2, len(peaks), len(data), len(masses)), peaks + data
+
+    def kind(name, members):
+        elements = "".join(f'<xs:element name="{member}" type="xs:{of}"/>' for member, of in members.items())
+        return f'<xs:complexType name="{name}"><xs:sequence>{elements}</xs:sequence></xs:complexType>'
+
+    kinds = kind("ScanRecordType", record) + kind("SpectrumParamsType", spectrum)
+    (data := folder / "AcqData").mkdir(parents=True, exist_ok=True)
+    (data / "MSScan.xsd").write_text(f'<xs:schema xmlns:xs="http://www.w3.org/2001/XMLSchema">{kinds}</xs:schema>')
+    (data / "MSTS.xml").write_text(f"<TimeSegments><NumOfScans>{len(times)}</NumOfScans></TimeSegments>")
+    (data / "MSScan.bin").write_bytes(index)
+    (data / "MSPeak.bin").write_bytes(peaks)
     return folder
