@@ -43,13 +43,13 @@ def intervals(output: Path, **params: Any) -> None:
     check_destination(output.parent, force=True)
     for warning in reading.inputs.warnings:
         warn(warning)
-    survey, proposed, skipped = survey_only(reading, console_of(params))
+    survey, proposed, chromatogram, skipped = survey_only(reading, console_of(params))
     for warning in run_warnings(survey.samples, survey.usual_span):
         warn(warning)
     write_intervals(proposed, output)
     if plot:
         from flexp2_cli.outputs.plots.intervals import plot_intervals
 
-        plot_intervals(*survey.chromatogram, survey.elutions.times / 60, proposed, plot)
+        plot_intervals(*chromatogram, survey.elutions.times / 60, proposed, plot)
     written = f"{output} and {plot}" if plot else output
     finish(f"{len(proposed)} intervals around {len(survey.elutions.times)} peaks: {written}", skipped)

@@ -33,9 +33,15 @@ class CompoundList:
     evidence: np.ndarray  # R, the chi-square of its last test
     seen: np.ndarray  # R, the share of its area that lay in the window in which it was learnt
     tallest: np.ndarray  # R, its largest height in the runs from which it was learnt; counts along its spectrum
+    is_private: np.ndarray  # R, bool: only runs that are unlike the others showed it, and no other is fitted with it
 
     def __len__(self) -> int:
         return len(self.times)
+
+    @property
+    def is_fresh(self) -> np.ndarray:
+        """R, bool: it has no id yet, so that it may still change."""
+        return np.array([not id_ for id_ in self.ids], bool)
 
     def only(self, kept: np.ndarray) -> "CompoundList":
         """These compounds, in this order; given as positions or as a mask."""
@@ -69,9 +75,8 @@ class CompoundList:
 
 def no_compounds(channels: int) -> CompoundList:
     none, spectra = np.zeros(0), np.zeros((0, channels), np.float32)
-    return CompoundList(
-        (), spectra, none, none, np.zeros((0, 16)), np.zeros((0, 2)), np.zeros((0, 3)), none, none, none, none, none
-    )
+    shape = np.zeros((0, 16)), np.zeros((0, 2)), np.zeros((0, 3))
+    return CompoundList((), spectra, none, none, *shape, none, none, none, none, none, np.zeros(0, bool))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """One run, as measured with a list of R compounds."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -76,6 +76,14 @@ class Measurement:
             yield Leftover(
                 compounds.times[r], compounds.widths[r], self.apexes[r], instrument.mz, heights, clearness**2, clearness
             )
+
+    def among(self, is_measured: np.ndarray) -> "Measurement":
+        """As a measurement of a longer list, whose other compounds are unknown."""
+        empty, columns = unmeasured(len(is_measured)), {}
+        for name in (*PER_COMPOUND, "spans"):
+            columns[name] = getattr(empty, name).copy()
+            columns[name][is_measured] = getattr(self, name)
+        return replace(self, **columns)
 
     def elution(self, compounds: np.ndarray, scans: slice) -> np.ndarray:
         """Those scans x those compounds."""

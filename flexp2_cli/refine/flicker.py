@@ -7,13 +7,12 @@ from flexp2_cli.refine.readings import Readings
 
 _JUMP = 15.0  # thresholds or standard deviations; no peak gets from nothing to such a top in one scan
 _AT_ITS_TOP = 1.5  # the next reading is at most this much higher
-_REACH = 3  # scans
 FLICKERING = np.float32(0.01)  # how usable such readings are
 
 
 @kernel
-def discount_flicker(readings: Readings) -> None:
-    """In place, the readings around such a jump become hardly usable. They still add to the spectrum."""
+def discount_flicker(readings: Readings, reach: int) -> None:
+    """In place, the readings within `reach` scans of such a jump become hardly usable. They still add to the spectrum."""
     counts, usable, offsets = readings.counts, readings.usable, readings.offsets
     for k in range(len(offsets) - 1):
         first, last = offsets[k], offsets[k + 1] - 1
@@ -22,5 +21,5 @@ def discount_flicker(readings: Readings) -> None:
             for c in range(counts.shape[1]):
                 before, value, after = counts[t - 1, c], counts[t, c], counts[t + 1, c]
                 if value > least and min(before, after) == 0 and max(before, after) < _AT_ITS_TOP * value:
-                    for near in range(max(t - _REACH, first), min(t + _REACH, last) + 1):
+                    for near in range(max(t - reach, first), min(t + reach, last) + 1):
                         usable[near, c] = min(usable[near, c], FLICKERING)

@@ -40,6 +40,7 @@ def new_compounds(spectra: np.ndarray, times: np.ndarray, widths: np.ndarray) ->
         evidence=np.zeros(count),
         seen=np.zeros(count),
         tallest=np.zeros(count),
+        is_private=np.zeros(count, bool),
     )
 
 

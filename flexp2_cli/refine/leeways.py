@@ -20,6 +20,7 @@ _CLIP, _CLIPPED_MEAN = 5.0, 0.955  # variances; and the mean of normal squares t
 _ROUNDS = 6
 _MEMORY = 0.85
 _UNRULY = 6.0
+_MOST_UNRULY = 12.0
 
 
 def with_leeways(fit: Fit) -> Fit:
@@ -32,9 +33,8 @@ def with_leeways(fit: Fit) -> Fit:
     leeways = np.where(fit.is_free, np.clip(_LEEWAY_PER_MISFIT * np.sqrt(variances), *_RANGE), fit.compounds.leeways)
     # A small neighbour would soon fit what an ion strays by, and so hide it. It is therefore forgotten only slowly.
     unruliness = np.maximum(_MEMORY * fit.unruliness, 1)
-    unruliness[rows, ions] = np.maximum(
-        unruliness[rows, ions], _UNRULY * np.sqrt(np.maximum(by_ion - variances[:, None], 0)) / LEEWAY
-    )
+    found = np.minimum(_UNRULY * np.sqrt(np.maximum(by_ion - variances[:, None], 0)) / LEEWAY, _MOST_UNRULY)
+    unruliness[rows, ions] = np.maximum(unruliness[rows, ions], found)
     return fit.with_same_profiles(compounds=replace(fit.compounds, leeways=leeways), unruliness=unruliness)
 
 

@@ -24,6 +24,7 @@ _LARGER = 1.5  # times the small one's signal, at the small one's apex
 _UNDECIDED = 5.0  # times the large peak's departures
 _RIGID = 0.01  # departures below this share of the height are mostly noise, and leave little undecided
 _ION_ERROR = 0.005  # of the large peak's ion: how well the small one's share of it is known, beside the noise
+_SURE, _USUAL_ION = 2.0, 0.15
 _FINAL_TOP = 0.25
 
 
@@ -66,7 +67,11 @@ def _cleanest_spectra(fit: Fit, profiles: np.ndarray) -> tuple[np.ndarray, np.nd
     cross, errors = pulls + (grams @ values[:, :, None])[:, :, 0], np.ones(spectra.shape)
     errors[free] = np.maximum(curvatures.T, 1e-30) ** -0.5
     solve_nonnegative(grams, cross, values)
-    curvatures *= 1 + swamping(fit, profiles, values, _FINAL_TOP) + insignificance(values, errors[free].T)
+    held = np.where(values[:, :, None] * values[:, None] > 0, grams, 0) + np.eye(count) * (1e-6 * curvatures + (values == 0) + 1e-30)[:, None]
+    variances = np.abs(np.einsum("cii->ci", np.linalg.inv(held))) * (values > 0)
+    beyond = np.sqrt(np.maximum(values**2 - _SURE**2 * variances, 0))
+    curvatures *= 1 + swamping(fit, profiles, values, errors[free].T, _FINAL_TOP) + insignificance(values, errors[free].T)
+    curvatures += 1 / ((_USUAL_ION * beyond.max(0)) ** 2 + (3 * beyond) ** 2 + (1e-3 * values.max(0)) ** 2 + 1e-30)
     solve_nonnegative(grams, cross, values)
     spectra[free] = values.T
     return spectra, errors

@@ -15,13 +15,14 @@ LEAST_REACH, MOST_REACH = 3.0, 4.6  # values of z: a peak is followed down to be
 
 # The prior: from one knot to the next, the log steepness changes by about so much, give or take so much.
 _USUAL_CHANGES = np.array([[0.03, 0.03, 0, 0, 0, 0, 0, 0], [-0.12, -0.18, -0.2, -0.15, -0.1, 0, 0, 0]])
-_CHANGE_SPREADS = np.array([0.15, 0.2, 0.3, 0.4, 0.5, 0.5, 0.5, 0.5])
+_CHANGE_SPREADS = np.array([0.15, 0.25, 0.4, 0.5, 0.5, 0.5, 0.5, 0.5])
 USUAL_FLANKS = _USUAL_CHANGES.cumsum(1).ravel()
 _CHANGES = (np.eye(SIDE) - np.eye(SIDE, k=-1)) / _CHANGE_SPREADS[:, None]
 FLANK_PRECISION = np.kron(np.eye(2), _CHANGES.T @ _CHANGES)
 # No flank falls more slowly than an exponential of 16 widths, or it would stand in for the background.
 FLANK_RANGE = np.tile(-np.log(2 * 16 * KNOTS[1:]) / 2, 2), 1.5
 
+_ROUGH = 0.05  # of a value that a shape is first drawn through
 _GRID = np.concatenate([np.linspace(0, 6, 24, endpoint=False), np.geomspace(6, FARTHEST, 40)])
 _HATS = np.array([np.interp(_GRID, KNOTS, unit) for unit in np.eye(len(KNOTS))])
 # [j, g]: z at point g of the grid, per unit of steepness at knot j.
@@ -60,17 +61,19 @@ def share_before(flanks: np.ndarray, ends: np.ndarray, u: np.ndarray) -> np.ndar
 
 
 def flanks_through(u: np.ndarray, values: np.ndarray, error: float) -> np.ndarray:
-    """The flanks of the shape that comes closest to these values, which have a top of 1 and this `error`."""
-    flanks = USUAL_FLANKS.copy()
-    places = np.interp(np.abs(u), _GRID, np.arange(len(_GRID)))
-    low = np.minimum(places.astype(np.intp), len(_GRID) - 2)
-    rises = (_RISES[:, low] + (places - low) * (_RISES[:, low + 1] - _RISES[:, low])).T
+    """The flanks of the shape that comes closest to these values, which have a top of 1 and this `error`.
+
+    They are fitted as values of z, so that a tail is found however far it is from the usual one.
+    """
+    u, values = u[values > error], np.minimum(values[values > error], 1)
+    z = np.sqrt(-2 * np.log(values))
+    weights = values * z / (error + _ROUGH * values)
+    rises = np.array([np.interp(np.abs(u), _GRID, one) for one in _RISES]).T * weights[:, None]
     design = np.hstack([rises[:, 1:] * (u < 0)[:, None], rises[:, 1:] * (u >= 0)[:, None]])
+    gram, cross, flanks = design.T @ design, design.T @ (z * weights - rises[:, 0]), USUAL_FLANKS
     for _ in range(6):
-        z = rises[:, 0] + design @ np.exp(flanks)
-        fitted = np.exp(-(z**2) / 2)
-        slopes = -(fitted * z)[:, None] * design * np.exp(flanks) / error
-        pull = slopes.T @ (values - fitted) / error - FLANK_PRECISION @ (flanks - USUAL_FLANKS)
-        step = np.linalg.solve(slopes.T @ slopes + FLANK_PRECISION, pull)
-        flanks = np.clip(flanks + step / max(np.abs(step).max() / 0.6, 1), *FLANK_RANGE)
+        steep = np.exp(flanks)
+        pull = steep * (cross - gram @ steep) - FLANK_PRECISION @ (flanks - USUAL_FLANKS)
+        step = np.linalg.solve(gram * np.outer(steep, steep) + FLANK_PRECISION, pull)
+        flanks = np.minimum(np.maximum(flanks + step / max(np.abs(step).max(), 1), FLANK_RANGE[0]), FLANK_RANGE[1])
     return flanks

@@ -17,6 +17,7 @@ from flexp2_cli.refine.vectors import add_scaled
 LEEWAY = 0.02  # the share of its height by which an ion usually strays at the apex
 _FRONT_LEEWAY = 5.0  # far from the apex, against the signal there: times the share at the apex,
 _TAIL_LEEWAY = 0.7  # and as a share
+_TAIL_IN_FIT = 0.15
 _ROUGHNESS_IN_FIT = 0.08
 BACKGROUND_LEEWAY = 0.04  # a real background is a sum of peaks too small to tell apart
 _NEXT_MASS = 1.1
@@ -53,8 +54,9 @@ def used_blocks(spectra: np.ndarray) -> np.ndarray:
 
 def weigh(fit: Fit, keeps_fitted: bool = False) -> Weighed:
     """For fitting: outliers count less."""
+    errors = leeway_profiles(fit, np.full(fit.rank, LEEWAY), _TAIL_IN_FIT)
     return _weighed(
-        fit, fit.compounds.spectra * fit.unruliness, LEEWAY * fit.elution, _ROUGHNESS_IN_FIT, 1 / _OUTLIER, keeps_fitted
+        fit, fit.unruliness * fit.compounds.spectra, errors, _ROUGHNESS_IN_FIT, 1 / _OUTLIER, keeps_fitted
     )
 
 
@@ -90,11 +92,11 @@ def _weighed(
     return out
 
 
-def leeway_profiles(fit: Fit, leeways: np.ndarray) -> np.ndarray:
+def leeway_profiles(fit: Fit, leeways: np.ndarray, tail: float = _TAIL_LEEWAY) -> np.ndarray:
     """M: the standard deviation of each ion's real profile about the fitted one."""
     owners, elution = fit.band.owners, fit.elution
     shares = leeways[owners % max(fit.rank, 1)]
-    limits = np.where(fit.curves.sides, _TAIL_LEEWAY, np.minimum(_FRONT_LEEWAY * shares, _TAIL_LEEWAY))
+    limits = np.where(fit.curves.sides, tail, np.minimum(_FRONT_LEEWAY * shares, tail))
     levels = np.minimum(elution / (fit.heights.ravel()[owners] + 1e-30), 1)
     return elution / (1 / limits + levels * (1 / shares - 1 / limits))
 

@@ -14,6 +14,7 @@ from flexp2_cli.refine.vectors import add_scaled
 
 _LEAST_OWN = 0.05  # of its top ion, for a compound that has no ion to itself
 _TOP = 1.0
+_NOISE = 3.0
 _SWAMPED = 6.0  # more would change nothing, and spoil the equations
 _SIGNIFICANT = 0.5  # standard errors, at which an entry is halved
 
@@ -65,7 +66,7 @@ def best_spectra(fit: Fit, profiles: np.ndarray, weighed: Weighed) -> Spectra:
     cross, values = equations.cross(spectra[free]), np.ascontiguousarray(spectra[free].T)
     errors = np.maximum(equations.curvatures, 1e-30) ** -0.5
     solve_nonnegative(equations.grams, cross, values)
-    ridges = equations.curvatures * swamping(fit, profiles, values, _TOP)
+    ridges = equations.curvatures * swamping(fit, profiles, values, errors, _TOP)
     equations.curvatures[:] += ridges + equations.curvatures * insignificance(values, errors)
     solve_nonnegative(equations.grams, cross, values)
     found = Spectra(spectra, np.ones(spectra.shape), np.zeros(spectra.shape))
@@ -73,7 +74,7 @@ def best_spectra(fit: Fit, profiles: np.ndarray, weighed: Weighed) -> Spectra:
     return found
 
 
-def swamping(fit: Fit, profiles: np.ndarray, values: np.ndarray, share: float) -> np.ndarray:
+def swamping(fit: Fit, profiles: np.ndarray, values: np.ndarray, errors: np.ndarray, share: float) -> np.ndarray:
     """n x free: a prior that draws an entry to zero, in units of its curvature.
 
     An entry is better left out than filled with what the peaks above it stray by. That swamps it where this `share`
@@ -81,8 +82,9 @@ def swamping(fit: Fit, profiles: np.ndarray, values: np.ndarray, share: float) -
     """
     straying = (fit.compounds.spectra * fit.unruliness).T * np.minimum(fit.compounds.leeways, LEEWAY)
     theirs = straying @ (levels_at_apexes(profiles) * (1 - np.eye(fit.rank)))[:, fit.is_free]
-    top = np.maximum((values - 2 * theirs).max(0), _LEAST_OWN * values.max(0)) + 1e-30
-    return np.minimum(share * theirs / top, _SWAMPED) ** 4
+    top = np.maximum((values - 2 * (theirs + errors)).max(0), _LEAST_OWN * (values - 2 * errors).max(0).clip(0))
+    top = np.maximum(top, (values * (errors < values)).max(0) / 4) + 1e-30
+    return np.minimum(np.hypot(share * theirs, _NOISE * errors) / top, _SWAMPED) ** 4
 
 
 def insignificance(values: np.ndarray, errors: np.ndarray) -> np.ndarray:

@@ -25,6 +25,9 @@ _ROGUE = 40.0  # chi-square, beyond which an ion counts ever less: any one ion m
 _PURITY = 0.003  # of its top ion: no ion of a spectrum is known better
 _TAKEN_HABIT = 0.5  # ions that a neighbour would take up stray this much as its own do
 _RUNS_TO_DOUBLE_NOISE = 20  # each run's height and shift can be fitted to noise too
+_ALL_ELSE = 0.5
+_ONE_APEX = 0.6  # widths
+_RUN_TO_RUN = 0.08
 _BROAD = 1.5
 
 
@@ -66,7 +69,13 @@ def judge(fit: Fit) -> Verdicts:
     prices = _prices(fit, profiles, weighed.weights, _shares(grams, cross, is_other), firmness)
     firmness += prices
     hosts = _shares(grams, cross, is_other)
-    evidence = beyond_chance(precisions * (values - hosts @ theirs) ** 2).sum(1) + (prices * hosts**2).sum(1)
+    # At one apex, ions in somewhat other ratios may be the same compound in another run, or at another load.
+    apart = (fit.compounds.times[:, None] - fit.compounds.times) / (_ONE_APEX * fit.compounds.widths)
+    varying = _RUN_TO_RUN * (hosts * np.exp(-(apart**2))) @ theirs
+    squares = precisions * (values - hosts @ theirs) ** 2 / (1 + precisions * varying**2)
+    uncovered = theirs - hosts @ theirs - 3 * varying
+    evidence = beyond_chance(squares).sum(1) + (prices * hosts**2).sum(1)
+    evidence = np.maximum(evidence, _plain_to_see(fit, weighed.fitted, profiles, uncovered))
     for r, host in parts_of_others(fit, products, amounts):
         evidence[r], hosts[r] = 0.0, (theirs @ theirs[r]) * (np.arange(fit.rank) == host)
     rivals = np.maximum(under * products / lengths[:, None] ** 2, hosts * (theirs @ theirs.T))
@@ -78,6 +87,19 @@ def judge(fit: Fit) -> Verdicts:
         products / np.outer(lengths, lengths),
         rivals,
     )
+
+
+def _plain_to_see(fit: Fit, fitted: np.ndarray, profiles: np.ndarray, uncovered: np.ndarray) -> np.ndarray:
+    """R: the evidence of its highest scan alone, if a good part of all else there could be wrong.
+
+    A peak that towers over its surroundings is thus never lost for fitting badly.
+    """
+    readings, scans = fit.readings, profiles.argmax(1)
+    runs, heights = np.searchsorted(readings.offsets, scans, "right") - 1, profiles.max(1, keepdims=True)
+    own = heights * fit.compounds.spectra
+    others, seen = np.maximum(fitted[scans] - own, 0), np.minimum(heights * uncovered, readings.counts[scans])
+    noise = readings.floors[runs, None] + readings.channel_floors + readings.gains[runs, None] * (own + others)
+    return beyond_chance(np.maximum(seen, 0) ** 2 / (noise + (_ALL_ELSE * others) ** 2)).sum(1) / 2
 
 
 def _shares(grams: np.ndarray, cross: np.ndarray, is_allowed: np.ndarray) -> np.ndarray:

@@ -45,6 +45,9 @@ def grade(summary: Summary, end: str, is_refined: bool) -> list[Grade]:
     )
     grades = []
     for r, (noise, misfit, unexplained, edge) in enumerate(measures.tolist()):
+        if summary.compounds.is_private[r]:
+            grades.append(Grade("peak", POOR, "only in a run that is unlike the others, which are not measured for it"))
+            continue
         if edge > CUT_OFF:
             grades.append(Grade("cut-off", POOR, f"cut off where {end}, so its areas may be too low or too high"))
             continue

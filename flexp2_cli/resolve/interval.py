@@ -24,6 +24,7 @@ from flexp2_cli.resolve.summary import Summary, tables_of
 from flexp2_cli.resolve.view import Component, Measured, components_of, view_of
 
 _FEWEST_SCANS = 8  # for a peak shape
+_TOO_LOOSE = 0.15  # of the variance, which shapes may explain less than free profiles
 _EVERYWHERE = -np.inf, np.inf
 _MOST_LESSONS = 3
 _WIDTH_RUNS = 5
@@ -38,14 +39,14 @@ def resolve_interval(slices: Slices, settings: FitSettings, jobs: int = 1) -> Mo
             "Widen the interval or lower the rank."
         )
     with one_blas_thread():
-        if settings.refines and shortest >= _FEWEST_SCANS:
-            return _refined(slices, settings, jobs)
+        if settings.refines and shortest < _FEWEST_SCANS:
+            return _kept_flexible(slices, settings, jobs, f"a peak shape needs at least {_FEWEST_SCANS} scans in every sample")
         if settings.refines:
-            note = f"Kept the flexible fit: a peak shape needs at least {_FEWEST_SCANS} scans in every sample."
-            model = _plain(slices, replace(settings, refine=False), jobs)
-            return replace(
-                model, diagnostics=replace(model.diagnostics, refinement=note), warnings=(*model.warnings, note)
-            )
+            model = _refined(slices, settings, jobs)
+            if settings.rank and (explained := model.diagnostics.explained_variance) < 1 - _TOO_LOOSE:
+                plain = _kept_flexible(slices, settings, jobs, "the profiles do not share one shape per compound")
+                return plain if plain.diagnostics.explained_variance > explained + _TOO_LOOSE else model
+            return model
         if not settings.rank and shortest >= _FEWEST_SCANS:
             # Only refined fits tell the parts of one compound from two, so they choose the rank for all methods.
             chooser = _refined(slices, replace(settings, method="flexible", refine=True, tol=None), jobs)
@@ -62,7 +63,7 @@ def _refined(slices: Slices, settings: FitSettings, jobs: int) -> Model:
     for lesson in range(_MOST_LESSONS):
         is_open = np.ones(len(compounds), bool)
         learnt = learn_window(
-            Lesson(slices.only(chosen), instrument, compounds, is_open, _EVERYWHERE, _EVERYWHERE, settings, not lesson),
+            Lesson(slices.only(chosen), instrument, compounds, is_open, _EVERYWHERE, _EVERYWHERE, settings.rank or settings.max_rank, settings, not lesson),
             jobs,
         )
         compounds, start = (
@@ -88,11 +89,18 @@ def _refined(slices: Slices, settings: FitSettings, jobs: int) -> Model:
     )
 
 
+def _kept_flexible(slices: Slices, settings: FitSettings, jobs: int, cause: str) -> Model:
+    model, note = _plain(slices, replace(settings, refine=False), jobs), f"Kept the flexible fit: {cause}."
+    diagnostics, warnings = replace(model.diagnostics, refinement=note), (*model.warnings, note)
+    return replace(model, diagnostics=diagnostics, warnings=warnings, settings=model.settings | {"refine": True})
+
+
 def _plain(slices: Slices, settings: FitSettings, jobs: int) -> Model:
     skew = _skew(slices, settings)
     plain = plain_fit(slices, _instrument(slices, skew), settings, jobs)
     measured = _measured(slices, plain.instrument, plain.compounds, plain.record, settings)
     model = _model(slices, with_plain_areas(measured, plain), plain.components(measured), plain.record, settings, skew)
+    model = replace(model, diagnostics=plain.diagnostics(model, slices))
     return replace(model, coupling=plain.coupling(model), warnings=(*model.warnings, *plain.warnings))
 
 

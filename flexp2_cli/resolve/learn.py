@@ -8,7 +8,7 @@ from flexp2_cli.records.compounds import CompoundList, Instrument
 from flexp2_cli.records.learning import AT_MOST_RANK, Learning, Learnt
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.slices import Slices
-from flexp2_cli.refine.detector import learn_noise
+from flexp2_cli.refine.detector import with_noise
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.guess import new_compounds, with_profiles
 from flexp2_cli.refine.leeways import with_leeways
@@ -48,6 +48,7 @@ class Lesson:
     is_open: np.ndarray  # per listed compound: this window may change it, or drop it
     core: tuple[float, float]  # seconds: where it may add compounds
     interval: tuple[float, float]  # seconds: where they count towards the rank
+    most: int  # compounds in the interval, with the listed ones
     settings: FitSettings
     starts_afresh: bool  # with PARAFAC2
 
@@ -113,7 +114,7 @@ class _Growth:
 
     def __init__(self, lesson: Lesson) -> None:
         self._lesson, settings = lesson, lesson.settings
-        self._most = settings.rank or settings.max_rank
+        self._most = lesson.most
         self._enough = ENOUGH / 2 if settings.rank else ENOUGH  # who gives a rank vouches for that many
         self._tried: list[Candidate] = []
         self.rounds: list[tuple[float, ...]] = []
@@ -183,9 +184,7 @@ class _Growth:
         return fit
 
     def _with_noise(self, fit: Fit) -> Fit:
-        if self._lesson.settings.noise_levels:
-            return fit
-        return fit.with_same_profiles(readings=learn_noise(fit.readings, fitted_counts(fit)))
+        return fit if self._lesson.settings.noise_levels else with_noise(fit)
 
     def _note(self, fit: Fit, fitted: np.ndarray, left: float) -> None:
         inside = _within(fit.compounds.times, self._lesson.interval)

@@ -7,13 +7,14 @@ import numpy as np
 from flexp2_cli.records.compounds import CompoundList, Instrument
 from flexp2_cli.records.measurement import Leftover, Measurement, ScanResiduals
 from flexp2_cli.records.slices import Slices
-from flexp2_cli.refine.detector import learn_noise
+from flexp2_cli.refine.detector import with_noise
 from flexp2_cli.refine.errors import Errors, area_errors
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.locate import with_located
 from flexp2_cli.refine.loop import refine
 from flexp2_cli.refine.shape import HEIGHT, SHIFT
-from flexp2_cli.refine.signal import Weighed, fitted_counts, scans_per_peak, weigh, weigh_for_test
+from flexp2_cli.refine.signal import Weighed, scans_per_peak, weigh, weigh_for_test
+from flexp2_cli.refine.strays import strayed
 from flexp2_cli.resolve.evidence import ENOUGH
 from flexp2_cli.resolve.problem import empty_fit, used_channels
 from flexp2_cli.resolve.residuals import scan_residuals
@@ -38,8 +39,7 @@ def measure_runs(
         _BEFORE_NOISE,
     )
     if noise is None:
-        readings = learn_noise(fit.readings, fitted_counts(fit), (instrument.noise_floor, instrument.noise_gain))
-        fit = fit.with_same_profiles(readings=readings)
+        fit = with_noise(fit, (instrument.noise_floor, instrument.noise_gain))
     return _measurements(refine(fit, _AFTER_NOISE), slices)
 
 
@@ -53,7 +53,8 @@ def _measurements(fit: Fit, slices: Slices) -> list[Measurement]:
         errors = area_errors(fit, weigh(fit), tested.errors / np.sqrt(scans_per_peak(fit)[-1], dtype=np.float32))
     gains = np.minimum(readings.gains, np.float32(_NOISIEST * fit.instrument.noise_gain))
     residuals = scan_residuals(readings._replace(gains=gains), fitted)
-    areas, (heights, apexes) = band.sums(elution * readings.durations[band.scans]), _tops(fit)
+    signal = np.maximum(elution + strayed(fit, tested) * (unit / (totals + 1e-30))[band.owners % max(fit.rank, 1)], 0)
+    areas, (heights, apexes) = band.sums(signal * readings.durations[band.scans]), _tops(fit)
     is_end = np.isin(band.scans, [readings.offsets[:-1], readings.offsets[1:] - 1])
     edges, near_top = np.minimum(band.sums(elution * is_end), heights), fit.curves.slopes[:, HEIGHT]
     misfits = np.sqrt(
@@ -61,6 +62,7 @@ def _measurements(fit: Fit, slices: Slices) -> list[Measurement]:
     )
     unexplained = np.stack([band.sums(elution * residuals.lasting[band.scans]), band.sums(elution**3)], axis=2)
     is_lost, in_gaps, at_changes = unrecorded(fit, slices)
+    areas /= np.maximum(1 - in_gaps, 0.5)
     edges = np.maximum(edges, at_changes * heights)
     cut = _BEYOND_THE_EDGE * areas * (edges / (heights + 1e-30) + in_gaps)
     empty, levels = np.where(is_lost, np.nan, totals), fit.background.sum(1, dtype=float) * unit
@@ -87,7 +89,7 @@ def _measurements(fit: Fit, slices: Slices) -> list[Measurement]:
             residuals=ScanResiduals(*(column[scans].copy() for column in residuals)),
             background=background[scans],
             spans=np.column_stack([band.firsts[k], band.stops[k]]) - scans.start,
-            profiles=elution[cells] * unit,
+            profiles=signal[cells] * unit,
             leftovers=tuple(leftover for run, leftover in leftovers if run == k),
         )
         found.append(measurement)

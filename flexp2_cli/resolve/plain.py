@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexp2_cli.parafac2.data import pad, per_slice
+from flexp2_cli.prepare.deskew import deskew
 from flexp2_cli.records.compounds import CompoundList, Instrument
 from flexp2_cli.records.learning import Learning
-from flexp2_cli.records.model import Coupling, Model
+from flexp2_cli.records.model import Coupling, Diagnostics, Model
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.refine.guess import with_profiles
@@ -42,6 +43,20 @@ class Plain:
             r, other = places.get(position), "noise" if proposal.is_peak[position] or not profile.any() else "baseline"
             components.append(Component(other if r is None else measured.grades[r].kind, spectrum, profile, r))
         return components
+
+    def diagnostics(self, model: Model, slices: Slices) -> Diagnostics:
+        """With the residuals of the factors themselves, where the readings can be used."""
+        counts, offsets = np.concatenate(slices.counts), self.proposal.data.offsets
+        counts = np.concatenate([deskew(one, self.instrument.lags) for one in np.split(counts, offsets[1:-1])])
+        usable = ~np.concatenate(slices.saturated) if slices.saturated else 1
+        left = (((counts - self.proposal.elution @ self.proposal.spectra) * usable) ** 2).sum(1)
+        whole = per_slice(((counts * usable) ** 2).sum(1), offsets)
+        return replace(
+            model.diagnostics,
+            explained_variance=float(1 - left.sum() / whole.sum()) if whole.any() else 1.0,
+            sample_explained_variance=1 - per_slice(left, offsets) / np.where(whole > 0, whole, np.inf),
+            residual_norms=pad(np.sqrt(left), offsets, np.nan),
+        )
 
     def coupling(self, model: Model) -> Coupling:
         """As the solver left it, in the model's order."""

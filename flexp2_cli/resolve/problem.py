@@ -16,6 +16,7 @@ from flexp2_cli.refine.readings import Readings
 from flexp2_cli.refine.threshold import find_thresholds
 
 _LARGEST_READING = 20  # as a power of two
+_FLICKER_REACH = 2.5  # typical peak widths
 _NO_MASS = 1e9  # of the channels that fill up the last block
 _MOST_PROBED = 1000  # scans of a run
 _LEAST_GAIN = 0.01  # of the noise floor's standard deviation
@@ -53,7 +54,7 @@ def empty_fit(slices: Slices, instrument: Instrument, channels: np.ndarray, nois
         np.multiply(chosen, 1 / instrument.unit, out=own[:, : len(channels)], casting="same_kind")
     for cells in filter(None, (slices.saturated, slices.unmeasured)):
         usable[:, : len(channels)] *= ~np.concatenate(cells).take(channels, axis=1)
-    steps = [np.gradient(one) if len(one) > 1 else np.full(len(one), instrument.width) for one in slices.times]
+    steps = [_durations(one, slices.gaps[k] if slices.gaps else np.zeros((0, 2))) for k, one in enumerate(slices.times)]
     variances = np.ones(len(steps)) if noise is None else noise**2
     thresholds = find_thresholds(_measured_counts(slices), instrument.threshold * instrument.unit) / instrument.unit
     knots, along = _knots(slices, instrument.width)
@@ -73,7 +74,7 @@ def empty_fit(slices: Slices, instrument: Instrument, channels: np.ndarray, nois
         knots=knots,
         along=along,
     )
-    discount_flicker(readings)
+    discount_flicker(readings, max(round(_FLICKER_REACH * instrument.width / np.median(readings.scan_times)), 3))
     return Fit.empty(instrument, readings, first_background(readings), no_compounds(len(mz)))
 
 
@@ -86,6 +87,15 @@ def _measured_counts(slices: Slices) -> list[np.ndarray]:
         is_measured = ~unmeasured[len(counts) // 2]
         parts.append(counts[~(unmeasured & is_measured).any(1)][:, is_measured] if is_measured.any() else counts)
     return parts
+
+
+def _durations(times: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Each scan counts for the time halfway to its neighbours, but not for a gap beside it."""
+    if len(times) < 2:
+        return np.ones(len(times))
+    steps, middles = np.diff(times), (times[1:] + times[:-1]) / 2
+    steps[((middles > gaps[:, :1]) & (middles < gaps[:, 1:])).any(0)] = np.median(steps)
+    return (np.append(steps[0], steps) + np.append(steps, steps[-1])) / 2
 
 
 def _knots(slices: Slices, width: float) -> tuple[np.ndarray, np.ndarray]:

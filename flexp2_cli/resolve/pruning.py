@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from flexp2_cli.refine.fit import Fit
-from flexp2_cli.refine.guess import with_profiles
-from flexp2_cli.refine.shape import HEIGHT
+from flexp2_cli.refine.guess import FIRST_REACH, with_profiles
+from flexp2_cli.refine.shape import HEIGHT, extents, flanks_through
 from flexp2_cli.resolve.evidence import Verdicts
 
 _RIVAL = 0.15  # of a compound that another can stand in for, so that only one of the two may go at a time
 _RESHAPING = 0.1  # of a host's area in some run; after taking up more, its shape is guessed anew
+_TAIL = 0.003  # the same, after which its flanks are
 _TRACE = 0.05  # of its largest area; a run with less of the host says little about its shape
 
 
@@ -27,21 +28,28 @@ def failing(fit: Fit, verdicts: Verdicts, enough: float, is_new: np.ndarray) -> 
 def without(fit: Fit, dropped: list[int], verdicts: Verdicts) -> Fit:
     """The others take up their profiles and their ions, as the test said that they could."""
     is_kept, amounts = ~np.isin(np.arange(fit.rank), dropped), fit.band.sums(fit.elution)
-    hosts, spectra = verdicts.hosts[dropped] * is_kept, fit.compounds.spectra
+    hosts, spectra, profiles = verdicts.hosts[dropped] * is_kept, fit.compounds.spectra, fit.band.dense(fit.elution)
     gained = (np.minimum(verdicts.under[dropped], 1) * fit.is_free).T @ (spectra[dropped] - hosts @ spectra)
-    compounds = replace(fit.compounds, spectra=np.maximum(spectra + gained, 0).astype(np.float32))
-    added = amounts[:, dropped] @ hosts
-    growth = added / (amounts + _TRACE * amounts.max(0) + 1e-30)
-    profiles = fit.band.dense(fit.elution)
-    # What lies under a host's own profile only makes it taller.
-    is_moved = (
-        (hosts * (1 - verdicts.likeness[dropped])).T @ amounts[:, dropped].T
-        > _RESHAPING * (amounts + _TRACE * amounts.max(0)).T
-    ).any(1)
-    is_reshaped = is_moved & fit.is_free & is_kept
-    parameters = fit.parameters.copy()
-    parameters[:, :, HEIGHT] *= 1 + growth
+    spectra, sums = np.maximum(spectra + gained, 0).astype(np.float32), profiles + hosts.T @ profiles[dropped]
+    # What lies under a host's own profile only makes it taller. The rest changes its shape.
+    likeness, sizes = verdicts.likeness[dropped], amounts + _TRACE * amounts.max(0) + 1e-30
+    beside = (amounts[:, dropped] @ (hosts * (1 - likeness)) / sizes).max(0) * (fit.is_free & is_kept)
+    parameters, flanks, ends = fit.parameters.copy(), fit.compounds.flanks.copy(), fit.compounds.ends.copy()
+    parameters[:, :, HEIGHT] *= 1 + amounts[:, dropped] @ (hosts * likeness) / sizes
+    is_reshaped = beside > _RESHAPING
+    for r in np.flatnonzero((beside > _TAIL) & ~is_reshaped):
+        flanks[r] = _flanks_of(fit, r, sums[r])
+        ends[r] = np.maximum(ends[r], extents(flanks[[r]], FIRST_REACH))
+    compounds = replace(fit.compounds, spectra=spectra, flanks=flanks, ends=ends)
     smaller = replace(fit, compounds=compounds, parameters=parameters).only(np.flatnonzero(is_kept & ~is_reshaped))
     changed = compounds.only(is_reshaped)
-    elution = profiles[is_reshaped].T + profiles[dropped].T @ hosts[:, is_reshaped]
-    return with_profiles(smaller, changed.spectra, elution * np.linalg.norm(changed.spectra, axis=1), changed.ids)
+    elution = sums[is_reshaped].T * np.linalg.norm(changed.spectra, axis=1)
+    return with_profiles(smaller, changed.spectra, elution, changed.ids)
+
+
+def _flanks_of(fit: Fit, r: int, profile: np.ndarray) -> np.ndarray:
+    """From the run that has most of it."""
+    k, compounds = int(fit.heights[:, r].argmax()), fit.compounds
+    scans, (_, shift, stretch, lean) = slice(*fit.readings.offsets[k : k + 2]), fit.parameters[k, r]
+    u = (fit.readings.times[scans] - compounds.times[r] - shift) / (compounds.widths[r] * np.exp(stretch))
+    return flanks_through(u + lean * (np.hypot(u, 1) - 1), profile[scans] / (profile[scans].max() + 1e-30), _TAIL / 5)

@@ -44,9 +44,16 @@ class Summary:
     instrument: Instrument
     compounds: CompoundList
     measurements: Sequence[Measurement]  # of the runs that are like the others
+    odd: Sequence[Measurement] = ()  # of the rest, which count only for the compounds that are theirs alone
 
     def table(self, name: str) -> np.ndarray:
-        return np.nan_to_num(stacked(self.measurements, name))
+        return np.nan_to_num(stacked([*self.measurements, *self.odd], name))
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """Whether a run counts for a compound."""
+        is_odd = np.arange(len(self.measurements) + len(self.odd)) >= len(self.measurements)
+        return is_odd[:, None] == (self.compounds.is_private & bool(self.odd))
 
     def relative(self, name: str, whole: str = "areas") -> np.ndarray:
         """R: one sum over the runs that hold the compound against another."""
@@ -55,8 +62,8 @@ class Summary:
     @cached_property
     def is_seen(self) -> np.ndarray:
         """Where it is detected, or everywhere if it is nowhere."""
-        is_detected = ~self.table("below_detection") & (self.table("areas") > 0)
-        return is_detected | ~is_detected.any(0)
+        is_detected = ~self.table("below_detection") & (self.table("areas") > 0) & self.counts
+        return is_detected | (~is_detected.any(0) & self.counts)
 
     @cached_property
     def is_clear(self) -> np.ndarray:
@@ -67,11 +74,12 @@ class Summary:
     @cached_property
     def retention_times(self) -> np.ndarray:
         """R, minutes as recorded."""
-        return np.ma.median(np.ma.array(self.table("apexes"), mask=~self.is_clear), axis=0).filled(np.nan) / 60
+        apexes = self.table("apexes")
+        return np.ma.median(np.ma.array(apexes, mask=~self.is_clear | (apexes == 0)), axis=0).filled(self.compounds.times) / 60
 
     @cached_property
     def usual_misfits(self) -> np.ndarray:
-        return np.median(self.table("misfits"), axis=0)
+        return np.median(self.table("misfits")[: len(self.measurements)], axis=0)
 
     @cached_property
     def edges(self) -> np.ndarray:
@@ -87,7 +95,7 @@ class Summary:
         grid, shapes = outline(compounds.flanks, compounds.ends)
         places = (compounds.times - compounds.times[:, None]) / compounds.widths[:, None]
         values = [np.interp(u, grid, shape, 0, 0) for u, shape in zip(places, shapes, strict=True)]
-        return heights[:, None] * np.reshape(values, places.shape)
+        return heights[:, None] * np.reshape(values, places.shape) * (compounds.is_private[:, None] <= compounds.is_private)
 
     def selective_channels(self, backgrounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Per compound: the strong channel that the others disturb least, and the typical signal-to-noise there.
@@ -95,7 +103,7 @@ class Summary:
         `backgrounds` (R x n, or n) are the counts under each.
         """
         spectra, unit, rows = self.compounds.spectra, self.instrument.unit, np.arange(len(self.compounds))
-        floor, gain = np.median(self.table("noise"), axis=0)
+        floor, gain = np.median(self.table("noise")[: len(self.measurements)], axis=0)
         own = spectra * np.diag(self.levels)[:, None] / unit
         others = np.maximum((self.levels.T @ spectra + backgrounds) / unit - own, 0)
         channels = np.argmax(own * (own / (own + others + np.sqrt(floor))) ** _PURITY_POWER, axis=1)

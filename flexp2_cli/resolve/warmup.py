@@ -45,7 +45,7 @@ def compile_refinement() -> None:
     slices = _tiny_peak()
     instrument = describe_instrument([slices], 0.0, 2.0, 1.0)
     listed = new_compounds(np.array([[1.0, 2.0]]), np.array([8.0]), np.array([2.0]))
-    learn_window(Lesson(slices, instrument, listed, np.ones(1, bool), (0.0, 16.0), (0.0, 16.0), _SETTINGS, False))
+    learn_window(Lesson(slices, instrument, listed, np.ones(1, bool), (0.0, 16.0), (0.0, 16.0), 1, _SETTINGS, False))
     measure_runs(slices, instrument, listed)
 
 

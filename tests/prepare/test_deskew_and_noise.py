@@ -46,5 +46,5 @@ def test_flat_tops_are_rebuilt_from_the_other_channels():
     masks = tuple(one >= ceiling for one in whole.counts)
     clipped = replace(whole, counts=tuple(np.minimum(one, ceiling) for one in whole.counts), saturated=masks)
     hidden = np.concatenate(masks)
-    rebuilt = np.concatenate(fill_saturated(clipped).counts)
+    rebuilt = fill_saturated(np.concatenate(clipped.counts), np.concatenate(clipped.saturated))
     np.testing.assert_allclose(rebuilt[hidden], np.concatenate(whole.counts)[hidden], rtol=0.08)

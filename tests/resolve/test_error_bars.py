@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from flexp2_cli.resolve.new_samples import measure_new_samples
-from tests.resolve.mixtures import fit, mixture, peaks
+from tests.resolve.mixtures import fit, measured_with, mixture, peaks
 
 
 def scores(areas, errors, truth):
@@ -15,8 +14,9 @@ def scores(areas, errors, truth):
 def test_error_bars_cover_the_truth_and_are_not_much_too_wide(settings):
     truth = mixture(samples=30, **settings)
     model = fit(truth.slices())
-    for result in (model, measure_new_samples(model, truth.slices())):
-        found = np.abs(scores(result.areas[:, peaks(model)], result.area_errors[:, peaks(model)], truth.areas))
+    own = {"areas": model.areas[:, peaks(model)], "area_errors": model.area_errors[:, peaks(model)]}
+    for tables in (own, measured_with(model, truth.slices())[0]):
+        found = np.abs(scores(tables["areas"], tables["area_errors"], truth.areas))
         assert np.mean(found < 2) > 0.88 and np.median(found) > 0.2
 
 

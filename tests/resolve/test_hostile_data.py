@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.records.slices import Slices
-from flexp2_cli.resolve.new_samples import measure_new_samples
-from tests.resolve.mixtures import edited, fit, mixture
+from tests.resolve.mixtures import edited, fit, measured_with, mixture
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -43,7 +42,7 @@ def assert_sound(model, slices):
         *(model.spectra, model.profiles[filled], model.amounts, model.areas, model.retention_times),
         *(model.coupling.rotations[filled], model.coupling.relative_errors, trust.heights, trust.signal_to_noise),
         *(diagnostics.explained_variance, diagnostics.core_consistency, diagnostics.cost, diagnostics.sample_misfit),
-        *(model.area_errors, (new := measure_new_samples(model, slices)).areas, new.area_errors),
+        *(model.area_errors, (new := measured_with(model, slices)[0])["areas"], new["area_errors"]),
     ):
         assert np.isfinite(values).all()
     np.testing.assert_allclose(np.linalg.norm(model.spectra, axis=0), 1)

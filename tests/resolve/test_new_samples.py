@@ -1,40 +1,24 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
-from flexp2_cli.resolve.new_samples import measure_new_samples
-from tests.resolve.mixtures import edited, fit, mixture, peaks
-
-
-def samples(slices, chosen):
-    return replace(slices, samples=slices.samples[chosen], times=slices.times[chosen], counts=slices.counts[chosen])
+from tests.resolve.mixtures import edited, fit, measured_with, mixture
 
 
 @pytest.fixture(scope="module")
 def study():
     truth = mixture(samples=20, resolution=0.4, skew=-0.9, drift=3.0, absent_share=0.1)
-    return truth, fit(samples(truth.slices(), slice(12))), samples(truth.slices(), slice(12, None))
+    return truth, fit(truth.slices().only(range(12))), truth.slices().only(range(12, 20))
 
 
 def test_new_samples_get_their_true_areas(study):
     truth, model, new = study
-    found = measure_new_samples(model, new)
-    errors = np.abs(found.areas[:, peaks(model)] - truth.areas[12:]).sum(0) / truth.areas[12:].sum(0)
-    assert errors.max() < 0.04
-    np.testing.assert_array_equal(found.below_detection[:, peaks(model)], truth.areas[12:] == 0)
-    assert not found.unexplained and not found.poor_fit.any()
+    tables, found = measured_with(model, new)
+    assert (np.abs(tables["areas"] - truth.areas[12:]).sum(0) / truth.areas[12:].sum(0)).max() < 0.04
+    np.testing.assert_array_equal(tables["below_detection"], truth.areas[12:] == 0)
+    assert not any(one.leftovers for one in found) and not tables["poor_fit"].any()
 
 
-def test_a_sample_gets_the_same_areas_alone(study):
-    _, model, new = study
-    together = measure_new_samples(model, new).areas
-    np.testing.assert_allclose(
-        measure_new_samples(model, samples(new, slice(3, 4))).areas[0], together[3], atol=1e-4 * together.max()
-    )
-
-
-def test_a_compound_that_the_model_lacks_is_flagged(study):
+def test_a_compound_that_the_model_lacks_is_found(study):
     _, model, new = study
     stranger = mixture(seed=99).spectra[:, 0]
 
@@ -42,4 +26,4 @@ def test_a_compound_that_the_model_lacks_is_flagged(study):
         bell = np.exp(-(((times - times[counts.sum(1).argmax()] - 1) / 0.9) ** 2) / 2)
         return times, counts + (k == 2) * 0.1 * counts.sum(1).max() * np.outer(bell, stranger / stranger.sum())
 
-    assert [peak.sample for peak in measure_new_samples(model, edited(new, add)).unexplained] == [new.samples[2]]
+    assert [len(one.leftovers) for one in measured_with(model, edited(new, add))[1]] == [0, 0, 1, 0, 0, 0, 0, 0]

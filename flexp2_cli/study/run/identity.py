@@ -16,9 +16,7 @@ _SAME_TIME = 1.5  # widths
 def formers_of(table: PeakTable, landmarks: Landmarks) -> FormerCompounds:
     """All compounds that a stored study has or has had, on the axis of these `landmarks`."""
     if table.model:
-        own = table.model.compounds.only(
-            np.not_equal(table.model.compounds.ids, "") if len(table.model.compounds) else np.zeros(0, int)
-        )
+        own = table.model.compounds.only(~table.model.compounds.is_fresh)
         formers = FormerCompounds(own.ids, own.times, own.widths, table.model.instrument.mz, own.spectra)
     else:
         apexes = [drift.align(60 * row) for drift, row in zip(table.drifts, table.apex_times, strict=False)]

@@ -9,7 +9,7 @@ import numpy as np
 from flexp2_cli.records.learning import Learning, StartRecord
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.survey import Interval
-from flexp2_cli.study.run.learning import Draft
+from flexp2_cli.study.run.draft import Draft
 from flexp2_cli.study.run.schedule import homes
 from flexp2_cli.study.shared.keys import read_json, write_json
 from flexp2_cli.study.shared.samples import Sample

@@ -1,7 +1,6 @@
 """Learn a study's list of compounds: learn the windows, measure all runs, and learn again from what that leaves."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,38 +8,27 @@ from functools import cached_property
 import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.prepare.intervals import rounded_minutes
-from flexp2_cli.records.compounds import CompoundList, Instrument
-from flexp2_cli.records.learning import Learning
-from flexp2_cli.records.measurement import Leftover, Measurement, unmeasured
+from flexp2_cli.records.learning import Learnt
+from flexp2_cli.records.measurement import Measurement, unmeasured
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.survey import Interval
 from flexp2_cli.resolve.choice import FEW, choose_runs, given_noise
+from flexp2_cli.study.run.draft import Draft
 from flexp2_cli.study.run.lessons import Task, Teacher
-from flexp2_cli.study.run.schedule import Window, homes, reaching_into, seconds, waves, window_of
+from flexp2_cli.study.run.revisits import Revisits
+from flexp2_cli.study.run.schedule import Window, core_of, reaching_into, seconds, waves, window_of
 from flexp2_cli.study.run.survey import Survey
 from flexp2_cli.study.shared.measuring import Ruler, measure_all, measured_span
 from flexp2_cli.study.shared.samples import Console
 from flexp2_cli.study.shared.workers import Failure
 
-# The evidence with which a peak that measuring leaves has its window learnt again, in each round.
-_WORTH_LEARNING = (80.0, 400.0)
-_WHOLE = 0.93  # of its area, for a compound to have been seen whole
+# The evidence with which a peak that measuring leaves is learnt: at first, and in each further round.
+_WORTH_LEARNING, _WORTH_INSISTING = 100.0, 300.0
+_FURTHER_ROUNDS = 2
+_CLEAR_IN_AN_ODD_RUN = 30.0  # standard deviations of noise, for its peak to get a row
 _MOSTLY_RECORDED = 0.8  # of what the best run has of a window
-_AROUND = 5.0, 8.0  # widths before and after a peak that gets an interval of its own
 _MOST_CELLS = 20_000_000  # of a window, over its runs
 log = logging.getLogger("flexp2")
-
-
-@dataclass
-class Draft:
-    """The model of a study while it is being learnt. Compounds that have an id stay as they are."""
-
-    instrument: Instrument
-    compounds: CompoundList
-    intervals: list[Interval]  # those of intervals.csv, then those that were added
-    records: dict[str, Learning] = field(default_factory=dict)  # by the id of the interval
-    failures: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -52,177 +40,137 @@ class Learner:
     console: Console
     adds_intervals: bool
     lost_runs: dict[int, Failure] = field(default_factory=dict)
-    _tried: set[tuple[int, float, int]] = field(default_factory=set)
+    _measured: dict[int, Measurement] = field(default_factory=dict)  # with the list as it is now
 
     def learn(self, due: Sequence[Interval], new_runs: Collection[int]) -> list[Measurement]:
         """The `due` intervals are started, and the `new_runs` may add to any. Returns each run's measurement."""
-        is_first = not len(self.draft.compounds)
-        noise = self._learn([self._window(one, starts_afresh=True) for one in due], None)
-        if is_first and noise:
-            floor, gain = np.median(noise, axis=0).tolist()
-            self.draft.instrument = replace(self.draft.instrument, noise_floor=floor, noise_gain=gain)
-        if len(self.draft.failures) == len(self.draft.intervals):
+        survey, draft = self.survey, self.draft
+        self._start(due)
+        if len(draft.failures) == len(draft.intervals):
             return []
-        measurements = self._measure()
-        for least in _WORTH_LEARNING if self.settings.refines else ():
-            before = self.draft.compounds
-            self._learn(self._revisits(measurements, least, due, new_runs), measurements)
-            if self.draft.compounds is before:
-                break
-            measurements = self._measure()
-        return measurements
+        least_outside = survey.settings.min_signal if self.adds_intervals else np.inf
+        revisits = Revisits(draft, survey.span, least_outside, lambda k, home: k in new_runs or home in due)
+        if self.settings.refines:
+            searched = [k for k in range(len(survey.samples)) if due or k in new_runs]
+            self._complete(revisits, [k for k in searched if not survey.is_odd[k]], _WORTH_LEARNING, False)
+            self._complete(revisits, [k for k in searched if survey.is_odd[k]], _WORTH_INSISTING, True)
+        measurements = self._measure(range(len(survey.samples)))
+        if len(self.lost_runs) == len(measurements):
+            raise Flexp2Error(f"No run could be measured, so no result was written or replaced. {self.lost_runs[0].message}")
+        return list(measurements.values())
 
-    def _window(self, interval: Interval, starts_afresh: bool = False) -> Window:
-        draft = self.draft
-        return window_of(interval, draft.intervals, draft.compounds, draft.instrument.width, starts_afresh)
+    def _start(self, due: Sequence[Interval]) -> None:
+        draft, width, is_first = self.draft, self.draft.instrument.width, not len(self.draft.compounds)
+        windows = [window_of(one, core_of(one, draft.intervals, width), draft.compounds, width) for one in due]
+        outcomes = self._learn(windows, f"Fitting {len(due)} of {len(draft.intervals)} intervals", starts_afresh=True)
+        draft.failures |= {one.interval.id: found.message for one, found in outcomes if isinstance(found, Failure)}
+        learnt = {one.interval.id: found for one, found in outcomes if isinstance(found, Learnt)}
+        draft.records |= {name: found.record for name, found in learnt.items()}
+        if is_first and learnt:
+            floor, gain = np.median([found.noise for found in learnt.values()], axis=0).tolist()
+            draft.instrument = replace(draft.instrument, noise_floor=floor, noise_gain=gain)
 
-    def _learn(self, windows: Sequence[Window], measurements: Sequence[Measurement] | None) -> list[np.ndarray]:
-        """Returns the noise that each window showed."""
-        draft, noise = self.draft, []
+    def _complete(self, revisits: Revisits, runs: list[int], least: float, are_odd: bool) -> None:
+        """Learn what these runs leave. Only those that left much are then measured again, to see that it is gone."""
+        for further in range(1 + _FURTHER_ROUNDS if runs else 0):
+            measurements = self._measure(runs)
+            windows = revisits.windows(measurements, least, with_cut_off=not (further or are_odd))
+            for window, found in self._learn(windows, f"Fitting {len(windows)} places again", are_odd=are_odd):
+                if isinstance(found, Learnt):
+                    self.draft.records.setdefault(window.interval.id, found.record)
+            least = _WORTH_INSISTING
+            runs = [k for k in runs if any(one.evidence > least for one in measurements[k].leftovers)]
+            if not (windows and runs):
+                return
+
+    def _learn(
+        self, windows: Sequence[Window], title: str, starts_afresh: bool = False, are_odd: bool = False
+    ) -> list[tuple[Window, Learnt | Failure]]:
+        draft, outcomes = self.draft, list[tuple[Window, Learnt | Failure]]()
         if not windows:
-            return noise
-        runs = {window.interval.id: self._runs_for(window, measurements) for window in windows}
-        title = f"Fitting {len(windows)} of {len(draft.intervals)} intervals{' again' * bool(measurements)}"
+            return outcomes
         with self.console.progress(title, len(windows)) as advance:
             for wave in waves(windows):
-                listed = [reaching_into(draft.compounds, window.span, draft.instrument.noise) for window in wave]
-                tasks = [
-                    self._task(window, runs[window.interval.id], rows)
-                    for window, rows in zip(wave, listed, strict=True)
-                ]
-                is_kept, found = np.ones(len(draft.compounds), bool), draft.compounds.only(np.zeros(0, int))
-                for task, rows, learnt in zip(tasks, listed, self.teacher.learn(tasks, advance), strict=True):
-                    if isinstance(learnt, Failure):
-                        draft.failures[task.name] = learnt.message
-                        continue
-                    is_kept[rows[learnt.replaced]], found = False, found.joined(learnt.compounds)
-                    earlier = draft.records.get(task.name)
-                    draft.records[task.name] = replace(
-                        learnt.record, start=learnt.record.start or (earlier and earlier.start)
-                    )
-                    noise.append(learnt.noise)
-                if len(found) or not is_kept.all():
-                    draft.compounds = draft.compounds.only(is_kept).joined(found).in_order()
-        return noise
+                listed = [self._listed_in(window, are_odd) for window in wave]
+                tasks = [self._task(*pair, starts_afresh, are_odd) for pair in zip(wave, listed, strict=True)]
+                results = self.teacher.learn(tasks, advance)
+                self._enter([(rows, one) for rows, one in zip(listed, results, strict=True) if isinstance(one, Learnt)], are_odd)
+                outcomes += zip(wave, results, strict=True)
+        return outcomes
 
-    def _task(self, window: Window, runs: Sequence[int], rows: np.ndarray) -> Task:
-        listed, interval = self.draft.compounds.only(rows), window.interval
-        is_open = (
-            (listed.times >= window.core[0]) & (listed.times <= window.core[1]) & [not one for one in listed.ids]
-            if len(rows)
-            else np.zeros(0, bool)
-        )
+    def _enter(self, results: Sequence[tuple[np.ndarray, Learnt]], are_odd: bool) -> None:
+        """Each result comes with the places in the list of the compounds that its window saw."""
+        compounds = self.draft.compounds
+        is_kept, found = np.ones(len(compounds), bool), compounds.only(np.zeros(0, int))
+        for rows, learnt in results:
+            is_kept[rows[learnt.replaced]], found = False, found.joined(learnt.compounds)
+        if are_odd:
+            found = found.only(found.tallest > _CLEAR_IN_AN_ODD_RUN * self.draft.instrument.noise)
+            found = replace(found, is_private=np.ones(len(found), bool))
+        if len(found) or not is_kept.all():
+            self.draft.compounds = compounds.only(is_kept).joined(found).in_order()
+            self._measured.clear()
+
+    def _listed_in(self, window: Window, are_odd: bool) -> np.ndarray:
+        rows = reaching_into(self.draft.compounds, window.span, self.draft.instrument.noise)
+        return rows[are_odd | ~self.draft.compounds.is_private[rows]]
+
+    def _task(self, window: Window, rows: np.ndarray, starts_afresh: bool, are_odd: bool) -> Task:
+        compounds, interval = self.draft.compounds, window.interval
+        listed, (start, end), rank = compounds.only(rows), seconds(interval), interval.rank or self.settings.rank
+        unseen = np.delete((compounds.times >= start) & (compounds.times <= end) & ~compounds.is_private, rows).sum()
+        is_open = (listed.times >= window.core[0]) & (listed.times <= window.core[1]) & listed.is_fresh
         return Task(
             name=interval.id,
-            runs=tuple(self.survey.placed[k] for k in runs),
+            runs=tuple(self.survey.placed[k] for k in (window.wanted if are_odd else self._runs_for(window))),
             span=window.span,
             bins=self.survey.bins,
             instrument=self.draft.instrument,
             listed=listed,
-            is_open=is_open,
+            is_open=is_open & (listed.is_private == are_odd),
             core=window.core,
-            interval=seconds(interval),
-            settings=replace(self.settings, rank=interval.rank or self.settings.rank),
-            starts_afresh=window.starts_afresh,
+            interval=(start, end),
+            most=int((rank or self.settings.max_rank) - unseen),
+            settings=replace(self.settings, rank=rank),
+            starts_afresh=starts_afresh,
         )
 
-    def _runs_for(self, window: Window, measurements: Sequence[Measurement] | None) -> list[int]:
-        """The few that say most: by their ion peaks, or once they are measured, by their compounds."""
-        survey, teachers = self.survey, np.array(self.survey.teachers)
-        shares = np.array([survey.placed[k].share_of(window.span) for k in teachers])
-        able = teachers[(shares > 0) & (shares >= _MOSTLY_RECORDED * shares.max())].tolist()
-        able = sorted({*able, *window.wanted})
-        if measurements:
-            rows = reaching_into(self.draft.compounds, window.core, np.inf)
-            heights = np.nan_to_num([measurements[k].heights[rows] for k in able]).reshape(len(able), len(rows))
-            strengths = heights / self.draft.instrument.noise
-        else:
-            times, runs, ions, clearness = self._ion_peaks
-            inside = slice(*np.searchsorted(times, window.core))
-            columns, places = np.unique(ions[inside], return_inverse=True)
-            strengths = np.zeros((len(survey.samples), len(columns)))
-            np.maximum.at(strengths, (runs[inside], places), clearness[inside])
-            strengths = strengths[able]
+    def _runs_for(self, window: Window) -> list[int]:
+        """The few that say most, by their ion peaks."""
+        survey, (times, runs, ions, clearness) = self.survey, self._ion_peaks
+        shares = np.array([survey.placed[k].share_of(window.span) for k in survey.teachers])
+        able = np.array(survey.teachers)[(shares > 0) & (shares >= _MOSTLY_RECORDED * shares.max())].tolist()
+        able, inside = sorted({*able, *window.wanted}), slice(*np.searchsorted(times, window.core))
+        columns, places = np.unique(ions[inside], return_inverse=True)
+        strengths = np.zeros((len(survey.samples), len(columns)))
+        np.maximum.at(strengths, (runs[inside], places), clearness[inside])
         cells = np.ptp(window.span) / self._scan_time * len(self.draft.instrument.mz)
         count = int(np.clip(_MOST_CELLS / cells, 1, max(FEW, len(window.wanted) + FEW // 2)))
-        return [able[k] for k in choose_runs(strengths, [able.index(k) for k in window.wanted[:count]], count)]
+        return [able[k] for k in choose_runs(strengths[able], [able.index(k) for k in window.wanted[:count]], count)]
 
     @cached_property
     def _ion_peaks(self) -> tuple[np.ndarray, ...]:
-        """Of all runs in order of time: the time, the run, the m/z and the strength."""
-        runs = enumerate(zip(self.survey.peaks, self.survey.drifts, strict=True))
-        parts = [(drift.align(own.times), np.full(len(own.mz), k), own.mz, own.strengths) for k, (own, drift) in runs]
+        """Of the runs that teach, in order of time: the time, the run, the m/z and the strength."""
+        runs = ((k, self.survey.peaks[k], self.survey.drifts[k]) for k in self.survey.teachers)
+        parts = [(drift.align(own.times), np.full(len(own.mz), k), own.mz, own.strengths) for k, own, drift in runs]
         columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
         order = np.argsort(columns[0], kind="stable")
         return tuple(column[order] for column in columns)
 
     @cached_property
     def _scan_time(self) -> float:
-        runs = [sample.run for sample in self.survey.samples]
+        runs = [self.survey.samples[k].run for k in self.survey.teachers]
         return float(np.median([np.ptp(run.header.time_span) / run.scans.length for run in runs]))
 
-    def _measure(self) -> list[Measurement]:
-        survey, draft = self.survey, self.draft
-        ruler = Ruler(
-            draft.instrument, draft.compounds, survey.bins, measured_span(survey.settings, draft.instrument.width)
-        )
-        noise = given_noise([sample.file.sample for sample in survey.samples], self.settings.noise_levels)
-        outcomes = measure_all(survey.placed, ruler, self.teacher.work, self.console, noise)
-        self.lost_runs = {k: one for k, one in enumerate(outcomes) if isinstance(one, Failure)}
-        for k, failure in self.lost_runs.items():
-            log.error("%s could not be measured: %s %s", survey.samples[k].file.path, failure.message, failure.details)
-        if len(self.lost_runs) == len(outcomes):
-            raise Flexp2Error(
-                f"No run could be measured, so no result was written or replaced. {self.lost_runs[0].message}"
-            )
-        return [unmeasured(len(draft.compounds)) if isinstance(one, Failure) else one for one in outcomes]
-
-    def _revisits(
-        self, measurements: Sequence[Measurement], least: float, due: Sequence[Interval], new_runs: Collection[int]
-    ) -> list[Window]:
-        """Windows for the peaks that measuring left, and for the compounds that their window cut off."""
-        draft, width, (first, last) = self.draft, self.draft.instrument.width, self.survey.span
-        left = [
-            (k, one)
-            for k in self.survey.teachers
-            for one in measurements[k].leftovers
-            if one.evidence > least and first <= one.time <= last
-        ]
-        holders: dict[Interval, dict[tuple[float, int], int]] = defaultdict(dict)
-        for k, one in sorted(left, key=lambda pair: -pair[1].evidence):
-            place = float(one.ions[one.heights.argmax()]), round(one.time / (3 * width))
-            if (
-                (k, *place) not in self._tried
-                and (home := self._home(one, k in new_runs))
-                and (k in new_runs or home in due)
-            ):
-                holders[home].setdefault(place, k)
-                self._tried.add((k, *place))
-        compounds = draft.compounds
-        for r in np.flatnonzero(
-            (compounds.seen < _WHOLE) & (least == _WORTH_LEARNING[0]) & np.equal(compounds.ids, "")
-            if len(compounds)
-            else []
-        ):
-            (home,), (depth,) = homes(compounds.times[[r]], draft.intervals)
-            if (depth > 0 or self.adds_intervals) and first + 3 * compounds.widths[r] < compounds.times[
-                r
-            ] < last - 3 * compounds.widths[r]:
-                holders.setdefault(draft.intervals[home], {})
-        return [
-            replace(self._window(home, home.id not in draft.records), wanted=tuple(dict.fromkeys(runs.values()))[:FEW])
-            for home, runs in holders.items()
-            if home.id not in draft.failures
-        ]
-
-    def _home(self, peak: Leftover, may_add: bool) -> Interval | None:
-        """The interval that is to learn it; a new one, if it lies outside all and is clear enough."""
-        draft = self.draft
-        (home,), (depth,) = homes(np.array([peak.time]), draft.intervals)
-        if depth >= 0:
-            return draft.intervals[home]
-        if not (may_add and self.adds_intervals and peak.clearness >= self.survey.settings.min_signal):
-            return None
-        start, end = peak.time - _AROUND[0] * peak.width, peak.time + _AROUND[1] * peak.width
-        draft.intervals.append(Interval(*rounded_minutes(start, end, self.survey.span)))
-        return draft.intervals[-1]
+    def _measure(self, runs: Sequence[int]) -> dict[int, Measurement]:
+        survey, draft, due = self.survey, self.draft, [k for k in runs if k not in self._measured]
+        ruler = Ruler(draft.instrument, draft.compounds, survey.bins, measured_span(survey.settings, draft.instrument.width))
+        noise = given_noise([survey.samples[k].file.sample for k in due], self.settings.noise_levels)
+        outcomes = measure_all([survey.placed[k] for k in due], ruler, self.teacher.work, self.console, noise)
+        for k, outcome in zip(due, outcomes, strict=True):
+            self.lost_runs.pop(k, None)
+            if isinstance(outcome, Failure):
+                log.error("%s could not be measured: %s %s", survey.samples[k].file.path, outcome.message, outcome.details)
+                self.lost_runs[k] = outcome
+            self._measured[k] = unmeasured(len(draft.compounds)) if isinstance(outcome, Failure) else outcome
+        return {k: self._measured[k] for k in runs}

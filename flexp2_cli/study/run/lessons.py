@@ -4,6 +4,7 @@ import hashlib
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -36,17 +37,18 @@ class Task:
     is_open: np.ndarray
     core: Span
     interval: Span
+    most: int
     settings: FitSettings
     starts_afresh: bool
 
-    @property
+    @cached_property
     def key(self) -> str:
         arrays = [getattr(self.listed, one.name) for one in fields(self.listed)[1:]]
         arrays += [self.is_open, *(one.drift.offsets for one in self.runs), self.instrument.lags]
         content = hashlib.sha256(b"".join(np.ascontiguousarray(array).tobytes() for array in arrays)).hexdigest()
         instrument = replace(self.instrument, mz=self.instrument.mz[[0, -1]], lags=np.zeros(0))
         runs = [(one.run.header.sample, one.run.file.name) for one in self.runs]
-        spans = self.span, self.core, self.interval
+        spans = self.span, self.core, self.interval, self.most
         return step_key(content, self.listed.ids, runs, spans, self.bins, instrument, self.settings, self.starts_afresh)
 
 
@@ -59,24 +61,26 @@ class Teacher:
 
     def learn(self, tasks: Sequence[Task], advance: Callable[[], None]) -> list[Learnt | Failure]:
         """In the order of the tasks."""
-        paths = {task.name: self.cache / f"lesson-{task.key}.h5" for task in tasks}
         done: dict[str, Learnt | Failure] = {}
         for task in tasks:
             if not task.runs:
-                done[task.name] = Failure(NOT_RECORDED)
-            elif not self.force and paths[task.name].exists() and (learnt := store.load(Learnt, paths[task.name])):
-                done[task.name] = learnt
+                done[task.key] = Failure(NOT_RECORDED)
+            elif not self.force and (learnt := store.load(Learnt, self._path(task))):
+                done[task.key] = learnt
                 advance()
-        for task, outcome in self.work.map(_load, _learn, [task for task in tasks if task.name not in done]):
-            done[task.name] = outcome
+        for task, outcome in self.work.map(_load, _learn, [task for task in tasks if task.key not in done]):
+            done[task.key] = outcome
             if isinstance(outcome, Failure):
                 log.error("Interval %s failed: %s %s", task.name, outcome.message, outcome.details)
             else:
-                store.save(outcome, paths[task.name])
+                store.save(outcome, self._path(task))
                 self.taught_now.add(task.name)
                 log.info("Fitted %s in %d runs: %d compounds", task.name, len(task.runs), len(outcome.compounds))
             advance()
-        return [done[task.name] for task in tasks]
+        return [done[task.key] for task in tasks]
+
+    def _path(self, task: Task) -> Path:
+        return self.cache / f"lesson-{task.key}.h5"
 
 
 def _load(task: Task) -> tuple[list[Piece], Task]:
@@ -99,6 +103,7 @@ def _learn(loaded: tuple[list[Piece], Task]) -> Learnt | Failure:
                 task.is_open,
                 task.core,
                 task.interval,
+                task.most,
                 task.settings,
                 task.starts_afresh,
             )

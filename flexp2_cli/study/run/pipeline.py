@@ -7,6 +7,8 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from flexp2_cli.blas import one_blas_thread
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.identify.naming import name_compounds
@@ -32,7 +34,8 @@ from flexp2_cli.study.run.cluster import Cluster
 from flexp2_cli.study.run.identity import formers_of
 from flexp2_cli.study.run.inheritance import Inheritance, write_records
 from flexp2_cli.study.run.interval_plan import IntervalPlan
-from flexp2_cli.study.run.learning import Draft, Learner
+from flexp2_cli.study.run.draft import Draft
+from flexp2_cli.study.run.learning import Learner
 from flexp2_cli.study.run.lessons import Teacher
 from flexp2_cli.study.run.survey import Survey, survey_study
 from flexp2_cli.study.run.tabulate import Tabulation
@@ -85,13 +88,13 @@ class _Inputs:
     notes: list[str]
 
 
-def survey_only(reading: Reading, console: Console) -> tuple[Survey, list[Interval], tuple[str, ...]]:
-    """Also the proposal, and the files that were left out."""
+def survey_only(reading: Reading, console: Console) -> tuple[Survey, list[Interval], tuple[np.ndarray, np.ndarray], tuple[str, ...]]:
+    """Also the proposal, the mean chromatogram, and the files that were left out."""
     with tempfile.TemporaryDirectory(prefix="flexp2-") as cache, LocalWorkers(reading.jobs) as workers:
         samples, skipped = _read(reading, Path(cache), workers, console)
         with one_blas_thread():
             survey = survey_study(samples, reading.survey, reading.bins)
-        return survey, survey.proposed(), skipped
+        return survey, survey.proposed(), survey.chromatogram, skipped
 
 
 def resolve_study(study: Study, folder: Folder, console: Console, settings_file: str) -> PeakTable:

@@ -26,7 +26,6 @@ class Window:
     interval: Interval
     core: Span
     span: Span  # of the readings
-    starts_afresh: bool
     wanted: tuple[int, ...] = ()  # runs that hold something which the list lacks
 
 
@@ -56,18 +55,14 @@ def core_of(interval: Interval, intervals: Sequence[Interval], width: float) -> 
 
 
 def window_of(
-    interval: Interval, intervals: Sequence[Interval], compounds: CompoundList, width: float, starts_afresh: bool
+    interval: Interval, core: Span, compounds: CompoundList, width: float, wanted: tuple[int, ...] = ()
 ) -> Window:
-    """It holds the interval, and the whole of each compound that is known in its core."""
-    (start, end), core = seconds(interval), core_of(interval, intervals, width)
+    """It holds the core with its margins, and the whole of each compound that is known there."""
     own = compounds.only((compounds.times >= core[0]) & (compounds.times <= core[1]))
-    reaches = extents(own.flanks, _WHOLE) * own.widths[:, None] + 2 * own.spreads[:, :1]
-    first = (own.times - reaches[:, 0]).min(initial=max(min(start, core[0]), start - _MARGIN * width))
-    last = (own.times + reaches[:, 1]).max(initial=min(max(end, core[1]), end + _MARGIN * width))
-    first, last = max(first, core[0] - _FARTHEST * width), min(last, core[1] + _FARTHEST * width)
-    return Window(
-        interval, core, (min(first, core[0] - _MARGIN * width), max(last, core[1] + _MARGIN * width)), starts_afresh
-    )
+    reaches = np.minimum(extents(own.flanks, _WHOLE), own.ends) * own.widths[:, None] + 2 * own.spreads[:, :1]
+    first = max((own.times - reaches[:, 0]).min(initial=core[0] - _MARGIN * width), core[0] - _FARTHEST * width)
+    last = min((own.times + reaches[:, 1]).max(initial=core[1] + _MARGIN * width), core[1] + _FARTHEST * width)
+    return Window(interval, core, (first, last), wanted)
 
 
 def waves(windows: Sequence[Window]) -> list[list[Window]]:

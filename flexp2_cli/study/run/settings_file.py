@@ -12,7 +12,7 @@ from flexp2_cli.study.run.pipeline import Study
 _OPTIONS = {
     "width": "bin-width", "edge": "bin-edge", "mz_range": "mz", "correct_masses": "no-mass-correction",
     "libraries": "library", "excluded_standards": "exclude-standard", "remove_drift": "no-drift-correction",
-    "plots": "no-plots",
+    "plots": "no-plots", "start": "from", "end": "to",
 }  # fmt: skip
 _PATHS = ("inputs", "intervals", "libraries", "alkanes", "fames", "samples", "compounds")
 _AS_TYPED = {

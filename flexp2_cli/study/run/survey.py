@@ -57,10 +57,8 @@ class Survey:
     @cached_property
     def placed(self) -> list[Placed]:
         limits = measured_limits([sample.run.header for sample in self.samples])
-        return [
-            Placed(sample.run, *both, self.usual_span)
-            for sample, *both in zip(self.samples, self.drifts, limits, strict=True)
-        ]
+        columns = zip(self.samples, self.drifts, limits, self.is_odd.tolist(), strict=True)
+        return [Placed(sample.run, drift, own, self.usual_span, is_odd) for sample, drift, own, is_odd in columns]
 
     @cached_property
     def mass_scales(self) -> tuple[MassScale, ...]:

@@ -21,7 +21,7 @@ from flexp2_cli.resolve.grades import grade
 from flexp2_cli.resolve.summary import Summary, tables_of
 from flexp2_cli.resolve.view import Measured
 from flexp2_cli.study.run.identity import with_ids
-from flexp2_cli.study.run.learning import Draft
+from flexp2_cli.study.run.draft import Draft
 from flexp2_cli.study.run.lessons import NOT_RECORDED
 from flexp2_cli.study.run.schedule import homes
 from flexp2_cli.study.run.survey import Survey
@@ -71,7 +71,7 @@ class Tabulation:
             components=np.array([columns.get(r, 0) for r in rows], int),
             **tables,
             sample_flags=tuple(
-                self._flag(k, unrecorded_in(areas, interval_ids)) for k, areas in enumerate(tables["areas"])
+                self._flag(k, unrecorded_in(areas, interval_ids, compounds.is_private[rows])) for k, areas in enumerate(tables["areas"])
             ),
             intervals=outcomes,
             chromatogram_times=survey.chromatogram[0],
@@ -101,7 +101,8 @@ class Tabulation:
     def _measured(self) -> Measured:
         draft, survey = self.draft, self.survey
         usual = [self.measurements[k] for k in survey.teachers if len(self.measurements[k].times)]
-        summary = Summary(draft.instrument, draft.compounds, usual or self.measurements)
+        odd = [self.measurements[k] for k in np.flatnonzero(survey.is_odd)]
+        summary = Summary(draft.instrument, draft.compounds, usual or self.measurements, odd * bool(usual))
         has_changes = any(map(len, survey.program_changes))
         grades = grade(
             summary, "the runs end or the SIM ions change" if has_changes else "the runs end", self.fit.refines
@@ -157,7 +158,7 @@ class Tabulation:
 
     def _reason(self, k: int, interval: Any) -> str:
         if self.survey.is_odd[k]:
-            return "its run is unlike the others, and adds no compound"
+            return "its run is unlike the others, and only its clearest peaks get a row"
         if self._record(interval.id).reason == AT_MOST_RANK:
             return f"the {'given' if interval.rank or self.fit.rank else 'highest'} rank leaves no component for it"
         return "no component could be fitted to it"

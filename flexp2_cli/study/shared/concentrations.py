@@ -19,13 +19,13 @@ from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.quantification import EVERY_COMPOUND, Flag, Injection, Quantification, Target
 from flexp2_cli.records.settings import QuantifySettings
-from flexp2_cli.study.shared.sample_flags import FEW_PEAKS, NO_COMPOUND, unexplained_by_type
+from flexp2_cli.study.shared.sample_flags import DRIFT_AT_LIMIT, FEW_PEAKS, NO_COMPOUND, unexplained_by_type
 
 if TYPE_CHECKING:
     from flexp2_cli.quantify.lending import Lent
 
 Result = TypeVar("Result", Model, PeakTable)
-_UNALIGNED = (FEW_PEAKS, NO_COMPOUND, "drift")  # how such a sample flag starts
+_UNALIGNED = (FEW_PEAKS, NO_COMPOUND, DRIFT_AT_LIMIT)  # how such a sample flag starts
 
 
 @dataclass(frozen=True)

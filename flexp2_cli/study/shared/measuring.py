@@ -48,11 +48,16 @@ def measure_all(
     runs: Sequence[Placed], ruler: Ruler, work: Work, console: Console, noise: np.ndarray | None = None
 ) -> list[Measurement | Failure]:
     """In the order of the runs. `noise` is each one's given level."""
-    tasks = [_Task(k, placed, ruler, None if noise is None else noise[[k]]) for k, placed in enumerate(runs)]
+    if not runs:
+        return []
+    is_public = ~ruler.compounds.is_private
+    public = replace(ruler, compounds=ruler.compounds.only(is_public))
+    tasks = [_Task(k, placed, ruler if placed.is_odd else public, None if noise is None else noise[[k]]) for k, placed in enumerate(runs)]
     done = {}
     with console.progress(f"Measuring {len(runs)} runs", len(runs)) as advance:
         for task, outcome in work.map(_load, _measure, tasks):
-            done[task.position] = outcome
+            is_whole = isinstance(outcome, Failure) or task.placed.is_odd or is_public.all()
+            done[task.position] = outcome if is_whole else outcome.among(is_public)
             advance()
     return [done[k] for k in range(len(runs))]
 

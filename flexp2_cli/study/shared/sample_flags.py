@@ -8,6 +8,7 @@ from flexp2_cli.records.survey import Drift, Landmarks
 from flexp2_cli.wording import first_few
 
 FEW_PEAKS, NO_COMPOUND = "few peaks line up", "no compound was detected"
+DRIFT_AT_LIMIT = "drift out of range: it reaches"
 ODD_RUN = "unlike the other runs: check the injection and the method"
 OUTSIDE = "it lies outside the intervals"
 _FEW_LANDMARKS = 0.4  # of the share that the study's typical run has
@@ -21,7 +22,7 @@ def alignment_flag(drift: Drift, study: Sequence[Drift], landmarks: Landmarks) -
         cause = f"a weak or different sample, or a drift out of range (over {landmarks.max_drift:g} s, see --max-drift)"
         return f"{FEW_PEAKS} with the study: {cause}"
     if np.abs(drift.offsets).max() > landmarks.max_drift - landmarks.width:
-        return f"drift out of range: it reaches the {landmarks.max_drift:g} s that were searched. Raise --max-drift"
+        return f"{DRIFT_AT_LIMIT} the {landmarks.max_drift:g} s that were searched. Raise --max-drift"
     return ""
 
 
@@ -35,9 +36,9 @@ def unexplained_by_type(flag: str, sample_type: str) -> str:
     return joined(*(part for part in flag.split("; ") if not part.startswith(expected.get(sample_type, ()))))
 
 
-def unrecorded_in(areas: np.ndarray, interval_ids: Sequence[str]) -> list[str]:
+def unrecorded_in(areas: np.ndarray, interval_ids: Sequence[str], is_private: np.ndarray) -> list[str]:
     """The intervals in which a sample has an empty cell."""
-    return list(dict.fromkeys(interval_ids[column] for column in np.flatnonzero(np.isnan(areas))))
+    return list(dict.fromkeys(interval_ids[column] for column in np.flatnonzero(np.isnan(areas) & ~is_private)))
 
 
 def listing(label: str, items: Sequence[str]) -> str:

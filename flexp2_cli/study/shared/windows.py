@@ -33,6 +33,7 @@ class Placed:
     drift: Drift
     limits: np.ndarray
     usual_span: Span  # of the study's typical run
+    is_odd: bool = False  # unlike the other runs
 
     def recorded(self, span: Span) -> Span:
         """The seconds in this run."""

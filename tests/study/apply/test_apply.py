@@ -9,7 +9,7 @@ from filelock import FileLock
 
 from flexp2_cli.outputs.stored.hdf5 import read_model, read_peak_table
 from flexp2_cli.records.unexplained import Unexplained
-from flexp2_cli.resolve import new_samples
+from flexp2_cli.resolve import measure
 from flexp2_cli.study.apply import pipeline as applying
 
 
@@ -130,7 +130,7 @@ def test_a_fit_is_applied_with_its_own_channels_ids_and_names(apply, command, ru
     assert table.chromatogram.mean() == pytest.approx(np.nanmean(model.diagnostics.total_current), rel=0.1)
 
 
-def test_a_table_is_not_extended_with_other_models_nor_while_it_is_locked(
+def test_a_table_is_not_extended_with_another_study_nor_while_it_is_locked(
     apply, command, runs, tonight, study, tmp_path
 ):
     shutil.copy(runs / "sim_01.cdf", tonight)
@@ -138,9 +138,8 @@ def test_a_table_is_not_extended_with_other_models_nor_while_it_is_locked(
     words = "apply", study, tonight, "-o", tmp_path / "out"
     with FileLock(tmp_path / "out" / ".flexp2.lock"):
         assert "already running" in command(*words, code=1).stderr
-    (study / "intervals.csv").write_text("".join((study / "intervals.csv").read_text().splitlines(True)[:-1]))
-    command("run", runs, "-o", study)
-    assert "cannot be extended" in command(*words, code=1).stderr
+    command("run", *sorted(runs.glob("*.cdf"))[:4], "-o", tmp_path / "other")
+    assert "cannot be extended" in command("apply", tmp_path / "other", *words[2:], code=1).stderr
     assert "never changed" in command("apply", study, tonight, "-o", study, "--force", code=1).stderr
 
 
@@ -162,11 +161,9 @@ def test_a_wrong_option_does_not_empty_the_table(command, finished, truth, write
 
 
 def test_a_run_that_breaks_the_fit_costs_only_its_own_row(apply, runs, tonight, monkeypatch):
-    working = new_samples.measure_new_samples
+    working = measure.measure_runs
     monkeypatch.setattr(
-        new_samples,
-        "measure_new_samples",
-        lambda model, slices: working(model, None if "b" in slices.samples else slices),
+        measure, "measure_runs", lambda slices, *more: working(None if "b" in slices.samples else slices, *more)
     )
     for name in ("a.cdf", "b.cdf"):
         shutil.copy(runs / "sim_01.cdf", tonight / name)
@@ -176,9 +173,9 @@ def test_a_run_that_breaks_the_fit_costs_only_its_own_row(apply, runs, tonight, 
 
 
 def test_a_bad_fit_is_marked_also_without_an_unknown_compound(apply, runs, tonight, monkeypatch):
-    working = new_samples.measure_new_samples
+    working = measure.measure_runs
     monkeypatch.setattr(
-        new_samples, "measure_new_samples", lambda *given: replace(working(*given), poor_fit=np.array([True]))
+        measure, "measure_runs", lambda *given: [replace(one, misfits=one.misfits + 9) for one in working(*given)]
     )
     shutil.copy(runs / "sim_01.cdf", tonight)
     table, _ = apply()
@@ -189,11 +186,11 @@ def test_a_bad_fit_is_marked_also_without_an_unknown_compound(apply, runs, tonig
 def test_unexplained_peaks_stay_with_their_sample_until_it_changes(
     command, finished, runs, tonight, tmp_path, monkeypatch
 ):
-    measure, out = applying.measure, tmp_path / "out"
+    working, out = applying.measure, tmp_path / "out"
 
     def night(reason):
         def measure_and_find(*arguments):
-            rows = measure(*arguments)
+            rows = working(*arguments)
             return {
                 name: replace(row, unexplained=[Unexplained(name, 10.1, "281", 9e3, reason)])
                 for name, row in rows.items()

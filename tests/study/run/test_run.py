@@ -118,8 +118,10 @@ def test_when_every_interval_fails_the_old_result_stays(command, runs, study, fo
         return {file: file.read_bytes() for file in own if file.name not in ("run.log", "summary.json")}
 
     before = result_files()
-    result = command("run", runs, "-o", study, "--bin-width", 0.001, *force, code=1)
+    write_intervals([Interval(90, 91), Interval(92, 93)], late := study.parent / "late.csv")
+    result = command("run", runs, "-o", study, "--intervals", late, *force, code=1)
     assert "intervals failed, so no result was written" in result.stderr and "Done" not in result.output
+    assert "--bin-width" in command("run", runs, "-o", study, "--bin-width", 0.001, *force, code=1).stderr
     assert result_files() == before
 
 
@@ -207,13 +209,14 @@ def test_intervals_proposes_what_run_uses_and_replaces_no_list(command, runs, fi
     assert "--force" in command("intervals", runs, "-o", tmp_path / "list.csv", code=1).stderr
 
 
-def test_names_from_identify_stay_until_the_compounds_change(command, runs, study, finished):
+def test_names_from_identify_stay_with_their_compounds(command, runs, study, finished):
     command("identify", study, "--library", finished / "spectra.msp")
     command("run", runs, "-o", study, "--samples-as-rows")
     assert all(table(study).matches.names)
     write_intervals(read_intervals(study / "intervals.csv")[1:], study / "intervals.csv")
-    assert "lost their names" in command("run", runs, "-o", study).stderr
-    assert table(study).matches is None
+    command("run", runs, "-o", study)
+    assert 0 < len(table(study).ids) < len(table(finished).ids)
+    assert table(study).matches.names == table(study).ids
 
 
 def test_a_full_disk_does_not_pass_for_bad_files(command, runs, tmp_path, monkeypatch):
