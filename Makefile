@@ -41,6 +41,8 @@ bench: $(VENV)/.installed-bench
 ifdef RUNS
 	$(BIN)/python benchmarks/against_release.py "$(RUNS)"
 	$(BIN)/python benchmarks/study_timing.py "$(RUNS)"
+	$(BIN)/python benchmarks/study_steps.py "$(RUNS)"
+	$(BIN)/python benchmarks/study_growth.py "$(RUNS)"
 	$(BIN)/python benchmarks/study_overlap.py "$(RUNS)"
 endif
 ifdef LIBRARY

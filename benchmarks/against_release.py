@@ -1,6 +1,8 @@
 """The commands that users wait for, against an earlier commit, in turns.
 
-python benchmarks/against_release.py WINE [--commit d593d30] [--repeats 5]
+python benchmarks/against_release.py WINE [RUNS ...] [--commit 3fab0c9] [--repeats 5]
+
+`run` is timed on every folder; `fit` and `apply` on the first.
 """
 
 import argparse
@@ -29,7 +31,8 @@ def check_out(commit: str, folder: Path) -> Path:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("runs", type=Path)
-    parser.add_argument("--commit", default="d593d30")
+    parser.add_argument("more", type=Path, nargs="*")
+    parser.add_argument("--commit", default="3fab0c9")
     parser.add_argument("--repeats", type=int, default=5)
     args = parser.parse_args()
     runs = args.runs.absolute()
@@ -56,6 +59,8 @@ def main() -> None:
         )
         compare("`run`", 1, lambda out, _: ("run", runs, "-o", out / "run"))
         compare("`apply`, one run", args.repeats, lambda out, i: ("apply", out / "run", one_run, "-o", out / f"new{i}"))
+        for more in (folder.absolute() for folder in args.more):
+            compare(f"`run`, {more}", 1, lambda out, _, more=more: ("run", more, "-o", tempfile.mkdtemp(dir=out)))
 
 
 if __name__ == "__main__":

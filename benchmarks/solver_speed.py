@@ -21,8 +21,9 @@ from tensorly.parafac2_tensor import parafac2_to_slices
 from threadpoolctl import threadpool_limits
 from timed_command import flexp2
 
-from flexp2_cli.parafac2.data import leading_axes
+from flexp2_cli.parafac2.data import Data, rotate_to_principal_axes, stack
 from flexp2_cli.parafac2.flexible import fit_flexible
+from flexp2_cli.parafac2.multistart import fit_starts
 from flexp2_cli.parafac2.starts import random_start
 from flexp2_cli.prepare.windows import cut_slices
 from flexp2_cli.readers.runs.discover import find_inputs
@@ -31,8 +32,6 @@ from flexp2_cli.readers.tables.interval_list import read_intervals
 from flexp2_cli.records.settings import BinSettings, FitSettings, ReadSettings
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.resolve.interval import resolve_interval
-from flexp2_cli.resolve.problem import pose_problem, scale_problem
-from flexp2_cli.resolve.solution import solve
 from flexp2_cli.resolve.warmup import compile_kernels
 
 WINE = ("13.50:13.72:3", "14.68:14.97:5", "16.55:16.80:3", "24.92:25.12:3")
@@ -68,9 +67,13 @@ def peer(method: Callable[..., Sequence[np.ndarray]], slices: Slices, rank: int,
     return seconds * STARTS / starts, min(((np.concatenate(fit) - np.concatenate(scaled)) ** 2).sum() for fit in fits)
 
 
-def arithmetic_rate(slices: Slices, settings: FitSettings, rank: int) -> float:
+def rotated(slices: Slices, axes: int) -> Data:
+    return rotate_to_principal_axes(stack(slices.counts)[0], axes)
+
+
+def arithmetic_rate(slices: Slices, rank: int) -> float:
     """Operations per second in the solver's loop, counting only the products of its steps."""
-    data = leading_axes(scale_problem(pose_problem(slices, settings), settings).data, rank + 4)
+    data = rotated(slices, rank + 4)
     (axes, scans), channels = data.scores.shape, data.basis.shape[1]
     guess = random_start(data, rank, np.random.default_rng(0))
     seconds, fit = timed(lambda: fit_flexible(data, guess, FitSettings(max_iter=200, tol=0)), REPEATS)
@@ -84,8 +87,8 @@ def compare(runs: Path, interval: tuple[float, float], rank: int, peer_starts: i
     plain = FitSettings(rank=rank, refine=False, deskew="off")
     with threadpool_limits(1):
         ours, model = timed(lambda: resolve_interval(slices, plain), REPEATS)
-        solver, _ = timed(lambda: solve(pose_problem(slices, plain), plain, jobs=1), REPEATS)
-        rate = arithmetic_rate(slices, plain, rank)
+        solver, _ = timed(lambda: fit_starts(rotated(slices, len(slices.mz)), rank, plain, 1), REPEATS)
+        rate = arithmetic_rate(slices, rank)
         peers = {method.__name__: peer(method, slices, rank, peer_starts) for method in (matcouply, tensorly)}
     words = ("fit", runs, "--interval", "{}:{}".format(*interval), "--rank", rank, "-o", out, "--force")
     whole = float(np.median([flexp2(*words, "--no-plots").seconds for _ in range(REPEATS)]))

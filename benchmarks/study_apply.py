@@ -56,8 +56,7 @@ def spike(file: SampleFile, table: PeakTable, path: Path, seed: int) -> list[str
 
 
 def unknowns(files: list[SampleFile], applied: PeakTable, model: Path, scratch: Path) -> None:
-    firsts = np.unique(applied.interval_ids, return_index=True)[1]
-    print(f"Flagged without a spike: {applied.unknown_compound[:, firsts].mean():.1%} of the runs' intervals, ", end="")
+    print(f"Flagged without a spike: {applied.unknown_compound.mean():.1%} of the areas, ", end="")
     print(f"{sum(map(bool, applied.sample_flags))} of {len(applied.samples)} runs")
     (scratch / "spiked").mkdir()
     hosts = [spike(file, applied, scratch / "spiked" / f"{k}.csv", k) for k, file in enumerate(files[:SPIKED_RUNS])]

@@ -38,6 +38,6 @@ def cache_warnings() -> list[str]:
     """At most one, about the kernels that this process has compiled."""
     return [
         f"The compiled solver cannot be stored ({cause}), so each command compiles it again, which takes about "
-        "20 seconds. Set the environment variable NUMBA_CACHE_DIR to a folder that you can write to."
+        "half a minute. Set the environment variable NUMBA_CACHE_DIR to a folder that you can write to."
         for cause in _causes[:1]
     ]

@@ -65,7 +65,7 @@ class Quantities(NamedTuple):
 
     Attributes:
         concentrations: A row for each compound in each run, with its 95% interval and its flags.
-        calibration: A row for each compound: its curve, its limits and its verdict.
+        calibration: A row for each curve, with its limits and its verdict.
         quality: A row for each peak: its blank ratio, QC spread and D-ratio, as fractions.
         corrected: A row for each peak, and each sample's area after normalising and removing drift.
 

@@ -32,7 +32,7 @@ from flexp2_cli.records.settings import OutputSettings
     "--max-drift",
     type=NumberRange(0, 600),
     metavar="SECONDS",
-    help="How far a run's retention times may stray from the study's, as after trimming the column.  [default: as stored]",
+    help="How far a run's times may stray from the study's, as after trimming the column.  [default: as stored]",
 )
 @jobs_option
 @samples_as_rows_option

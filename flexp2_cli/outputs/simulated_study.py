@@ -96,6 +96,7 @@ def _andi_image(times: np.ndarray, mz: np.ndarray, counts: np.ndarray) -> bytes:
         file.ms_template_revision = "1.0.1"
         file.experiment_title = "Simulated by flexp2"
         file.experiment_type = "Centroided Mass Spectrum"
+        file.test_ionization_polarity = "Positive Polarity"
         file.createDimension("scan_number", len(times))
         file.createDimension("point_number", int(point_counts.sum()))
         for name, dtype, dimension, values in variables:

@@ -28,7 +28,9 @@ def find_odd_runs(runs: Sequence[IonPeaks], drifts: Sequence[Drift], width: floa
     marks = [_marks(run, drift, width) for run, drift in zip(runs, drifts, strict=True)]
     some = marks[:: 1 + len(marks) // _COMPARED]
     usual = np.median([max(_likeness(own, other) for other in some if other is not own) for own in some])
-    is_alone = [not any(_likeness(own, other) >= _UNLIKE * usual for other in marks if other is not own) for own in marks]
+    is_alone = [
+        not any(_likeness(own, other) >= _UNLIKE * usual for other in marks if other is not own) for own in marks
+    ]
     sizes = np.array([(own.weights**2).sum() for own in marks])
     return np.array(is_alone) | (sizes < _FAINT * np.partition(sizes, 1)[1])
 

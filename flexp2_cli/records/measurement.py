@@ -104,7 +104,12 @@ def unmeasured(rank: int) -> Measurement:
     """Of a run without scans."""
     empty, none = np.full(rank, np.nan), np.zeros(0)
     return Measurement(
-        *[empty] * 6,
+        areas=empty,
+        noise_errors=empty,
+        misfit_errors=empty,
+        cut_errors=empty,
+        heights=empty,
+        apexes=empty,
         below_detection=np.zeros(rank, bool),
         edges=empty,
         misfits=np.zeros(rank),
@@ -116,4 +121,4 @@ def unmeasured(rank: int) -> Measurement:
         spans=np.zeros((rank, 2), int),
         profiles=none,
         leftovers=(),
-    )  # type: ignore[misc]
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,6 @@ class Slices:
 
     def only(self, chosen: Sequence[int]) -> "Slices":
         """These samples."""
-        per_sample = {name: getattr(self, name) for name in _PER_SAMPLE}
-        return replace(
-            self, **{name: values and tuple(values[k] for k in chosen) for name, values in per_sample.items()}
-        )
+        columns: dict[str, Any] = {name: getattr(self, name) for name in _PER_SAMPLE}
+        columns = {name: values and tuple(values[k] for k in chosen) for name, values in columns.items()}
+        return replace(self, **columns)

@@ -27,11 +27,10 @@ def with_noise(fit: Fit, usual: tuple[float, float] | None = None) -> Fit:
     sums, offsets = _sum_blocks(readings, fitted_counts(fit), fit.background, block)
     largest = np.maximum.reduceat(np.append(sums[1].max(1), 0), offsets[:-1])
     for last in [False] * (_ROUNDS - 1) + [True]:
-        runs, channels = np.zeros((2, 2, readings.runs)), np.zeros((2, sums.shape[2]), np.float32)
+        runs, channels = np.zeros((readings.runs, 6)), np.zeros((2, sums.shape[2]), np.float32)
         _sum_roughness(runs, channels, readings, sums, offsets, block)
-        now, (found, cells) = np.array([readings.floors, readings.gains]), runs
-        common = np.array(usual) if usual else _pooled(now, found, cells)
-        floors, gains = (now * found + _CONVICTION * common[:, None]) / (cells + _CONVICTION)
+        now = np.column_stack([readings.floors, readings.gains]).astype(float)
+        floors, gains = _regressed(runs, now, np.array(usual) if usual else _pooled(runs, now), _CONVICTION).T
         # One ion, or a reading just over the threshold, is no surprise. Nor is any better than single precision.
         least = np.max([gains / 2, readings.thresholds / _THRESHOLD_DEVIATIONS, _PRECISION * (largest + 1)], axis=0)
         readings = readings._replace(
@@ -42,12 +41,21 @@ def with_noise(fit: Fit, usual: tuple[float, float] | None = None) -> Fit:
     return fit.with_same_profiles(readings=readings)
 
 
-def _pooled(now: np.ndarray, found: np.ndarray, cells: np.ndarray) -> np.ndarray:
+def _regressed(sums: np.ndarray, now: np.ndarray, usual: np.ndarray, conviction: float) -> np.ndarray:
+    """Rows of floor and gain, by weighted least squares. The `sums` are in units of those that hold `now`."""
+    ties = conviction * (now / np.maximum(usual, now)) ** 2
+    grams = sums[:, [[0, 1], [1, 2]]] + ties[:, :, None] * np.eye(2)
+    factors = np.linalg.solve(grams, (sums[:, 3:5] + ties * usual / now)[:, :, None])[:, :, 0]
+    return now * np.clip(factors, 1 / _OUTLIER, _OUTLIER)
+
+
+def _pooled(sums: np.ndarray, now: np.ndarray) -> np.ndarray:
     """From the runs that are not far noisier than most."""
-    own = (now * found + np.median(now, axis=1, keepdims=True)) / (cells + 1)
-    is_usual = own <= 4 * np.median(own, axis=1, keepdims=True)
-    total, count = (now * found * is_usual).sum(1), (cells * is_usual).sum(1)
-    return (total + _CONVICTION * np.median(now, axis=1)) / (count + _CONVICTION)
+    typical = np.median(now, axis=0)
+    noisiness = (sums[:, 3:5].sum(1) + 1) / (sums[:, 5] + 1) * (now / typical).mean(1)
+    floor, gain = (typical / now).T * (noisiness <= 4 * np.median(noisiness))
+    scaled = sums[:, :5] * np.column_stack([floor * floor, floor * gain, gain * gain, floor, gain])
+    return _regressed(scaled.sum(0, keepdims=True), typical[None], typical, 1.0)[0]
 
 
 def _channel_floors(before: np.ndarray, excess: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -86,7 +94,7 @@ def _sum_roughness(
 ) -> None:
     """Sums of squared second differences in units of their variance.
 
-    `runs` is (squares, cells) x (floor, gain) x K, each cell split by the two terms' shares of its variance.
+    `runs` (K x 6) holds the normal equations in the floor's and the gain's shares of each variance, and the cells.
     `channels` is (excess variance, weight) x n.
     """
     residuals, levels, peaks, usable, channel_floors = sums[0], sums[1], sums[2], sums[3], readings.channel_floors
@@ -95,24 +103,30 @@ def _sum_roughness(
     for k in range(len(offsets) - 1):
         floor, gain, threshold = readings.floors[k], readings.gains[k], readings.thresholds[k]
         for b in range(offsets[k] + 1, offsets[k + 1] - 1):
-            floor_squares = gain_squares = floor_cells = gain_cells = zero
+            lows = mixed = highs = low_squares = high_squares = cells = zero
             for c in range(sums.shape[2]):
                 level = (levels[b - 1, c] + levels[b + 1, c] + two * two * levels[b, c]) * np.float32(1 / 6)
                 noise = floor + channel_floors[c] + gain * level
                 stray = np.float32(_ROUGHEST) * max(peaks[b - 1, c], peaks[b, c], peaks[b + 1, c])
                 bend = residuals[b - 1, c] + residuals[b + 1, c] - two * residuals[b, c]
-                is_clean = (usable[b - 1, c] + usable[b, c] + usable[b + 1, c] > np.float32(2.99)) & (scans * stray * stray < noise)
+                is_clean = (usable[b - 1, c] + usable[b, c] + usable[b + 1, c] > np.float32(2.99)) & (
+                    scans * stray * stray < noise
+                )
                 inverse = one / noise
-                square, weight = min(scans * bend * bend * inverse * np.float32(1 / 6), np.float32(_OUTLIER)), inverse * np.float32(is_clean)
+                square, weight = (
+                    min(scans * bend * bend * inverse * np.float32(1 / 6), np.float32(_OUTLIER)),
+                    inverse * np.float32(is_clean),
+                )
                 excess[c] += weight * (square - one)
                 weights[c] += weight * inverse
                 # Nearer to the threshold, it cuts the noise.
                 weight *= np.float32(min(levels[b - 1, c], levels[b, c], levels[b + 1, c]) >= two * threshold)
-                floor_squares += weight * floor * square
-                gain_squares += weight * gain * level * square
-                floor_cells += weight * floor
-                gain_cells += weight * gain * level
-            runs[0, 0, k] += floor_squares
-            runs[0, 1, k] += gain_squares
-            runs[1, 0, k] += floor_cells
-            runs[1, 1, k] += gain_cells
+                low, high = weight * floor, weight * gain * level
+                lows, mixed, highs = lows + low * low, mixed + low * high, highs + high * high
+                low_squares, high_squares, cells = (
+                    low_squares + low * square,
+                    high_squares + high * square,
+                    cells + low + high,
+                )
+            for i, total in enumerate((lows, mixed, highs, low_squares, high_squares, cells)):
+                runs[k, i] += total

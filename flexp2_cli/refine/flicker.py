@@ -12,7 +12,7 @@ FLICKERING = np.float32(0.01)  # how usable such readings are
 
 @kernel
 def discount_flicker(readings: Readings, reach: int) -> None:
-    """In place, the readings within `reach` scans of such a jump become hardly usable. They still add to the spectrum."""
+    """In place, the readings within `reach` scans of such a jump become hardly usable, but for the spectrum."""
     counts, usable, offsets = readings.counts, readings.usable, readings.offsets
     for k in range(len(offsets) - 1):
         first, last = offsets[k], offsets[k + 1] - 1

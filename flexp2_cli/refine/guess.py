@@ -11,7 +11,7 @@ from flexp2_cli.refine.priors import usual_spreads
 from flexp2_cli.refine.shape import HEIGHT, LEAST_REACH, SHIFT, USUAL_FLANKS, extents, flanks_through
 from flexp2_cli.refine.signal import LEEWAY
 
-FIRST_REACH = 3.8
+FIRST_REACH = 3.8  # the value of z down to which a new shape is followed
 _FIRST_LOOSENESS = 0.1  # loose, until the shape has been learnt
 _HALF_HEIGHT_WIDTHS = 2.355
 _PEDESTAL = 0.3  # a profile that stays above this share of its top is a background

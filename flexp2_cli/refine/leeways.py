@@ -18,9 +18,9 @@ _MOSTLY = 0.8  # of a reading, for it to count as one compound's own
 _NEAR_APEX = 0.3  # of the height
 _CLIP, _CLIPPED_MEAN = 5.0, 0.955  # variances; and the mean of normal squares that are cut off there
 _ROUNDS = 6
-_MEMORY = 0.85
-_UNRULY = 6.0
-_MOST_UNRULY = 12.0
+_MEMORY = 0.85  # of an ion's unruliness, from one measurement to the next
+_UNRULY = 6.0  # an unruly ion's leeway, against the misfit that was seen of it
+_MOST_UNRULY = 12.0  # usual leeways
 
 
 def with_leeways(fit: Fit) -> Fit:

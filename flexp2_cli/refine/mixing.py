@@ -14,7 +14,7 @@ PARTNERS = 4  # the spectra that may take up a share of one spectrum, in one ste
 _LEAST_INSIDE = 0.9  # of the squared profile j, within the band of i; with less, alternation is fast enough
 _LEAST_OVERLAP = 0.03  # cosine
 _LARGE_STEP = 0.2  # the share that costs as much as one standard deviation of noise
-_STRAY_IONS = 0.15
+_STRAY_IONS = 0.15  # of the weight of all ions: so many may lie below the share that is held
 _HAS_ION = 3e-3  # of a unit spectrum; the ratio to a fainter ion is noise
 
 

@@ -24,8 +24,9 @@ _LARGER = 1.5  # times the small one's signal, at the small one's apex
 _UNDECIDED = 5.0  # times the large peak's departures
 _RIGID = 0.01  # departures below this share of the height are mostly noise, and leave little undecided
 _ION_ERROR = 0.005  # of the large peak's ion: how well the small one's share of it is known, beside the noise
-_SURE, _USUAL_ION = 2.0, 0.15
-_FINAL_TOP = 0.25
+_SURE = 1.5  # standard errors, beyond which an ion is a compound's own
+_USUAL_ION = 0.25  # of the top ion: the prior's standard deviation for any other
+_LEEWAY_LEFT = 0.1  # the share of a tall peak's leeway that its free deviations do not take up
 
 
 def purified(fit: Fit) -> Fit:
@@ -67,14 +68,22 @@ def _cleanest_spectra(fit: Fit, profiles: np.ndarray) -> tuple[np.ndarray, np.nd
     cross, errors = pulls + (grams @ values[:, :, None])[:, :, 0], np.ones(spectra.shape)
     errors[free] = np.maximum(curvatures.T, 1e-30) ** -0.5
     solve_nonnegative(grams, cross, values)
-    held = np.where(values[:, :, None] * values[:, None] > 0, grams, 0) + np.eye(count) * (1e-6 * curvatures + (values == 0) + 1e-30)[:, None]
-    variances = np.abs(np.einsum("cii->ci", np.linalg.inv(held))) * (values > 0)
-    beyond = np.sqrt(np.maximum(values**2 - _SURE**2 * variances, 0))
-    curvatures *= 1 + swamping(fit, profiles, values, errors[free].T, _FINAL_TOP) + insignificance(values, errors[free].T)
+    beyond = _beyond_doubt(grams, values)
+    curvatures *= (
+        1 + swamping(fit, profiles, values, errors[free].T, _LEEWAY_LEFT) + insignificance(values, errors[free].T)
+    )
     curvatures += 1 / ((_USUAL_ION * beyond.max(0)) ** 2 + (3 * beyond) ** 2 + (1e-3 * values.max(0)) ** 2 + 1e-30)
     solve_nonnegative(grams, cross, values)
     spectra[free] = values.T
     return spectra, errors
+
+
+def _beyond_doubt(grams: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """n x free: what is left of each entry without its error, when the channel's other entries are unknown too."""
+    held = np.where(values[:, :, None] * values[:, None] > 0, grams, 0)
+    np.einsum("cii->ci", held)[:] += 1e-6 * np.einsum("cii->ci", grams) + (values == 0) + 1e-30
+    variances = np.abs(np.einsum("cii->ci", np.linalg.inv(held))) * (values > 0)
+    return np.sqrt(np.maximum(values**2 - _SURE**2 * variances, 0))
 
 
 def _deviations(fit: Fit, profiles: np.ndarray, tall: np.ndarray) -> list[np.ndarray]:

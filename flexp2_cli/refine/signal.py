@@ -17,10 +17,10 @@ from flexp2_cli.refine.vectors import add_scaled
 LEEWAY = 0.02  # the share of its height by which an ion usually strays at the apex
 _FRONT_LEEWAY = 5.0  # far from the apex, against the signal there: times the share at the apex,
 _TAIL_LEEWAY = 0.7  # and as a share
-_TAIL_IN_FIT = 0.15
-_ROUGHNESS_IN_FIT = 0.08
 BACKGROUND_LEEWAY = 0.04  # a real background is a sum of peaks too small to tell apart
-_NEXT_MASS = 1.1
+# The fit must follow a tail that the test may doubt, and its weights take no account of a peak's many scans.
+_TAIL_IN_FIT, _ROUGHNESS_IN_FIT = 0.15, 0.08
+_NEXT_MASS = 1.1  # m/z
 _OUTLIER = 3.0  # standard deviations, beyond which a reading pulls no harder (Huber)
 # A zero far below the threshold says next to nothing. It keeps this share of its weight, so that steps stay short.
 _LEAST_WEIGHT = 0.1
@@ -55,9 +55,7 @@ def used_blocks(spectra: np.ndarray) -> np.ndarray:
 def weigh(fit: Fit, keeps_fitted: bool = False) -> Weighed:
     """For fitting: outliers count less."""
     errors = leeway_profiles(fit, np.full(fit.rank, LEEWAY), _TAIL_IN_FIT)
-    return _weighed(
-        fit, fit.unruliness * fit.compounds.spectra, errors, _ROUGHNESS_IN_FIT, 1 / _OUTLIER, keeps_fitted
-    )
+    return _weighed(fit, fit.unruliness * fit.compounds.spectra, errors, _ROUGHNESS_IN_FIT, 1 / _OUTLIER, keeps_fitted)
 
 
 def fitted_counts(fit: Fit) -> np.ndarray:

@@ -13,10 +13,8 @@ from flexp2_cli.refine.signal import LEEWAY, Weighed
 from flexp2_cli.refine.vectors import add_scaled
 
 _LEAST_OWN = 0.05  # of its top ion, for a compound that has no ion to itself
-_TOP = 1.0
-_NOISE = 3.0
 _SWAMPED = 6.0  # more would change nothing, and spoil the equations
-_SIGNIFICANT = 0.5  # standard errors, at which an entry is halved
+_SIGNIFICANT = 0.3  # standard errors, at which an entry is halved
 
 
 class Spectra(NamedTuple):
@@ -66,7 +64,7 @@ def best_spectra(fit: Fit, profiles: np.ndarray, weighed: Weighed) -> Spectra:
     cross, values = equations.cross(spectra[free]), np.ascontiguousarray(spectra[free].T)
     errors = np.maximum(equations.curvatures, 1e-30) ** -0.5
     solve_nonnegative(equations.grams, cross, values)
-    ridges = equations.curvatures * swamping(fit, profiles, values, errors, _TOP)
+    ridges = equations.curvatures * swamping(fit, profiles, values, errors, 1.0)
     equations.curvatures[:] += ridges + equations.curvatures * insignificance(values, errors)
     solve_nonnegative(equations.grams, cross, values)
     found = Spectra(spectra, np.ones(spectra.shape), np.zeros(spectra.shape))
@@ -84,7 +82,7 @@ def swamping(fit: Fit, profiles: np.ndarray, values: np.ndarray, errors: np.ndar
     theirs = straying @ (levels_at_apexes(profiles) * (1 - np.eye(fit.rank)))[:, fit.is_free]
     top = np.maximum((values - 2 * (theirs + errors)).max(0), _LEAST_OWN * (values - 2 * errors).max(0).clip(0))
     top = np.maximum(top, (values * (errors < values)).max(0) / 4) + 1e-30
-    return np.minimum(np.hypot(share * theirs, _NOISE * errors) / top, _SWAMPED) ** 4
+    return np.minimum(np.hypot(share * theirs, errors) / top, _SWAMPED) ** 4
 
 
 def insignificance(values: np.ndarray, errors: np.ndarray) -> np.ndarray:

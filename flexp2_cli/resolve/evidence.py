@@ -25,10 +25,10 @@ _ROGUE = 40.0  # chi-square, beyond which an ion counts ever less: any one ion m
 _PURITY = 0.003  # of its top ion: no ion of a spectrum is known better
 _TAKEN_HABIT = 0.5  # ions that a neighbour would take up stray this much as its own do
 _RUNS_TO_DOUBLE_NOISE = 20  # each run's height and shift can be fitted to noise too
-_ALL_ELSE = 0.5
+_ALL_ELSE = 0.5  # of the other signal at a compound's apex: how wrong that could be at the worst
 _ONE_APEX = 0.6  # widths
-_RUN_TO_RUN = 0.08
-_BROAD = 1.5
+_RUN_TO_RUN = 0.08  # the share by which the ratio of two ions may differ between runs or loads
+_BROAD = 1.5  # a power above 1, as a real background bends more than its broken line
 
 
 class Verdicts(NamedTuple):

@@ -94,7 +94,7 @@ def _may_be_one(summary: Summary, r: int, j: int) -> bool:
     if abs(compounds.times[r] - compounds.times[j]) > _ONE_APEX * compounds.widths[[r, j]].mean():
         return False
     ions = np.flatnonzero(compounds.spectra[r] + compounds.spectra[j])
-    mz, pair = summary.instrument.mz[ions], compounds.spectra[np.ix_([r, j], ions)]
+    mz, pair = summary.instrument.mz[ions], compounds.spectra[[r, j]][:, ions]
     products = pair @ np.exp(-(((mz[:, None] - mz) / (2 * _LABELS)) ** 2)) @ pair.T
     return bool(products[0, 1] > _RELATED * np.sqrt(products[0, 0] * products[1, 1]))
 

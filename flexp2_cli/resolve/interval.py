@@ -40,7 +40,9 @@ def resolve_interval(slices: Slices, settings: FitSettings, jobs: int = 1) -> Mo
         )
     with one_blas_thread():
         if settings.refines and shortest < _FEWEST_SCANS:
-            return _kept_flexible(slices, settings, jobs, f"a peak shape needs at least {_FEWEST_SCANS} scans in every sample")
+            return _kept_flexible(
+                slices, settings, jobs, f"a peak shape needs at least {_FEWEST_SCANS} scans in every sample"
+            )
         if settings.refines:
             model = _refined(slices, settings, jobs)
             if settings.rank and (explained := model.diagnostics.explained_variance) < 1 - _TOO_LOOSE:
@@ -63,7 +65,17 @@ def _refined(slices: Slices, settings: FitSettings, jobs: int) -> Model:
     for lesson in range(_MOST_LESSONS):
         is_open = np.ones(len(compounds), bool)
         learnt = learn_window(
-            Lesson(slices.only(chosen), instrument, compounds, is_open, _EVERYWHERE, _EVERYWHERE, settings.rank or settings.max_rank, settings, not lesson),
+            Lesson(
+                slices.only(chosen),
+                instrument,
+                compounds,
+                is_open,
+                _EVERYWHERE,
+                _EVERYWHERE,
+                settings.rank or settings.max_rank,
+                settings,
+                not lesson,
+            ),
             jobs,
         )
         compounds, start = (

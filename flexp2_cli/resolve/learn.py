@@ -27,14 +27,13 @@ from flexp2_cli.resolve.start import propose
 
 # Iterations, at most.
 _FIRST, _TRIAL, _HEALING, _POLISH = 5, 3, 4, 6
-_PURIFY = 1
 _MOST_ROUNDS, _MOST_IDLE_ROUNDS = 12, 2  # of the search; those that add nothing
 _WORTH_A_TRIAL = 0.6 * ENOUGH  # a candidate lacks the part that its neighbours have taken up already
-_FELT = 0.03
-_DISTURBING = 10 * ENOUGH
+_FELT = 0.03  # of a neighbour's amount: one that takes up so much of a dropped component needs healing
+_DISTURBING = 10 * ENOUGH  # what has so much evidence changes the fit of its neighbours
 _FEWEST_READINGS = 3  # in a channel
 _AS_WELL_SEEN, _AS_TALL = 0.03, 0.4  # how far a view of a compound may fall short of the one that it was learnt in
-_BEYOND_THE_WINDOW = 1.5
+_BEYOND_THE_WINDOW = 1.5  # times the length of a flank that was seen
 _NEW, _LISTED = "", "listed "
 
 
@@ -130,7 +129,7 @@ class _Growth:
                 self.reason = "Further components only replace each other."
                 break
         fit = self._pruned(self._with_noise(refine(fit, _POLISH)))
-        fit = refine(purified(fit), _PURIFY, keeps_spectra=True)
+        fit = refine(purified(fit), 1, keeps_spectra=True)
         self._note(fit, fitted_counts(fit), self.rounds[-1][2])
         return fit
 

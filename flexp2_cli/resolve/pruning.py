@@ -37,7 +37,7 @@ def without(fit: Fit, dropped: list[int], verdicts: Verdicts) -> Fit:
     parameters, flanks, ends = fit.parameters.copy(), fit.compounds.flanks.copy(), fit.compounds.ends.copy()
     parameters[:, :, HEIGHT] *= 1 + amounts[:, dropped] @ (hosts * likeness) / sizes
     is_reshaped = beside > _RESHAPING
-    for r in np.flatnonzero((beside > _TAIL) & ~is_reshaped):
+    for r in np.flatnonzero((beside > _TAIL) & ~is_reshaped).tolist():
         flanks[r] = _flanks_of(fit, r, sums[r])
         ends[r] = np.maximum(ends[r], extents(flanks[[r]], FIRST_REACH))
     compounds = replace(fit.compounds, spectra=spectra, flanks=flanks, ends=ends)

@@ -19,7 +19,7 @@ _TAPS = np.exp(-((np.arange(-2, 3) / _BLOCKS_PER_WIDTH) ** 2) / 2).astype(np.flo
 _FILTERS, _WIDTH_STEP = 3, 3  # a peak between two widths loses 7%
 _SPIKE = 0.85  # of a hit's chi-square in one reading: that is no peak
 _WORTH_A_LOOK = 12.0  # chi-square in one run; the others may add the rest
-_CLEAN = 0.3
+_CLEAN = 0.3  # of the fitted signal in its channel, for a hit to stand out of it
 _SAME_APEX, _SAME_PEAK = 1.2, 4.0  # widths
 
 

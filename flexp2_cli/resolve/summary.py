@@ -75,7 +75,10 @@ class Summary:
     def retention_times(self) -> np.ndarray:
         """R, minutes as recorded."""
         apexes = self.table("apexes")
-        return np.ma.median(np.ma.array(apexes, mask=~self.is_clear | (apexes == 0)), axis=0).filled(self.compounds.times) / 60
+        return (
+            np.ma.median(np.ma.array(apexes, mask=~self.is_clear | (apexes == 0)), axis=0).filled(self.compounds.times)
+            / 60
+        )
 
     @cached_property
     def usual_misfits(self) -> np.ndarray:
@@ -95,7 +98,11 @@ class Summary:
         grid, shapes = outline(compounds.flanks, compounds.ends)
         places = (compounds.times - compounds.times[:, None]) / compounds.widths[:, None]
         values = [np.interp(u, grid, shape, 0, 0) for u, shape in zip(places, shapes, strict=True)]
-        return heights[:, None] * np.reshape(values, places.shape) * (compounds.is_private[:, None] <= compounds.is_private)
+        return (
+            heights[:, None]
+            * np.reshape(values, places.shape)
+            * (compounds.is_private[:, None] <= compounds.is_private)
+        )
 
     def selective_channels(self, backgrounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Per compound: the strong channel that the others disturb least, and the typical signal-to-noise there.

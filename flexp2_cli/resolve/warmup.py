@@ -15,7 +15,7 @@ from flexp2_cli.resolve.learn import Lesson, learn_window
 from flexp2_cli.resolve.measure import measure_runs
 from flexp2_cli.resolve.problem import describe_instrument
 
-_MESSAGE = "Compiling the solver. This takes about 20 seconds, and happens only once."
+_MESSAGE = "Compiling the solver. This takes about half a minute, and happens only once."
 _SETTINGS = FitSettings(rank=1, starts=1, deskew="off", unimodal=True)
 
 

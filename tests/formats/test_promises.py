@@ -1,7 +1,8 @@
-"""What was written against the release at commit d593d30 keeps working. Nothing in d593d30/ is ever written again.
+"""What was written against a release keeps working. Nothing in a release's folder is ever written again.
 
-Its folders are a `fit`, a `run` and an `apply` of `flexp2 simulate --samples 6 --compounds 2`, as that commit stored
-them, less their pictures, pages, workbooks, logs and cached runs. interface.json lists what it offered.
+Each is named by its commit, and holds a `fit`, a `run` and an `apply` of `flexp2 simulate --samples 6 --compounds 2`
+as that commit stored them, less their pictures, pages, workbooks, logs and cached runs. interface.json lists what it
+offered.
 """
 
 import csv
@@ -19,8 +20,6 @@ from click.testing import CliRunner
 import flexp2_cli
 from flexp2_cli.cli.main import flexp2
 
-RELEASE = Path(__file__).parent / "d593d30"
-PROMISED = json.loads((RELEASE / "interface.json").read_text())
 KINDS = ("fit", "run", "apply")
 
 
@@ -38,6 +37,16 @@ def rows_of(path):
 def options_of(name):
     command = flexp2.get_command(click.Context(flexp2), name)
     return {flag: one for one in command.params for flag in (*one.opts, *one.secondary_opts)}
+
+
+@pytest.fixture(params=["d593d30", "3fab0c9"])
+def release(request):
+    return Path(__file__).parent / request.param
+
+
+@pytest.fixture
+def promised(release):
+    return json.loads((release / "interface.json").read_text())
 
 
 @pytest.fixture(scope="module")
@@ -58,44 +67,43 @@ def todays(runs):
     return folder
 
 
-@pytest.mark.parametrize("name", PROMISED["flags"])
-def test_no_flag_has_gone(name):
-    assert set(PROMISED["flags"][name].split()) <= set(options_of(name))
+def test_no_flag_has_gone(promised):
+    for name, flags in promised["flags"].items():
+        assert set(flags.split()) <= set(options_of(name)), name
 
 
-@pytest.mark.parametrize("option", PROMISED["choices"])
-def test_no_choice_has_gone(option):
-    name, flag = option.split()
-    assert set(PROMISED["choices"][option].split()) <= set(options_of(name)[flag].type.choices)
+def test_no_choice_has_gone(promised):
+    for option, choices in promised["choices"].items():
+        name, flag = option.split()
+        assert set(choices.split()) <= set(options_of(name)[flag].type.choices), option
 
 
-@pytest.mark.parametrize("name", PROMISED["names"])
-def test_public_names_keep_their_arguments_in_order(name):
-    assert name in flexp2_cli.__all__
-    if promised := PROMISED["names"][name].split():
+def test_public_names_keep_their_arguments_in_order(promised):
+    assert set(promised["names"]) <= set(flexp2_cli.__all__)
+    for name, kept in ((name, words.split()) for name, words in promised["names"].items() if words):
         arguments = list(inspect.signature(getattr(flexp2_cli, name)).parameters.values())
-        assert [argument.name for argument in arguments[: len(promised)]] == promised
-        assert all(argument.default is not argument.empty for argument in arguments[len(promised) :])
+        assert [argument.name for argument in arguments[: len(kept)]] == kept, name
+        assert all(argument.default is not argument.empty for argument in arguments[len(kept) :]), name
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_no_file_column_sheet_or_summary_key_has_gone(todays, kind):
-    folder, files = todays / kind, PROMISED["files"][kind].split()
+def test_no_file_column_sheet_or_summary_key_has_gone(promised, todays, kind):
+    folder, files = todays / kind, promised["files"][kind].split()
     assert [name for name in files if not (folder / name).exists()] == []
-    for name in set(files) & set(PROMISED["columns"]):
-        assert set(PROMISED["columns"][name].split()) <= set(rows_of(folder / name)[0]), name
-    assert set(PROMISED["sheets"][kind]) <= set(openpyxl.load_workbook(folder / "peaks.xlsx").sheetnames)
-    if kind in PROMISED["summary"]:
-        assert set(PROMISED["summary"][kind].split()) <= set(json.loads((folder / "summary.json").read_text()))
+    for name in set(files) & set(promised["columns"]):
+        assert set(promised["columns"][name].split()) <= set(rows_of(folder / name)[0]), name
+    assert set(promised["sheets"][kind]) <= set(openpyxl.load_workbook(folder / "peaks.xlsx").sheetnames)
+    if kind in promised["summary"]:
+        assert set(promised["summary"][kind].split()) <= set(json.loads((folder / "summary.json").read_text()))
 
 
-def test_no_key_of_inspect_has_gone(runs):
-    assert set(PROMISED["inspect"].split()) <= set(json.loads(run("inspect", runs, "--json"))[0])
+def test_no_key_of_inspect_has_gone(promised, runs):
+    assert set(promised["inspect"].split()) <= set(json.loads(run("inspect", runs, "--json"))[0])
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_stored_folder_is_reported_on_identified_quantified_exported_and_applied(runs, tmp_path, kind):
-    folder = shutil.copytree(RELEASE / kind, tmp_path / kind)
+def test_a_stored_folder_is_reported_on_identified_quantified_exported_and_applied(release, runs, tmp_path, kind):
+    folder = shutil.copytree(release / kind, tmp_path / kind)
     stored, truth = flexp2_cli.load_result(folder), rows_of(runs / "truth" / "areas.csv")[0]
     levels = np.array([float(truth[sample]) / 1000 for sample in stored.samples])
     types = ["standard"] * 5 + ["sample"]
@@ -115,16 +123,16 @@ def test_a_stored_folder_is_reported_on_identified_quantified_exported_and_appli
     np.testing.assert_array_equal(flexp2_cli.load_result(folder).areas, stored.areas)
 
     # A table of `apply` holds no models: it is extended with those that it was made with.
-    models, nightly = (RELEASE / "run", folder) if kind == "apply" else (folder, tmp_path / "nightly")
+    models, nightly = (release / "run", folder) if kind == "apply" else (folder, tmp_path / "nightly")
     run("apply", models, shutil.copy(runs / "sim_06.cdf", tmp_path / "tonight.cdf"), "-o", nightly)
     tonight = next(row for row in rows_of(nightly / "concentrations.csv") if row["sample"] in ("tonight", "sim_06"))
     assert float(tonight["concentration"]) == pytest.approx(levels[-1], rel=0.05)
 
 
-def test_a_stored_study_is_run_again_with_its_own_settings(runs, tmp_path):
-    folder = shutil.copytree(RELEASE / "run", tmp_path / "run")
+def test_a_stored_study_is_run_again_with_its_own_settings(release, runs, tmp_path):
+    folder = shutil.copytree(release / "run", tmp_path / "run")
     library = runs / "truth" / "spectra.msp"
     run("run", runs, "--config", folder / "settings.toml", "--library", library, "-o", folder, "--jobs", 1)
     np.testing.assert_allclose(
-        flexp2_cli.load_result(folder).areas, flexp2_cli.load_result(RELEASE / "run").areas, rtol=0.05
+        flexp2_cli.load_result(folder).areas, flexp2_cli.load_result(release / "run").areas, rtol=0.05
     )

@@ -113,7 +113,7 @@ def _compound(result: Model | PeakTable, position: int) -> Compound:
 
 
 def _interval_name(table: PeakTable, position: int) -> str:
-    """An interval that flexp2 added is not in the user's list, so its compounds take the name of the row that holds their apex."""
+    """The compounds of an interval that flexp2 added take the name of the user's row that holds their apex."""
     time, listed = table.retention_times[position], [one for one in table.intervals if not one.bridge]
     own = [one for one in listed if one.id == table.interval_ids[position]]
     return next((one.name for one in own or [one for one in listed if one.start <= time <= one.end]), "")

@@ -99,7 +99,8 @@ def _row(name: str, found: Measurement, drift: Drift, landmarks: Landmarks | Non
         _drift_flag(row, landmarks, stored),
         listing("unknown compound at", sorted(unknown_in, key=_leading_number)),
         listing(
-            "the time or the m/z range was not recorded in", unrecorded_in(values["areas"], stored.table.interval_ids, model.compounds.is_private[columns])
+            "the time or the m/z range was not recorded in",
+            unrecorded_in(values["areas"], stored.table.interval_ids, model.compounds.is_private[columns]),
         ),
     )
     return row

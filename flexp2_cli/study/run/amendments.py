@@ -18,10 +18,8 @@ def with_earlier_names(table: PeakTable, earlier: PeakTable | None) -> PeakTable
     places = {id_: r for r, id_ in enumerate(earlier.ids)}
     table = replace(table, matches=earlier.matches.for_peaks([places.get(id_) for id_ in table.ids]))
     if new := [id_ for id_ in table.ids if id_ not in places]:
-        return _warned(
-            table,
-            f"New compounds have no names yet: {first_few(new, _LISTED)}. Run `flexp2 identify` again, or add --library here.",
-        )
+        again = "Run `flexp2 identify` again, or add --library here."
+        return _warned(table, f"New compounds have no names yet: {first_few(new, _LISTED)}. {again}")
     return table
 
 
@@ -43,10 +41,8 @@ def with_earlier_quantities(table: PeakTable, earlier: PeakTable | None) -> Peak
     settings = QuantifySettings(**{name: value for name, value in before.settings.items() if name in names})
     table = quantified(table, Request(settings), earlier=before)
     if new := [sample for sample in table.samples if sample not in earlier.samples]:
-        return _warned(
-            table,
-            f"The sample sheet was read before {first_few(new, _LISTED)} came, so each counts as an undiluted sample. {again}",
-        )
+        late = f"The sample sheet was read before {first_few(new, _LISTED)} came"
+        return _warned(table, f"{late}, so each counts as an undiluted sample. {again}")
     return table
 
 

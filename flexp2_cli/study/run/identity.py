@@ -27,7 +27,8 @@ def formers_of(table: PeakTable, landmarks: Landmarks) -> FormerCompounds:
     if table.landmarks is None or np.array_equal(table.landmarks.times, landmarks.times):
         return formers
     old, order = table.landmarks, np.argsort(table.landmarks.times, kind="stable")
-    marks = IonPeaks(old.times[order], old.mz[order], *[old.heights[order]] * 4, width=old.width)  # type: ignore[misc]
+    heights, flanks = old.heights[order], np.zeros(len(order))
+    marks = IonPeaks(old.times[order], old.mz[order], heights, heights, flanks, flanks, old.width)
     return replace(formers, times=estimate_drift(marks, landmarks).align(formers.times))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -71,13 +72,13 @@ def _read_records(folder: Path) -> dict[str, Learning]:
         return {}
 
 
-def _record(start: dict | None, rounds: list, reason: str, background: list) -> Learning:
-    arrays = {
-        name: value
-        if not isinstance(value, list)
-        else tuple(value)
-        if name in ("inits", "stop_reasons")
-        else np.array(value)
-        for name, value in (start or {}).items()
-    }
-    return Learning(StartRecord(**arrays) if start else None, np.reshape(rounds, (-1, 4)), reason, np.array(background))  # type: ignore[arg-type]
+def _record(start: dict[str, Any] | None, rounds: list, reason: str, background: list) -> Learning:
+    fields = {name: _restored(name, value) for name, value in (start or {}).items()}
+    return Learning(StartRecord(**fields) if start else None, np.reshape(rounds, (-1, 4)), reason, np.array(background))
+
+
+def _restored(name: str, value: Any) -> Any:
+    """JSON has only lists, for tuples of words and for arrays alike."""
+    if not isinstance(value, list):
+        return value
+    return tuple(value) if name in ("inits", "stop_reasons") else np.array(value)

@@ -56,7 +56,9 @@ class Learner:
             self._complete(revisits, [k for k in searched if survey.is_odd[k]], _WORTH_INSISTING, True)
         measurements = self._measure(range(len(survey.samples)))
         if len(self.lost_runs) == len(measurements):
-            raise Flexp2Error(f"No run could be measured, so no result was written or replaced. {self.lost_runs[0].message}")
+            raise Flexp2Error(
+                f"No run could be measured, so no result was written or replaced. {self.lost_runs[0].message}"
+            )
         return list(measurements.values())
 
     def _start(self, due: Sequence[Interval]) -> None:
@@ -86,7 +88,7 @@ class Learner:
     def _learn(
         self, windows: Sequence[Window], title: str, starts_afresh: bool = False, are_odd: bool = False
     ) -> list[tuple[Window, Learnt | Failure]]:
-        draft, outcomes = self.draft, list[tuple[Window, Learnt | Failure]]()
+        outcomes: list[tuple[Window, Learnt | Failure]] = []
         if not windows:
             return outcomes
         with self.console.progress(title, len(windows)) as advance:
@@ -94,7 +96,9 @@ class Learner:
                 listed = [self._listed_in(window, are_odd) for window in wave]
                 tasks = [self._task(*pair, starts_afresh, are_odd) for pair in zip(wave, listed, strict=True)]
                 results = self.teacher.learn(tasks, advance)
-                self._enter([(rows, one) for rows, one in zip(listed, results, strict=True) if isinstance(one, Learnt)], are_odd)
+                self._enter(
+                    [(rows, one) for rows, one in zip(listed, results, strict=True) if isinstance(one, Learnt)], are_odd
+                )
                 outcomes += zip(wave, results, strict=True)
         return outcomes
 
@@ -164,13 +168,17 @@ class Learner:
 
     def _measure(self, runs: Sequence[int]) -> dict[int, Measurement]:
         survey, draft, due = self.survey, self.draft, [k for k in runs if k not in self._measured]
-        ruler = Ruler(draft.instrument, draft.compounds, survey.bins, measured_span(survey.settings, draft.instrument.width))
+        ruler = Ruler(
+            draft.instrument, draft.compounds, survey.bins, measured_span(survey.settings, draft.instrument.width)
+        )
         noise = given_noise([survey.samples[k].file.sample for k in due], self.settings.noise_levels)
         outcomes = measure_all([survey.placed[k] for k in due], ruler, self.teacher.work, self.console, noise)
         for k, outcome in zip(due, outcomes, strict=True):
             self.lost_runs.pop(k, None)
             if isinstance(outcome, Failure):
-                log.error("%s could not be measured: %s %s", survey.samples[k].file.path, outcome.message, outcome.details)
+                log.error(
+                    "%s could not be measured: %s %s", survey.samples[k].file.path, outcome.message, outcome.details
+                )
                 self.lost_runs[k] = outcome
             self._measured[k] = unmeasured(len(draft.compounds)) if isinstance(outcome, Failure) else outcome
         return {k: self._measured[k] for k in runs}

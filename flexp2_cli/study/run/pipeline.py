@@ -31,10 +31,10 @@ from flexp2_cli.records.settings import (
 from flexp2_cli.records.survey import Interval
 from flexp2_cli.study.run.amendments import with_earlier_names, with_earlier_quantities
 from flexp2_cli.study.run.cluster import Cluster
+from flexp2_cli.study.run.draft import Draft
 from flexp2_cli.study.run.identity import formers_of
 from flexp2_cli.study.run.inheritance import Inheritance, write_records
 from flexp2_cli.study.run.interval_plan import IntervalPlan
-from flexp2_cli.study.run.draft import Draft
 from flexp2_cli.study.run.learning import Learner
 from flexp2_cli.study.run.lessons import Teacher
 from flexp2_cli.study.run.survey import Survey, survey_study
@@ -88,7 +88,9 @@ class _Inputs:
     notes: list[str]
 
 
-def survey_only(reading: Reading, console: Console) -> tuple[Survey, list[Interval], tuple[np.ndarray, np.ndarray], tuple[str, ...]]:
+def survey_only(
+    reading: Reading, console: Console
+) -> tuple[Survey, list[Interval], tuple[np.ndarray, np.ndarray], tuple[str, ...]]:
     """Also the proposal, the mean chromatogram, and the files that were left out."""
     with tempfile.TemporaryDirectory(prefix="flexp2-") as cache, LocalWorkers(reading.jobs) as workers:
         samples, skipped = _read(reading, Path(cache), workers, console)

@@ -38,7 +38,9 @@ class Revisits:
     def windows(self, measurements: Mapping[int, Measurement], least: float, with_cut_off: bool) -> list[Window]:
         """For the peaks with the `least` evidence. A peak that stays is not tried twice."""
         left = [(k, one) for k, own in measurements.items() for one in own.leftovers if one.evidence > least]
-        places = [place for k, one in sorted(left, key=lambda pair: -pair[1].evidence) if (place := self._place(k, one))]
+        places = [
+            place for k, one in sorted(left, key=lambda pair: -pair[1].evidence) if (place := self._place(k, one))
+        ]
         places += self._cut_off() * with_cut_off
         groups: list[list[_Place]] = []
         for place in sorted(places, key=lambda one: (one.home.id, one.core)):
@@ -49,7 +51,11 @@ class Revisits:
 
     def _place(self, k: int, peak: Leftover) -> _Place | None:
         mark = float(peak.ions[peak.heights.argmax()]), round(peak.time / (3 * self.draft.instrument.width))
-        if (k, *mark) in self._tried or not self.span[0] <= peak.time <= self.span[1] or not (home := self._home(k, peak)):
+        if (
+            (k, *mark) in self._tried
+            or not self.span[0] <= peak.time <= self.span[1]
+            or not (home := self._home(k, peak))
+        ):
             return None
         self._tried.add((k, *mark))
         return _Place((peak.time - _CORE * peak.width, peak.time + _CORE * peak.width), home, peak.evidence, (mark, k))
@@ -78,7 +84,9 @@ class Revisits:
 
     def _belongs(self, place: _Place, group: list[_Place]) -> bool:
         start, end, width = group[0].core[0], max(one.core[1] for one in group), self.draft.instrument.width
-        is_near = place.core[0] < end + 4 * width and place.core[1] - start < max(_LONGEST_CORE * width, end - start + width)
+        is_near = place.core[0] < end + 4 * width and place.core[1] - start < max(
+            _LONGEST_CORE * width, end - start + width
+        )
         return place.home == group[0].home and is_near
 
     def _window(self, group: list[_Place]) -> Window:

@@ -70,7 +70,7 @@ class Survey:
 
     @cached_property
     def elutions(self) -> Elutions:
-        peaks, drifts = ([column[k] for k in self.teachers] for column in (self.peaks, self.drifts))
+        peaks, drifts = [self.peaks[k] for k in self.teachers], [self.drifts[k] for k in self.teachers]
         return find_elutions(peaks, drifts, self.landmarks.width, self.settings.min_signal)
 
     @cached_property

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,13 @@ from flexp2_cli.records.learning import AT_MOST_RANK, Learning
 from flexp2_cli.records.measurement import Measurement
 from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
 from flexp2_cli.records.settings import FitSettings
+from flexp2_cli.records.survey import Interval
 from flexp2_cli.records.unexplained import Unexplained
 from flexp2_cli.resolve.grades import grade
 from flexp2_cli.resolve.summary import Summary, tables_of
 from flexp2_cli.resolve.view import Measured
-from flexp2_cli.study.run.identity import with_ids
 from flexp2_cli.study.run.draft import Draft
+from flexp2_cli.study.run.identity import with_ids
 from flexp2_cli.study.run.lessons import NOT_RECORDED
 from flexp2_cli.study.run.schedule import homes
 from flexp2_cli.study.run.survey import Survey
@@ -47,13 +49,13 @@ class Tabulation:
 
     def table(self, folder: Path, formers: FormerCompounds | None, warnings: list[str]) -> tuple[PeakTable, set[str]]:
         """Writes the views that are not up to date, and also returns their ids."""
-        survey, measured, rows = self.survey, self._measured, np.flatnonzero(self._is_listed)
+        survey, measured = self.survey, self._measured
         summary, samples, mz = measured.summary, measured.samples, self.draft.instrument.mz
         compounds, formers = with_ids(summary.compounds, self._is_listed, summary.retention_times, mz, formers)
-        rows = rows[np.argsort(summary.retention_times[rows], kind="stable")]
+        rows = [r for r in np.argsort(summary.retention_times, kind="stable").tolist() if self._is_listed[r]]
         model = StudyModel(summary.instrument, compounds, summary.usual_misfits)
         outcomes, columns, written, told = self._write_views(folder, model)
-        tables = {name: values[:, rows] for name, values in measured.tables.items()}
+        tables: dict[str, Any] = {name: values[:, rows] for name, values in measured.tables.items()}
         interval_ids = tuple(self._homes[r] for r in rows)
         spectra = compounds.spectra[rows].T.astype(float)
         table = PeakTable(
@@ -71,7 +73,8 @@ class Tabulation:
             components=np.array([columns.get(r, 0) for r in rows], int),
             **tables,
             sample_flags=tuple(
-                self._flag(k, unrecorded_in(areas, interval_ids, compounds.is_private[rows])) for k, areas in enumerate(tables["areas"])
+                self._flag(k, unrecorded_in(areas, interval_ids, compounds.is_private[rows]))
+                for k, areas in enumerate(tables["areas"])
             ),
             intervals=outcomes,
             chromatogram_times=survey.chromatogram[0],
@@ -101,7 +104,7 @@ class Tabulation:
     def _measured(self) -> Measured:
         draft, survey = self.draft, self.survey
         usual = [self.measurements[k] for k in survey.teachers if len(self.measurements[k].times)]
-        odd = [self.measurements[k] for k in np.flatnonzero(survey.is_odd)]
+        odd = [self.measurements[k] for k in np.flatnonzero(survey.is_odd).tolist()]
         summary = Summary(draft.instrument, draft.compounds, usual or self.measurements, odd * bool(usual))
         has_changes = any(map(len, survey.program_changes))
         grades = grade(
@@ -115,7 +118,7 @@ class Tabulation:
         return Measured(names, self.measurements, summary, grades, *summary.selective_channels(backgrounds), tables)
 
     @cached_property
-    def _usable(self) -> list[Any]:
+    def _usable(self) -> list[Interval]:
         return [one for one in self.draft.intervals if one.id not in self.draft.failures]
 
     @cached_property
@@ -138,25 +141,19 @@ class Tabulation:
         """Each with the id of its interval, or "". Among them are the compounds that are fitted but not listed."""
         found, (first, last), least = [], self.survey.settings.span, self.survey.settings.min_signal
         for k, (name, own) in enumerate(zip(self._measured.samples, self.measurements, strict=True)):
-            peaks = [
-                one
-                for one in (
-                    *own.leftovers,
-                    *own.as_leftovers(~self._is_listed, self.draft.compounds, self.draft.instrument),
-                )
-                if first <= one.time <= last
-            ]
-            peaks.sort(key=lambda one: one.time)
-            for peak, home, depth in zip(
-                peaks, *homes(np.array([one.time for one in peaks]), self._usable), strict=True
-            ):
+            unlisted = own.as_leftovers(~self._is_listed, self.draft.compounds, self.draft.instrument)
+            peaks = sorted(
+                (one for one in (*own.leftovers, *unlisted) if first <= one.time <= last), key=attrgetter("time")
+            )
+            rows, depths = homes(np.array([one.time for one in peaks]), self._usable)
+            for peak, home, depth in zip(peaks, rows, depths, strict=True):
                 if depth >= 0:
                     found.append((self._usable[home].id, peak.described(name, self._reason(k, self._usable[home]))))
                 elif peak.clearness >= least:
                     found.append(("", peak.described(name, OUTSIDE)))
         return found
 
-    def _reason(self, k: int, interval: Any) -> str:
+    def _reason(self, k: int, interval: Interval) -> str:
         if self.survey.is_odd[k]:
             return "its run is unlike the others, and only its clearest peaks get a row"
         if self._record(interval.id).reason == AT_MOST_RANK:
@@ -183,7 +180,8 @@ class Tabulation:
             self.settings,
             self._homes,
         )
-        outcomes, columns, written, warnings = [], {}, set(), Counter[str]()
+        columns: dict[int, int] = {}
+        outcomes, written, warnings = [], set(), Counter[str]()
         for position, interval in enumerate(self.draft.intervals):
             key, failure = digest(shared, interval.id, interval.rank), self.draft.failures.get(interval.id, "")
             outcome = IntervalOutcome(

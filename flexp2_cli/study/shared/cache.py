@@ -120,7 +120,13 @@ def find_cached(file: SampleFile, source: InputFile, settings: ReadSettings, cac
                 _Dataset(one.id.get_offset() or 0, one.dtype, len(one)) for one in (stored["scans"], stored["points"])
             )
             return CachedRun(
-                header, source.of_run(header), path, scans, points, int(stored.attrs["scans_crc"]), bool(stored.attrs["is_saturated"])
+                header,
+                source.of_run(header),
+                path,
+                scans,
+                points,
+                int(stored.attrs["scans_crc"]),
+                bool(stored.attrs["is_saturated"]),
             )
     except store.DAMAGE:
         return None

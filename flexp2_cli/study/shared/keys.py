@@ -35,7 +35,7 @@ def model_key(model: StudyModel) -> str:
 
 
 def lineage_of(table: PeakTable) -> str:
-    """What a study keeps however it grows or is learnt again. One from before there was such a thing has its models'."""
+    """What a study keeps however it grows or is learnt again. One of version 0.2 has that of its models."""
     used = [one for one in table.intervals if not one.failure and (not one.bridge or one.id in table.interval_ids)]
     return table.settings.get("lineage") or digest(
         table.ids, table.interval_ids, table.spectra, [one.key for one in used]

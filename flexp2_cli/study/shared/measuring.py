@@ -52,12 +52,15 @@ def measure_all(
         return []
     is_public = ~ruler.compounds.is_private
     public = replace(ruler, compounds=ruler.compounds.only(is_public))
-    tasks = [_Task(k, placed, ruler if placed.is_odd else public, None if noise is None else noise[[k]]) for k, placed in enumerate(runs)]
+    tasks = [
+        _Task(k, placed, ruler if placed.is_odd else public, None if noise is None else noise[[k]])
+        for k, placed in enumerate(runs)
+    ]
     done = {}
     with console.progress(f"Measuring {len(runs)} runs", len(runs)) as advance:
         for task, outcome in work.map(_load, _measure, tasks):
-            is_whole = isinstance(outcome, Failure) or task.placed.is_odd or is_public.all()
-            done[task.position] = outcome if is_whole else outcome.among(is_public)
+            is_whole = task.placed.is_odd or is_public.all()
+            done[task.position] = outcome if is_whole or isinstance(outcome, Failure) else outcome.among(is_public)
             advance()
     return [done[k] for k in range(len(runs))]
 

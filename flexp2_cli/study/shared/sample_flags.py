@@ -1,6 +1,7 @@
 """What may be wrong with a sample, in words, and which of that its type explains."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def unexplained_by_type(flag: str, sample_type: str) -> str:
 
 def unrecorded_in(areas: np.ndarray, interval_ids: Sequence[str], is_private: np.ndarray) -> list[str]:
     """The intervals in which a sample has an empty cell."""
-    return list(dict.fromkeys(interval_ids[column] for column in np.flatnonzero(np.isnan(areas) & ~is_private)))
+    return list(dict.fromkeys(compress(interval_ids, np.isnan(areas) & ~is_private)))
 
 
 def listing(label: str, items: Sequence[str]) -> str:

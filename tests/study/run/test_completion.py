@@ -8,35 +8,22 @@ import pytest
 from flexp2_cli import load_result
 from flexp2_cli.outputs.tables.intervals import write_intervals
 from flexp2_cli.records.survey import Interval
-from tests.readers.runs.run_files import write_andi
-
-TIMES, MZ = np.arange(600, 690, 0.3), np.arange(50.0, 130)
-FIRST, SECOND = {57: 1.0, 71: 0.6, 85: 0.3}, {91: 1.0, 92: 0.5, 122: 0.3}
+from flexp2_cli.study.shared import measuring
+from tests.study.run.drawn_runs import FIRST, MZ, SECOND, THIRD, TIMES, base_peaks, true_area, write_run
 
 
 @pytest.fixture
 def study_of(command, tmp_path):
-    """`peaks(k)` gives the apex (seconds), width and ions of each peak in run k; `measured` says which cells exist."""
+    """`peaks(k)` gives those of run k, and `scans(k)` those that it recorded."""
 
-    def study_of(peaks, *options, measured=True):
-        rng = np.random.default_rng(0)
-        (tmp_path / "runs").mkdir()
-        for k in range(6):
-            clean = np.full((len(TIMES), len(MZ)), 300.0)
-            for apex, width, ions in peaks(k):
-                spectrum = [ions.get(int(mz), 0) for mz in MZ]
-                clean += 1e5 * (1 + k / 3) * np.outer(np.exp(-(((TIMES - apex) / width) ** 2) / 2), spectrum)
-            counts = rng.normal(clean, np.sqrt(900 + 5 * clean)) * measured
-            write_andi(tmp_path / "runs" / f"s{k}.cdf", TIMES, [(MZ[scan > 0], scan[scan > 0]) for scan in counts])
-        result = command("run", tmp_path / "runs", "-o", tmp_path / "out", *options)
+    def study_of(peaks, *options, measured=True, runs=6, scans=lambda k: slice(None), out="out"):
+        for k in range(runs):
+            write_run(tmp_path / "runs", k, peaks(k), measured, scans(k))
+        result = command("run", tmp_path / "runs", "-o", tmp_path / out, *options)
         assert "widen" not in result.output.lower()
-        return load_result(tmp_path / "out")
+        return load_result(tmp_path / out)
 
     return study_of
-
-
-def base_peaks(table):
-    return table.mz[table.spectra.argmax(0)].tolist()
 
 
 def test_runs_without_a_threshold_get_no_interval_of_baseline(study_of):
@@ -75,3 +62,61 @@ def test_a_peak_outside_the_given_intervals_is_listed_as_unexplained(study_of, t
         rows = list(csv.DictReader(file))
     assert base_peaks(table) == [57]
     assert [(row["sample"], row["main_ions"]) for row in rows] == [(f"s{k}", "91 92 122") for k in range(6)]
+
+
+def test_a_faint_peak_under_another_in_one_run_of_many_is_found(study_of):
+    faint = {mz: 0.02 * share for mz, share in THIRD.items()}
+    table = study_of(lambda k: [(620, 1, FIRST)] + [(621, 1, faint)] * (k == 17), runs=30)
+    assert base_peaks(table) == [57, 105] and np.flatnonzero(~table.below_detection[:, 1]).size == 1
+    assert table.areas[table.samples.index("s17"), 1] == pytest.approx(true_area(17, faint), rel=0.1)
+
+
+def test_two_separated_peaks_with_one_spectrum_stay_two(study_of):
+    table = study_of(lambda k: [(620, 1, FIRST), (626, 1, {mz: share * (1 + k % 2) for mz, share in FIRST.items()})])
+    areas = np.array([true_area(k, FIRST) for k in range(6)])
+    np.testing.assert_allclose(table.areas, np.column_stack([areas, areas * (1 + np.arange(6) % 2)]), rtol=0.03)
+
+
+def test_a_broad_peak_under_several_intervals_is_counted_once(study_of, tmp_path):
+    write_intervals([Interval(start, round(start + 0.2, 1)) for start in (10.4, 10.6, 10.8)], tmp_path / "some.csv")
+    table = study_of(lambda k: [(642, 5, SECOND), (633, 1, FIRST)], "--intervals", tmp_path / "some.csv")
+    assert base_peaks(table) == [57, 91]
+    np.testing.assert_allclose(table.areas[:, 1], [true_area(k, SECOND, 5) for k in range(6)], rtol=0.03)
+
+
+def test_an_odd_run_is_flagged_and_changes_no_other(study_of):
+    usual = [(620, 1, FIRST), (622, 1, SECOND), (665, 1, SECOND)]
+    before = study_of(lambda k: usual, out="before")
+    table = study_of(lambda k: usual if k < 6 else [(619, 4, THIRD), (660, 3, {64: 5.0, 128: 2.0})], runs=7)
+    assert ["unlike the other runs" in flag for flag in table.sample_flags] == [False] * 6 + [True]
+    np.testing.assert_allclose(table.areas[:6, [table.ids.index(one) for one in before.ids]], before.areas, rtol=0.005)
+    assert {105, 64} < set(base_peaks(table))
+
+
+def test_a_pause_empties_only_the_peak_in_it(study_of):
+    paused = (TIMES < 627) | (TIMES > 630)
+    table = study_of(lambda k: [(620, 1, FIRST), (628, 1, SECOND)], scans=lambda k: paused if k == 2 else slice(None))
+    assert np.argwhere(np.isnan(table.areas)).tolist() == [[2, 1]]
+    assert table.areas[2, 0] == pytest.approx(true_area(2, FIRST), rel=0.02)
+
+
+def test_a_group_of_sim_ions_with_a_few_scans_fails_nothing(study_of):
+    measured = np.where(np.abs(TIMES[:, None] - 645) < 0.7, np.isin(MZ, [91, 92]), np.isin(MZ, [57, 71, 85]))
+    table = study_of(lambda k: [(620, 1, FIRST), (645, 0.3, SECOND), (670, 1, FIRST)], measured=measured)
+    assert not any(one.failure for one in table.intervals) and base_peaks(table).count(57) == 2
+
+
+def test_from_and_to_list_the_peaks_whose_apex_lies_between_them_whole(study_of):
+    peaks = [(615, 1, FIRST), (631, 1, SECOND), (661, 1, THIRD)]
+    table = study_of(lambda k: peaks, "--from", 10.5, "--to", "660s")
+    assert base_peaks(table) == [91] and not table.unexplained
+    np.testing.assert_allclose(table.areas[:, 0], [true_area(k, SECOND) for k in range(6)], rtol=0.02)
+
+
+def test_a_long_run_is_measured_in_sections_to_the_same_areas(study_of, monkeypatch):
+    peaks = [(apex, 1, (FIRST, SECOND, THIRD)[apex % 3]) for apex in (620, 628, 630, 659, 661)]
+    whole = study_of(lambda k: peaks, out="whole")
+    monkeypatch.setattr(measuring, "_MOST_CELLS", len(TIMES) * len(MZ) // 2)
+    table = study_of(lambda k: peaks)
+    assert table.ids == whole.ids and not np.array_equal(table.areas, whole.areas)
+    np.testing.assert_allclose(table.areas, whole.areas, rtol=0.005)

@@ -79,7 +79,11 @@ def test_the_last_batch_lends_its_curve(night):
     [
         ("", 0, "below_detection"),
         ("few peaks line up with the study: a weak sample", 0, "doubtful_alignment"),
-        ("drift out of range: it reaches the 30 s that were searched; unknown compound at 5.25", 5, "doubtful_alignment flagged_run"),
+        (
+            "drift out of range: it reaches the 30 s that were searched; unknown compound at 5.25",
+            5,
+            "doubtful_alignment flagged_run",
+        ),
         ("unlike the other runs", 0, "below_detection flagged_run"),
     ],
 )
