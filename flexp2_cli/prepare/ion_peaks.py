@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import correlate1d, uniform_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from flexp2_cli.prepare.noise import Noise, estimate_noise
 from flexp2_cli.prepare.peak_width import DEFAULT_WIDTH, typical_width
@@ -12,7 +12,8 @@ from flexp2_cli.records.survey import IonPeaks
 
 _LEAST_STRENGTH = 5.0
 _BROAD = 3  # the second filter, in widths of the typical peak
-_CHANNELS_AT_ONCE = 64
+_CELLS_AT_ONCE = 300_000
+_FILTERED_AT_ONCE = 64  # scans
 _REACH = 12  # widths; the farthest that a tail is followed
 _FLAT = 0.002  # a flank that falls by less than this share of the height per width has ended
 _STRETCH = 16  # scans
@@ -29,10 +30,10 @@ def find_ion_peaks(
     if len(times) < 5 or not len(used):
         return IonPeaks(*np.zeros((6, 0)), width=DEFAULT_WIDTH * step)  # type: ignore[misc]
     width, noise = typical_width(by_channel), _run_noise(by_channel[used])
-    blocks = []
+    blocks, at_once = [], 1 + _CELLS_AT_ONCE // len(times)
     for start, stop in pairwise([0, *changes, len(times)]):
-        for first in range(0, len(used) if stop > start else 0, _CHANNELS_AT_ONCE):
-            channels = used[first : first + _CHANNELS_AT_ONCE]
+        for first in range(0, len(used) if stop > start else 0, at_once):
+            channels = used[first : first + at_once]
             block = _block_peaks(_without_spikes(by_channel[channels, start:stop]), width, noise)
             block[0] += start
             block[1] = mz[channels[block[1].astype(int)]]
@@ -105,34 +106,42 @@ def _maxima(traces: np.ndarray, width: float, noise: Noise, least: float) -> np.
     bell = np.exp(-(grid**2) / 2)
     hat = (1 - grid**2) * bell
     hat -= hat.mean()
-    curvature = correlate1d(traces, hat / np.linalg.norm(hat), mode="nearest")
+    curvature = filtered(traces, hat / np.linalg.norm(hat))
     padded = np.pad(curvature, ((0, 0), (1, 1)), "reflect")  # so that a peak may be cut off by an end
     is_top = (curvature > least * np.sqrt(noise.floor)) & (curvature > padded[:, :-2])
     channels, scans = np.nonzero(is_top & (curvature >= padded[:, 2:]))
     before, top, after = (padded[channels, scans + step].astype(np.float64) for step in range(3))
-    level = np.maximum(_around(traces, channels, scans, hat**2), 0)
-    strengths = top / np.maximum(
-        np.sqrt(noise.floor + noise.gain * level), _own_noise(curvature, width)[channels, scans]
-    )
+    level, own = np.maximum(_around(traces, channels, scans, hat**2), 0), _own_noise(curvature, width)
+    own = own[channels, scans * own.shape[1] // traces.shape[1]]
+    strengths = top / np.maximum(np.sqrt(noise.floor + noise.gain * level), own)
     apexes = scans + (before - after) / (2 * (before - 2 * top + after))
     found = np.array([apexes, channels, top * np.linalg.norm(hat) / (hat @ bell), strengths])
     kept = strengths >= least
-    smooth = uniform_filter1d(traces, 2 * int(width / 2) + 1, mode="nearest")
+    box = np.ones(2 * int(width / 2) + 1)
+    smooth = filtered(traces, box / len(box))
     flanks = [_flank(smooth, channels[kept], scans[kept], side * width) for side in (-1, 1)]
     return np.vstack([found[:, kept], *flanks])
 
 
-def _own_noise(filtered: np.ndarray, width: float) -> np.ndarray:
-    """The standard deviation of each filtered trace around each scan, from the quarter of it that is nearest zero.
+def filtered(traces: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """Each row correlated with an odd number of taps, with its ends held. As a product of matrices, for speed."""
+    scans, reach, size = traces.shape[1], len(taps) // 2, _FILTERED_AT_ONCE
+    band = sliding_window_view(np.pad(taps, size - 1), size)[:, ::-1].astype(np.float32)
+    padded = np.pad(traces, ((0, 0), (reach, reach + -scans % size)), "edge")
+    stretches = sliding_window_view(padded, len(band), axis=1)[:, ::size]
+    return (stretches.reshape(-1, len(band)) @ band).reshape(len(traces), -1)[:, :scans]
+
+
+def _own_noise(curvature: np.ndarray, width: float) -> np.ndarray:
+    """The standard deviation of each filtered trace in equal stretches, from the quarter of it that is nearest zero.
 
     That holds also for chemical noise, and for noise that the instrument has smoothed.
     """
-    step, scans = max(int(width), 1), filtered.shape[1]
-    parts = np.array_split(np.abs(filtered[:, ::step]), max(round(scans / (_NOISE_REACH * width)), 1), axis=1)
+    step, scans = max(int(width), 1), curvature.shape[1]
+    parts = np.array_split(np.abs(curvature[:, ::step]), max(round(scans / (_NOISE_REACH * width)), 1), axis=1)
     quartiles = np.transpose([np.partition(part, part.shape[1] // 4, axis=1)[:, part.shape[1] // 4] for part in parts])
     # A crowded stretch takes the noise of its quieter neighbours.
-    quiet = np.minimum(quartiles, np.median(quartiles, axis=1, keepdims=True)) / 0.319
-    return quiet[:, np.arange(scans) * len(parts) // scans]
+    return np.minimum(quartiles, np.median(quartiles, axis=1, keepdims=True)) / 0.319
 
 
 def _around(traces: np.ndarray, channels: np.ndarray, scans: np.ndarray, weights: np.ndarray) -> np.ndarray:

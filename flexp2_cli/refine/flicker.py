@@ -8,6 +8,7 @@ from flexp2_cli.refine.readings import Readings
 _JUMP = 15.0  # thresholds or standard deviations; no peak gets from nothing to such a top in one scan
 _AT_ITS_TOP = 1.5  # the next reading is at most this much higher
 FLICKERING = np.float32(0.01)  # how usable such readings are
+_DROPPED = np.float32(1e-6)  # and the zeros between them, which say nothing of the ion's height
 
 
 @kernel
@@ -22,4 +23,4 @@ def discount_flicker(readings: Readings, reach: int) -> None:
                 before, value, after = counts[t - 1, c], counts[t, c], counts[t + 1, c]
                 if value > least and min(before, after) == 0 and max(before, after) < _AT_ITS_TOP * value:
                     for near in range(max(t - reach, first), min(t + reach, last) + 1):
-                        usable[near, c] = min(usable[near, c], FLICKERING)
+                        usable[near, c] = min(usable[near, c], FLICKERING if counts[near, c] else _DROPPED)

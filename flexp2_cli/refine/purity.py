@@ -25,6 +25,7 @@ _UNDECIDED = 5.0  # times the large peak's departures
 _RIGID = 0.01  # departures below this share of the height are mostly noise, and leave little undecided
 _ION_ERROR = 0.005  # of the large peak's ion: how well the small one's share of it is known, beside the noise
 _SURE = 1.5  # standard errors, beyond which an ion is a compound's own
+_CLEAR = 5.0  # standard errors, for an ion that was hardly measured
 _USUAL_ION = 0.25  # of the top ion: the prior's standard deviation for any other
 _LEEWAY_LEFT = 0.1  # the share of a tall peak's leeway that its free deviations do not take up
 
@@ -73,9 +74,16 @@ def _cleanest_spectra(fit: Fit, profiles: np.ndarray) -> tuple[np.ndarray, np.nd
         1 + swamping(fit, profiles, values, errors[free].T, _LEEWAY_LEFT) + insignificance(values, errors[free].T)
     )
     curvatures += 1 / ((_USUAL_ION * beyond.max(0)) ** 2 + (3 * beyond) ** 2 + (1e-3 * values.max(0)) ** 2 + 1e-30)
+    curvatures[_hardly_measured(fit, profiles[free]) & (values < _CLEAR * errors[free].T)] = 0
     solve_nonnegative(grams, cross, values)
     spectra[free] = values.T
     return spectra, errors
+
+
+def _hardly_measured(fit: Fit, profiles: np.ndarray) -> np.ndarray:
+    """n x those profiles: the instrument was set to that ion only on a flank, where noise passes for a large share."""
+    is_unmeasured = (fit.readings.usable == 0) & (fit.readings.counts == 0)
+    return profiles.sum(1) / 2 < (profiles @ is_unmeasured).T
 
 
 def _beyond_doubt(grams: np.ndarray, values: np.ndarray) -> np.ndarray:

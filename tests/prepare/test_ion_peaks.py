@@ -2,8 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.ndimage import correlate1d
 
-from flexp2_cli.prepare.ion_peaks import find_ion_peaks
+from flexp2_cli.prepare.ion_peaks import filtered, find_ion_peaks
 
 SCANS = np.arange(1200)
 TIMES, MZ = 300 + SCANS / 4, np.arange(40.0, 60)
@@ -53,3 +56,10 @@ def test_a_tail_is_followed_farther_than_the_front():
 @pytest.mark.parametrize("counts", [detected(np.zeros((len(SCANS), len(MZ)))), np.zeros((len(SCANS), len(MZ)))])
 def test_a_rising_baseline_or_an_empty_run_has_no_strong_peak(counts):
     assert not np.any(find_ion_peaks(TIMES, MZ, counts).strengths > 8)
+
+
+@given(st.integers(1, 200), st.integers(0, 40))
+def test_the_filter_agrees_with_scipys(scans, reach):
+    rng = np.random.default_rng(scans)
+    traces, taps = rng.random((3, scans), np.float32), rng.normal(size=2 * reach + 1)
+    np.testing.assert_allclose(filtered(traces, taps), correlate1d(traces, taps, mode="nearest"), atol=1e-4)

@@ -67,7 +67,8 @@ def test_each_channel_is_fitted_at_the_moment_when_it_was_read(seed, lag):
     peaks = fitted_counts(fit) - plain_background(fit)
     for c in (0, -1):
         expected = fit.compounds.spectra[0, c] * plain_profiles(fit, fit.readings.lags[c])[0]
-        np.testing.assert_allclose(peaks[:, c], expected, atol=0.015 * expected.max() + 1e-3)
+        inside = (expected > 0) & (fit.band.dense(fit.elution)[0] > 0)  # a lag also moves the ends
+        np.testing.assert_allclose(peaks[inside, c], expected[inside], atol=0.015 * expected.max())
 
 
 def test_the_background_follows_a_rising_bleed_and_passes_under_an_unlisted_peak():

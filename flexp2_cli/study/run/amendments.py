@@ -1,10 +1,12 @@
 """What `identify` and `quantify` added to a study stays when it is run again. Compounds are matched by their ids."""
 
 from dataclasses import fields, replace
+from operator import attrgetter
 
 import numpy as np
 
 from flexp2_cli.records.peak_table import PeakTable
+from flexp2_cli.records.quantification import Injection
 from flexp2_cli.records.settings import QuantifySettings
 from flexp2_cli.study.shared.concentrations import Request, quantified
 from flexp2_cli.wording import first_few
@@ -39,10 +41,15 @@ def with_earlier_quantities(table: PeakTable, earlier: PeakTable | None) -> Peak
         )
     names = {field.name for field in fields(QuantifySettings)}
     settings = QuantifySettings(**{name: value for name, value in before.settings.items() if name in names})
-    table = quantified(table, Request(settings), earlier=before)
-    if new := [sample for sample in table.samples if sample not in earlier.samples]:
+    new, last = (
+        [name for name in table.samples if name not in earlier.samples],
+        max(before.injections, key=attrgetter("order")),
+    )
+    added = (Injection(name, order=last.order + k + 1, batch=last.batch) for k, name in enumerate(new))
+    table = quantified(table, Request(settings), earlier=replace(before, injections=(*before.injections, *added)))
+    if new:
         late = f"The sample sheet was read before {first_few(new, _LISTED)} came"
-        return _warned(table, f"{late}, so each counts as an undiluted sample. {again}")
+        return _warned(table, f"{late}, so each counts as an undiluted sample of the last batch. {again}")
     return table
 
 

@@ -22,7 +22,7 @@ from flexp2_cli.records.mass_scale import MassScale
 from flexp2_cli.records.settings import BinSettings, FitSettings, SurveySettings
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.records.survey import Drift, Interval, IonPeaks, Landmarks
-from flexp2_cli.study.shared.samples import Sample
+from flexp2_cli.study.shared.samples import Overview, Sample
 from flexp2_cli.study.shared.windows import Placed, program_changes, slices_of, with_scans
 
 _PROBES = 8  # of the strongest peaks, from which the skew and the noise are first estimated
@@ -33,12 +33,16 @@ _PROBE_REACH = 4  # peak widths on each side of an apex
 @dataclass(frozen=True)
 class Survey:
     samples: Sequence[Sample]
-    peaks: Sequence[IonPeaks]
+    overviews: Sequence[Overview]
     landmarks: Landmarks
     drifts: tuple[Drift, ...]
     is_odd: np.ndarray  # K, bool
     settings: SurveySettings
     bins: BinSettings
+
+    @cached_property
+    def peaks(self) -> list[IonPeaks]:
+        return [one.peaks for one in self.overviews]
 
     @cached_property
     def teachers(self) -> list[int]:
@@ -82,7 +86,7 @@ class Survey:
     @cached_property
     def chromatogram(self) -> tuple[np.ndarray, np.ndarray]:
         """Minutes, and the mean total ion current."""
-        overviews = ((self.samples[k].overview(), self.drifts[k]) for k in self.teachers)
+        overviews = ((self.overviews[k], self.drifts[k]) for k in self.teachers)
         times = np.linspace(*self.usual_span, max(self.samples[k].run.scans.length - 1 for k in self.teachers))
         total, runs = np.zeros(len(times)), np.zeros(len(times))
         for overview, drift in overviews:
@@ -139,11 +143,12 @@ def survey_study(
     samples: Sequence[Sample], settings: SurveySettings, bins: BinSettings, landmarks: Landmarks | None = None
 ) -> Survey:
     """A study that grows keeps its `landmarks`, and so its common axis."""
-    peaks = [sample.overview().peaks for sample in samples]
+    overviews = [sample.overview() for sample in samples]
+    peaks = [one.peaks for one in overviews]
     first = landmarks or find_landmarks(peaks, settings.max_drift)
     drifts = tuple(estimate_drift(run, first) for run in peaks)
     is_odd = find_odd_runs(peaks, drifts, first.width)
     if is_odd.any() and not landmarks:
         first = find_landmarks([run for run, odd in zip(peaks, is_odd, strict=True) if not odd], settings.max_drift)
         drifts = tuple(estimate_drift(run, first) for run in peaks)
-    return Survey(samples, peaks, first, drifts, is_odd, settings, bins)
+    return Survey(samples, overviews, first, drifts, is_odd, settings, bins)

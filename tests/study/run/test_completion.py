@@ -108,7 +108,7 @@ def test_a_group_of_sim_ions_with_a_few_scans_fails_nothing(study_of):
 
 def test_from_and_to_list_the_peaks_whose_apex_lies_between_them_whole(study_of):
     peaks = [(615, 1, FIRST), (631, 1, SECOND), (661, 1, THIRD)]
-    table = study_of(lambda k: peaks, "--from", 10.5, "--to", "660s")
+    table = study_of(lambda k: peaks, "--from", 10.5, "--to", 11)
     assert base_peaks(table) == [91] and not table.unexplained
     np.testing.assert_allclose(table.areas[:, 0], [true_area(k, SECOND) for k in range(6)], rtol=0.02)
 
