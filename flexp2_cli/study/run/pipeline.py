@@ -39,6 +39,7 @@ from flexp2_cli.study.run.learning import Learner
 from flexp2_cli.study.run.lessons import Teacher
 from flexp2_cli.study.run.survey import Survey, survey_study
 from flexp2_cli.study.run.tabulate import Tabulation
+from flexp2_cli.study.run.view_files import ViewFiles
 from flexp2_cli.study.run.views import remove_other_views
 from flexp2_cli.study.shared.cache import absolute
 from flexp2_cli.study.shared.concentrations import Request, quantified, read_request
@@ -172,7 +173,8 @@ def _learn(
         write_records(draft.records, folder.path)
         tabulation = Tabulation(survey, draft, measurements, study.fit, len(intervals), plan.is_proposal, settings)
         formers = formers_of(earlier, survey.landmarks) if earlier else None
-        table, written = tabulation.table(folder.path, formers, [*reading.inputs.warnings, *inputs.notes])
+        files = ViewFiles(folder.path, workers)
+        table = tabulation.table(files, formers, [*reading.inputs.warnings, *inputs.notes])
     lost = (
         f"{samples[k].file.path} could not be measured. {failure.message}" for k, failure in learner.lost_runs.items()
     )
@@ -186,7 +188,7 @@ def _learn(
         },
     )
     before = {outcome.key for outcome in earlier.intervals} if earlier else set()
-    restored = {one.id for one in table.intervals if one.id in written and one.key in before}
+    restored = {one.id for one in table.intervals if one.id in files.written and one.key in before}
     return table, intervals, len((teacher.taught_now | restored) - draft.failures.keys())
 
 

@@ -5,12 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from flexp2_cli.outputs.stored.hdf5 import stored_key, write_model
 from flexp2_cli.prepare.mass_correction import correction_notes
 from flexp2_cli.records.compounds import FormerCompounds, StudyModel
 from flexp2_cli.records.learning import AT_MOST_RANK, Learning
@@ -27,9 +25,9 @@ from flexp2_cli.study.run.identity import with_ids
 from flexp2_cli.study.run.lessons import NOT_RECORDED
 from flexp2_cli.study.run.schedule import homes
 from flexp2_cli.study.run.survey import Survey
+from flexp2_cli.study.run.view_files import ViewFiles
 from flexp2_cli.study.run.views import Viewer
 from flexp2_cli.study.shared.cache import absolute
-from flexp2_cli.study.shared.folder import model_path
 from flexp2_cli.study.shared.keys import digest, model_key
 from flexp2_cli.study.shared.sample_flags import ODD_RUN, OUTSIDE, alignment_flag, joined, listing, unrecorded_in
 from flexp2_cli.study.shared.samples import run_warnings
@@ -47,18 +45,18 @@ class Tabulation:
     lists_all: bool  # also the compounds outside the intervals
     settings: dict[str, Any]
 
-    def table(self, folder: Path, formers: FormerCompounds | None, warnings: list[str]) -> tuple[PeakTable, set[str]]:
-        """Writes the views that are not up to date, and also returns their ids."""
+    def table(self, files: ViewFiles, formers: FormerCompounds | None, warnings: list[str]) -> PeakTable:
+        """Writes the views that are not up to date."""
         survey, measured = self.survey, self._measured
         summary, samples, mz = measured.summary, measured.samples, self.draft.instrument.mz
         compounds, formers = with_ids(summary.compounds, self._is_listed, summary.retention_times, mz, formers)
         rows = [r for r in np.argsort(summary.retention_times, kind="stable").tolist() if self._is_listed[r]]
         model = StudyModel(summary.instrument, compounds, summary.usual_misfits)
-        outcomes, columns, written, told = self._write_views(folder, model)
+        outcomes, columns, told = self._write_views(files, model)
         tables: dict[str, Any] = {name: values[:, rows] for name, values in measured.tables.items()}
         interval_ids = tuple(self._homes[r] for r in rows)
         spectra = compounds.spectra[rows].T.astype(float)
-        table = PeakTable(
+        return PeakTable(
             samples=samples,
             mz=mz,
             spectra=spectra / np.maximum(np.linalg.norm(spectra, axis=0), 1e-30),
@@ -98,7 +96,6 @@ class Tabulation:
             model=model,
             former=formers,
         )
-        return table, written
 
     @cached_property
     def _measured(self) -> Measured:
@@ -167,9 +164,9 @@ class Tabulation:
         return joined(ODD_RUN * bool(survey.is_odd[k]), aligned, listing("not recorded in", unrecorded))
 
     def _write_views(
-        self, folder: Path, model: StudyModel
-    ) -> tuple[tuple[IntervalOutcome, ...], dict[int, int], set[str], list[str]]:
-        """The outcomes, each compound's column in its view, the views that were written, and what most warn of."""
+        self, files: ViewFiles, model: StudyModel
+    ) -> tuple[tuple[IntervalOutcome, ...], dict[int, int], list[str]]:
+        """The outcomes, each compound's column in its view, and what most warn of."""
         unexplained = defaultdict(list)
         for interval_id, peak in self._unexplained:
             unexplained[interval_id].append(peak)
@@ -181,7 +178,7 @@ class Tabulation:
             self._homes,
         )
         columns: dict[int, int] = {}
-        outcomes, written, warnings = [], set(), Counter[str]()
+        outcomes, warnings = [], Counter[str]()
         for position, interval in enumerate(self.draft.intervals):
             key, failure = digest(shared, interval.id, interval.rank), self.draft.failures.get(interval.id, "")
             outcome = IntervalOutcome(
@@ -199,10 +196,9 @@ class Tabulation:
                 outcomes.append(replace(outcome, failure=failure or NOT_RECORDED))
                 continue
             view, places = found
-            if stored_key(model_path(folder, interval.id)) != key:
-                write_model(view, model_path(folder, interval.id))
-                written.add(interval.id)
+            files.add(interval.id, view)
             outcomes.append(replace(outcome, rank=len(view.kinds)))
             columns |= {r: column for column, r in enumerate(places) if r is not None and self._homes[r] == interval.id}
             warnings.update(view.warnings)
-        return tuple(outcomes), columns, written, [one for one, count in warnings.items() if count > len(outcomes) / 2]
+        files.flush()
+        return tuple(outcomes), columns, [one for one, count in warnings.items() if count > len(outcomes) / 2]
