@@ -14,8 +14,8 @@ from flexp2_cli.refine.signal import Weighed
 from flexp2_cli.refine.step import add_priors
 from flexp2_cli.refine.system import Shared, build_system, factorise, marginal_variances
 
-_MARGIN = 1.15  # the noise is itself an estimate, and not quite normal
-_STRAYING = 0.05  # of the model error: what differs from run to run, and the ions' disagreement does not show
+_MARGIN = 1.25  # the noise and the background are themselves estimates, and the noise is not quite normal
+_STRAYING = 0.15  # of the model error: what the ions' disagreement does not show, such as a trace of a neighbour
 
 
 class Errors(NamedTuple):

@@ -23,7 +23,7 @@ _TAIL_IN_FIT, _ROUGHNESS_IN_FIT = 0.15, 0.08
 _NEXT_MASS = 1.1  # m/z
 _OUTLIER = 3.0  # standard deviations, beyond which a reading pulls no harder (Huber)
 # A zero far below the threshold says next to nothing. It keeps this share of its weight, so that steps stay short.
-_LEAST_WEIGHT = 0.1
+_LEAST_WEIGHT = 0.03
 SCANS_PER_WIDTH = 2 * np.sqrt(np.pi)  # that a bell counts as
 
 

@@ -27,6 +27,7 @@ _TAKEN_HABIT = 0.5  # ions that a neighbour would take up stray this much as its
 _RUNS_TO_DOUBLE_NOISE = 20  # each run's height and shift can be fitted to noise too
 _ALL_ELSE = 0.5  # of the other signal at a compound's apex: how wrong that could be at the worst
 _ONE_APEX = 0.6  # widths
+_ALIKE = 0.7  # cosine between spectra
 _RUN_TO_RUN = 0.08  # the share by which the ratio of two ions may differ between runs or loads
 _BROAD = 1.5  # a power above 1, as a real background bends more than its broken line
 
@@ -75,7 +76,9 @@ def judge(fit: Fit) -> Verdicts:
     squares = precisions * (values - hosts @ theirs) ** 2 / (1 + precisions * varying**2)
     uncovered = theirs - hosts @ theirs - 3 * varying
     evidence = beyond_chance(squares).sum(1) + (prices * hosts**2).sum(1)
-    evidence = np.maximum(evidence, _plain_to_see(fit, weighed.fitted, profiles, uncovered))
+    # Each half of one compound is plain to see, so only the larger may pass for that.
+    is_half = ((np.abs(apart) < 1) & (theirs @ theirs.T > _ALIKE) & (lengths[:, None] < lengths)).any(1)
+    evidence = np.maximum(evidence, _plain_to_see(fit, weighed.fitted, profiles, uncovered) * ~is_half)
     for r, host in parts_of_others(fit, products, amounts):
         evidence[r], hosts[r] = 0.0, (theirs @ theirs[r]) * (np.arange(fit.rank) == host)
     rivals = np.maximum(under * products / lengths[:, None] ** 2, hosts * (theirs @ theirs.T))

@@ -26,7 +26,7 @@ from flexp2_cli.resolve.search import Candidate, search
 from flexp2_cli.resolve.start import propose
 
 # Iterations, at most.
-_FIRST, _TRIAL, _HEALING, _POLISH = 5, 3, 4, 6
+_FIRST, _TRIAL, _HEALING, _POLISH = 5, 3, 4, 8
 _MOST_ROUNDS, _MOST_IDLE_ROUNDS = 12, 2  # of the search; those that add nothing
 _WORTH_A_TRIAL = 0.6 * ENOUGH  # a candidate lacks the part that its neighbours have taken up already
 _FELT = 0.03  # of a neighbour's amount: one that takes up so much of a dropped component needs healing

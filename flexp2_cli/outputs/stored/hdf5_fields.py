@@ -5,6 +5,7 @@ of the high-level ones.
 """
 
 import json
+import math
 from collections.abc import Callable, Collection
 from dataclasses import MISSING, fields, is_dataclass
 from functools import cache
@@ -15,6 +16,7 @@ import h5py
 import numpy as np
 from h5py import h5d, h5p, h5s, h5t
 
+_BEST_COMPRESSION = 1100  # gzip cannot do better
 _SCALARS = (bool, int, float)
 _COMPACT_BYTES = 16_000
 # HDF5 has no Boolean type. MATLAB and R read h5py's stand-in as text, and R takes a single byte for raw data.
@@ -149,6 +151,8 @@ def _read_records(group: h5py.Group, record_type: Any) -> tuple[Any, ...]:
 
 def _read_array(group: h5py.Group, name: str) -> np.ndarray:
     dataset = h5d.open(group.id, name.encode())
+    if math.prod(dataset.shape) > _BEST_COMPRESSION * (dataset.get_storage_size() + 1):
+        raise ValueError(f"/{name} claims more values than the file holds")
     array = np.empty(dataset.shape, dataset.dtype)
     dataset.read(h5s.ALL, h5s.ALL, array)
     return array
