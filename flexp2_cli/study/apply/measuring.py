@@ -95,12 +95,13 @@ def _row(name: str, found: Measurement, drift: Drift, landmarks: Landmarks | Non
             apart, widths = np.abs(model.compounds.times[columns] - peak.time), model.compounds.widths[columns]
             row.values["unknown_compound"] |= apart < _SAME_PLACE * (widths + peak.width)
     row.values["poor_fit"] |= row.values["unknown_compound"]
+    is_seldom_recorded = model.compounds.is_private[columns] | (np.isnan(stored.table.areas).mean(0) > 0.5)
     row.flag = joined(
         _drift_flag(row, landmarks, stored),
         listing("unknown compound at", sorted(unknown_in, key=_leading_number)),
         listing(
             "the time or the m/z range was not recorded in",
-            unrecorded_in(values["areas"], stored.table.interval_ids, model.compounds.is_private[columns]),
+            unrecorded_in(values["areas"], stored.table.interval_ids, is_seldom_recorded),
         ),
     )
     return row

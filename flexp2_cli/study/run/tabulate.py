@@ -55,6 +55,7 @@ class Tabulation:
         outcomes, columns, told = self._write_views(files, model)
         tables: dict[str, Any] = {name: values[:, rows] for name, values in measured.tables.items()}
         interval_ids = tuple(self._homes[r] for r in rows)
+        is_seldom_recorded = compounds.is_private[rows] | (np.isnan(tables["areas"]).mean(0) > 0.5)  # no run's fault
         spectra = compounds.spectra[rows].T.astype(float)
         return PeakTable(
             samples=samples,
@@ -71,7 +72,7 @@ class Tabulation:
             components=np.array([columns.get(r, 0) for r in rows], int),
             **tables,
             sample_flags=tuple(
-                self._flag(k, unrecorded_in(areas, interval_ids, compounds.is_private[rows]))
+                self._flag(k, unrecorded_in(areas, interval_ids, is_seldom_recorded))
                 for k, areas in enumerate(tables["areas"])
             ),
             intervals=outcomes,

@@ -37,9 +37,9 @@ def unexplained_by_type(flag: str, sample_type: str) -> str:
     return joined(*(part for part in flag.split("; ") if not part.startswith(expected.get(sample_type, ()))))
 
 
-def unrecorded_in(areas: np.ndarray, interval_ids: Sequence[str], is_private: np.ndarray) -> list[str]:
-    """The intervals in which a sample has an empty cell."""
-    return list(dict.fromkeys(compress(interval_ids, np.isnan(areas) & ~is_private)))
+def unrecorded_in(areas: np.ndarray, interval_ids: Sequence[str], is_expected: np.ndarray) -> list[str]:
+    """The intervals in which a sample has an empty cell, but for the compounds of which that is expected."""
+    return list(dict.fromkeys(compress(interval_ids, np.isnan(areas) & ~is_expected)))
 
 
 def listing(label: str, items: Sequence[str]) -> str:

@@ -25,6 +25,7 @@ from flexp2_cli.study.shared.workers import Failure, LocalWorkers
 
 _SCANS_AT_ONCE = 2048
 _LISTED_FILES = 10
+_SAME_PAUSE = 2.0  # seconds: a method pauses in every run, but not at the very same scan
 log = logging.getLogger("flexp2")
 
 
@@ -97,12 +98,15 @@ class Reader:
 
 def run_warnings(samples: Sequence[Sample], usual_span: tuple[float, float]) -> list[str]:
     """What is wrong with the runs' data, each fault once."""
-    notes = []
+    notes, patterns = [], list[np.ndarray]()
     for sample in samples:
         run = sample.run.header
         saturation = [saturation_note("(`flexp2 inspect` tells where)")] * sample.run.is_saturated
         gaps = np.clip(own_gaps(run, usual_span), *run.time_span)
-        notes += [(run.sample, note) for note in (*run.warnings, *gap_notes(gaps), *saturation)]
+        alike = (one for one in patterns if one.shape == gaps.shape and np.allclose(one, gaps, 0, _SAME_PAUSE))
+        if (known := next(alike, None)) is None:
+            patterns.append(known := gaps)
+        notes += [(run.sample, note) for note in (*run.warnings, *gap_notes(known), *saturation)]
     return group_warnings(notes)
 
 

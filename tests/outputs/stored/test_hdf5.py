@@ -75,6 +75,14 @@ def test_a_missing_or_misshapen_dataset_is_named(path):
         read_model(path)
 
 
+def test_a_dataset_that_claims_terabytes_is_called_damaged(path):
+    with h5py.File(path, "r+") as file:
+        del file["areas"]
+        file.create_dataset("areas", (10**6, 10**6), float, chunks=True)
+    with pytest.raises(Flexp2Error, match="claims more values"):
+        read_model(path)
+
+
 def test_one_kind_of_result_is_not_taken_for_the_other(path):
     with pytest.raises(Flexp2Error, match="format is not flexp2-peaks"):
         read_peak_table(path)

@@ -120,3 +120,8 @@ def test_a_long_run_is_measured_in_sections_to_the_same_areas(study_of, monkeypa
     table = study_of(lambda k: peaks)
     assert table.ids == whole.ids and not np.array_equal(table.areas, whole.areas)
     np.testing.assert_allclose(table.areas, whole.areas, rtol=0.005)
+
+
+def test_a_pause_that_the_method_has_in_every_run_is_told_once(study_of):
+    table = study_of(lambda k: [(620, 1, FIRST)], scans=lambda k: np.abs(TIMES - 640 - 0.3 * k) > 1.5)
+    assert sum("Scans are missing" in line for line in table.warnings) == 1 and not any(table.sample_flags)
