@@ -45,18 +45,3 @@ def make_unimodal(values: np.ndarray) -> None:
     _fit_rising(backwards, size - split, fitted, falling)
     for t in range(split, size):
         values[t] = fitted[size - 1 - t]
-
-
-@kernel
-def _each_slice(profiles: np.ndarray, offsets: np.ndarray) -> None:
-    for r in range(len(profiles)):
-        for k in range(len(offsets) - 1):
-            make_unimodal(profiles[r, offsets[k] : offsets[k + 1]])
-
-
-def unimodal_peaks(elution: np.ndarray, offsets: np.ndarray, is_peak: np.ndarray) -> np.ndarray:
-    """N x R, with each sample's profile of each peak made unimodal."""
-    result, profiles = elution.copy(), np.ascontiguousarray(elution.T[is_peak])
-    _each_slice(profiles, offsets)
-    result[:, is_peak] = profiles.T
-    return result

@@ -8,13 +8,6 @@ _NO_GAIN = 1e-4  # chi-square
 _RIDGE = 3e-6  # of a diagonal: added to it, a Gram matrix from single precision stays positive definite
 
 
-def nonnegative_solution(gram: np.ndarray, cross: np.ndarray) -> np.ndarray:
-    """Of a single problem."""
-    values = np.zeros((1, len(cross)))
-    solve_nonnegative(np.ascontiguousarray(gram)[None], np.ascontiguousarray(cross)[None], values)
-    return values[0]
-
-
 @kernel
 def solve_nonnegative(grams: np.ndarray, cross: np.ndarray, values: np.ndarray) -> None:
     """Each row of `values` in place, starting from its positive entries. An entry without curvature becomes zero."""

@@ -9,7 +9,6 @@ import numpy as np
 from flexp2_cli.prepare.coverage import measured_limits
 from flexp2_cli.prepare.drift import estimate_drift
 from flexp2_cli.records.measurement import Leftover, Measurement
-from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.settings import BinSettings, SurveySettings
 from flexp2_cli.records.survey import Drift, Landmarks
 from flexp2_cli.records.unexplained import Unexplained
@@ -95,13 +94,12 @@ def _row(name: str, found: Measurement, drift: Drift, landmarks: Landmarks | Non
             apart, widths = np.abs(model.compounds.times[columns] - peak.time), model.compounds.widths[columns]
             row.values["unknown_compound"] |= apart < _SAME_PLACE * (widths + peak.width)
     row.values["poor_fit"] |= row.values["unknown_compound"]
-    is_seldom_recorded = model.compounds.is_private[columns] | (np.isnan(stored.table.areas).mean(0) > 0.5)
     row.flag = joined(
         _drift_flag(row, landmarks, stored),
         listing("unknown compound at", sorted(unknown_in, key=_leading_number)),
         listing(
             "the time or the m/z range was not recorded in",
-            unrecorded_in(values["areas"], stored.table.interval_ids, is_seldom_recorded),
+            unrecorded_in(values["areas"], stored.table.interval_ids, stored.is_seldom_recorded),
         ),
     )
     return row
@@ -129,21 +127,15 @@ def _leading_number(place: str) -> float:
 
 
 def _drift_flag(row: Measured, landmarks: Landmarks | None, stored: Stored) -> str:
-    table = stored.table
     if landmarks is None or not landmarks.max_drift:
-        known, own = _apex_drift(table.apex_times, table), _apex_drift(row.values["apex_times"][None], table)
+        usual, own = stored.largest_apex_drift, stored.apex_drifts(row.values["apex_times"][None])
         if row.values["below_detection"].all():
             return f"{NO_COMPOUND}: a blank, or a drift out of range"
-    elif unaligned := alignment_flag(row.drift, table.drifts, landmarks):
+    elif unaligned := alignment_flag(row.drift, stored.table.drifts, landmarks):
         return unaligned
     else:
-        known, own = np.concatenate([drift.offsets for drift in table.drifts]), row.drift.offsets
-    usual, worst = np.abs(known).max(initial=0), own[np.abs(own).argmax()]
+        usual, own = stored.largest_drift, row.drift.offsets
+    worst = own[np.abs(own).argmax()]
     if abs(worst) > usual + _DRIFT_SLACK * stored.width:
         return f"drift out of range: {worst:+.1f} s, against at most {usual:.1f} s in the stored result"
     return ""
-
-
-def _apex_drift(apex_times: np.ndarray, table: PeakTable) -> np.ndarray:
-    """Seconds per sample, where there are no landmarks: the median lag of its detected compounds."""
-    return 60 * np.ma.median(np.ma.masked_invalid(apex_times - table.retention_times), axis=1).filled(0)

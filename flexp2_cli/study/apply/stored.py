@@ -60,6 +60,24 @@ class Stored:
         return np.array([places[id_] for id_ in self.table.ids], int)
 
     @cached_property
+    def is_seldom_recorded(self) -> np.ndarray:
+        """Per compound of the table: an empty cell is no fault of a new run."""
+        return self.model.compounds.is_private[self.columns] | (np.isnan(self.table.areas).mean(0) > 0.5)
+
+    @cached_property
+    def largest_drift(self) -> float:
+        """Seconds, of the stored runs."""
+        return max((float(np.abs(drift.offsets).max()) for drift in self.table.drifts), default=0.0)
+
+    @cached_property
+    def largest_apex_drift(self) -> float:
+        return float(np.abs(self.apex_drifts(self.table.apex_times)).max(initial=0))
+
+    def apex_drifts(self, apex_times: np.ndarray) -> np.ndarray:
+        """Seconds per sample, where there are no landmarks: the median lag of its detected compounds."""
+        return 60 * np.ma.median(np.ma.masked_invalid(apex_times - self.table.retention_times), axis=1).filled(0)
+
+    @cached_property
     def unexplained_places(self) -> list[Place]:
         return places_of(self.table)
 

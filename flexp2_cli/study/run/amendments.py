@@ -1,5 +1,6 @@
 """What `identify` and `quantify` added to a study stays when it is run again. Compounds are matched by their ids."""
 
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from operator import attrgetter
 
@@ -41,16 +42,27 @@ def with_earlier_quantities(table: PeakTable, earlier: PeakTable | None) -> Peak
         )
     names = {field.name for field in fields(QuantifySettings)}
     settings = QuantifySettings(**{name: value for name, value in before.settings.items() if name in names})
-    new, last = (
-        [name for name in table.samples if name not in earlier.samples],
-        max(before.injections, key=attrgetter("order")),
-    )
+    known = _under_present_names(before.injections, earlier, table)
+    listed, last = {one.sample for one in known}, max(known, key=attrgetter("order"))
+    new = [name for name in table.samples if name not in listed]
     added = (Injection(name, order=last.order + k + 1, batch=last.batch) for k, name in enumerate(new))
-    table = quantified(table, Request(settings), earlier=replace(before, injections=(*before.injections, *added)))
+    table = quantified(table, Request(settings), earlier=replace(before, injections=(*known, *added)))
+    if gone := [one.sample for one in known if one.type != "sample" and one.sample not in table.samples]:
+        table = _warned(
+            table, f"The concentrations now go without {first_few(gone, _LISTED)}, which the study has lost. {again}"
+        )
     if new:
         late = f"The sample sheet was read before {first_few(new, _LISTED)} came"
         return _warned(table, f"{late}, so each counts as an undiluted sample of the last batch. {again}")
     return table
+
+
+def _under_present_names(injections: Sequence[Injection], earlier: PeakTable, table: PeakTable) -> list[Injection]:
+    """A file that was renamed keeps its row of the sheet."""
+    before, now = (dict(zip(one.samples, one.inputs, strict=True)) for one in (earlier, table))
+    arrived = {source.sha256: name for name, source in now.items() if name not in before}
+    renamed = {name: arrived.get(source.sha256, name) for name, source in before.items() if name not in now}
+    return [replace(one, sample=renamed.get(one.sample, one.sample)) for one in injections]
 
 
 def _warned(table: PeakTable, warning: str) -> PeakTable:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,9 @@ from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.survey import Interval
 from flexp2_cli.study.run.draft import Draft
 from flexp2_cli.study.run.schedule import homes
+from flexp2_cli.study.shared.concentrations import unquantified
 from flexp2_cli.study.shared.keys import read_json, write_json
+from flexp2_cli.study.shared.sample_flags import ODD_RUN
 from flexp2_cli.study.shared.samples import Sample
 
 _RECORDS = "intervals/learning.json"
@@ -37,11 +40,26 @@ class Inheritance:
         )
 
     def new_runs(self, samples: Sequence[Sample]) -> set[int]:
-        known = {one.sha256 for one in self.table.inputs}
+        """Also those that have not yet had their say: they were odd, or their work failed."""
+        table = unquantified(self.table)
+        known = {one.sha256 for one, flag in zip(table.inputs, table.sample_flags, strict=True) if ODD_RUN not in flag}
+        known -= set(table.settings.get("unfinished_runs", ()))
         return {k for k, sample in enumerate(samples) if sample.run.source.sha256 not in known}
 
+    def listed_outside(self) -> set[str]:
+        """The ids of the table's compounds that lie in no interval, and so do not go with any."""
+        assert self.table.model
+        compounds, intervals = (
+            self.table.model.compounds,
+            [Interval(one.start, one.end) for one in self.table.intervals],
+        )
+        return set(compress(compounds.ids, homes(compounds.times, intervals)[1] < 0)) & set(self.table.ids)
+
     def draft(self, intervals: Sequence[Interval], keeps_added: bool) -> tuple[Draft, list[Interval]]:
-        """Also the rows that are new or were changed. Their compounds are left out, to be learnt again."""
+        """Also the rows that are new or were changed. Their compounds are left out, to be learnt again.
+
+        So are those of odd runs: other runs may hold them by now.
+        """
         assert self.table.model
         done = {(one.id, one.given_rank) for one in self.table.intervals if not one.failure}
         due = [one for one in intervals if (one.id, one.rank or 0) not in done]
@@ -53,22 +71,22 @@ class Inheritance:
         intervals = [*intervals, *(one for one in added if one.id not in {row.id for row in intervals})]
         compounds, (rows, depths) = self.table.model.compounds, homes(self.table.model.compounds.times, intervals)
         is_due = np.array([intervals[row] in due for row in rows], bool) & (depths > -compounds.widths)
-        return Draft(self.table.model.instrument, compounds.only(~is_due), intervals, _read_records(self.folder)), due
+        records = _read_records(self.folder, self.table.settings["learnt_with"])
+        return Draft(
+            self.table.model.instrument, compounds.only(~is_due & ~compounds.is_private), intervals, records
+        ), due
 
 
-def write_records(records: dict[str, Learning], folder: Path) -> None:
-    write_json(
-        {name: replace(one, background=one.background.astype(np.float32)) for name, one in records.items()},
-        folder / _RECORDS,
-        indent=None,
-    )
+def write_records(records: dict[str, Learning], folder: Path, learnt_with: str) -> None:
+    short = {name: replace(one, background=one.background.astype(np.float32)) for name, one in records.items()}
+    write_json({learnt_with: short}, folder / _RECORDS, indent=None)
 
 
-def _read_records(folder: Path) -> dict[str, Learning]:
-    """They are only for review, so a file that is lost or damaged costs no fit."""
+def _read_records(folder: Path, learnt_with: str) -> dict[str, Learning]:
+    """No area depends on them, so a file that is lost, damaged or of an interrupted run costs no fit."""
     try:
-        return {name: _record(**one) for name, one in read_json(folder / _RECORDS).items()}
-    except (TypeError, ValueError):
+        return {name: _record(**one) for name, one in read_json(folder / _RECORDS)[learnt_with].items()}
+    except (AttributeError, KeyError, TypeError, ValueError):
         return {}
 
 

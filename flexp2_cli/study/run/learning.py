@@ -40,6 +40,7 @@ class Learner:
     console: Console
     adds_intervals: bool
     lost_runs: dict[int, Failure] = field(default_factory=dict)
+    failed_revisits: list[tuple[Window, Failure]] = field(default_factory=list)
     _measured: dict[int, Measurement] = field(default_factory=dict)  # with the list as it is now
 
     def learn(self, due: Sequence[Interval], new_runs: Collection[int]) -> list[Measurement]:
@@ -49,6 +50,7 @@ class Learner:
         if len(draft.failures) == len(draft.intervals):
             return []
         least_outside = survey.settings.min_signal if self.adds_intervals else np.inf
+        new_runs = {*new_runs, *np.flatnonzero(survey.is_odd).tolist()}
         revisits = Revisits(draft, survey.span, least_outside, lambda k, home: k in new_runs or home in due)
         if self.settings.refines:
             searched = [k for k in range(len(survey.samples)) if due or k in new_runs]
@@ -60,6 +62,21 @@ class Learner:
                 f"No run could be measured, so no result was written or replaced. {self.lost_runs[0].message}"
             )
         return list(measurements.values())
+
+    def unfinished(self) -> tuple[list[str], list[str]]:
+        """What failed, other than whole intervals; and the hashes of the runs that are to be searched again for it."""
+        samples, runs = (
+            self.survey.samples,
+            {*self.lost_runs, *(k for one, _ in self.failed_revisits for k in one.wanted)},
+        )
+        messages = [
+            f"{samples[k].file.path} could not be measured. {one.message}" for k, one in sorted(self.lost_runs.items())
+        ]
+        messages += [
+            f"The peak at {np.mean(one.core) / 60:.2f} min could not be fitted. {why.message}"
+            for one, why in self.failed_revisits
+        ]
+        return messages, [samples[k].run.source.sha256 for k in sorted(runs)]
 
     def _start(self, due: Sequence[Interval]) -> None:
         draft, width, is_first = self.draft, self.draft.instrument.width, not len(self.draft.compounds)
@@ -80,6 +97,8 @@ class Learner:
             for window, found in self._learn(windows, f"Fitting {len(windows)} places again", are_odd=are_odd):
                 if isinstance(found, Learnt):
                     self.draft.records.setdefault(window.interval.id, found.record)
+                else:
+                    self.failed_revisits.append((window, found))
             least = _WORTH_INSISTING
             runs = [k for k in runs if any(one.evidence > least for one in measurements[k].leftovers)]
             if not (windows and runs):

@@ -14,7 +14,7 @@ from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.identify.naming import name_compounds
 from flexp2_cli.identify.search import References
 from flexp2_cli.outputs.common.atomic import atomic_path
-from flexp2_cli.outputs.results import write_study_result
+from flexp2_cli.outputs.results import PEAKS_FILE, write_study_result
 from flexp2_cli.readers.runs.discover import Inputs
 from flexp2_cli.readers.tables.run_names import RunNames
 from flexp2_cli.records.compounds import no_compounds
@@ -49,6 +49,11 @@ from flexp2_cli.study.shared.keys import digest, file_digests, lineage_of, step_
 from flexp2_cli.study.shared.samples import Console, Reader, Sample, refuse_bad_files
 from flexp2_cli.study.shared.work import LocalWork, Work
 from flexp2_cli.study.shared.workers import LocalWorkers
+
+_DAMAGED = (
+    "{} could not be read, so the study was learnt afresh. Its ids may have changed, and its names and concentrations "
+    "are gone: run `flexp2 identify` and `flexp2 quantify` again."
+)
 
 
 @dataclass(frozen=True)
@@ -151,11 +156,12 @@ def _learn(
         else survey.instrument(study.fit)
     )
     intervals = plan.settle(lambda: (heir and plan.standing) or survey.proposed())
+    rows = _within(intervals, reading.survey, plan.path)
     _write_settings(folder, settings_file)
     folder.reopen()
-    draft, due = Draft(instrument, no_compounds(len(instrument.mz)), list(intervals)), intervals
+    draft, due = Draft(instrument, no_compounds(len(instrument.mz)), list(rows)), rows
     if heir:
-        draft, due = heir.draft(intervals, keeps_added=plan.began_as_proposal)
+        draft, due = heir.draft(rows, keeps_added=plan.began_as_proposal)
     with ExitStack() as stack:
         work: Work = stack.enter_context(Cluster(study.scheduler)) if study.scheduler else LocalWork(workers)
         teacher = Teacher(work, folder.cache, study.force)
@@ -167,29 +173,38 @@ def _learn(
         **study.settings(),
         "skew": skew,
         "learnt_with": learnt_with,
-        "lineage": lineage_of(earlier) if earlier else digest([sample.run.source for sample in samples]),
+        "lineage": lineage_of(earlier) if earlier else digest(learnt_with, draft.compounds.times),
     }
     with console.progress("Writing the intervals", None):
-        write_records(draft.records, folder.path)
-        tabulation = Tabulation(survey, draft, measurements, study.fit, len(intervals), plan.is_proposal, settings)
+        write_records(draft.records, folder.path, learnt_with)
+        kept = heir.listed_outside() if heir and plan.began_as_proposal else set()
+        tabulation = Tabulation(survey, draft, measurements, study.fit, len(rows), plan.is_proposal, kept, settings)
         formers = formers_of(earlier, survey.landmarks) if earlier else None
+        is_damaged = earlier is None and not study.force and (folder.path / PEAKS_FILE).exists()
+        notes = [_DAMAGED.format(folder.path / PEAKS_FILE)] * is_damaged
         files = ViewFiles(folder.path, workers)
-        table = tabulation.table(files, formers, [*reading.inputs.warnings, *inputs.notes])
-    lost = (
-        f"{samples[k].file.path} could not be measured. {failure.message}" for k, failure in learner.lost_runs.items()
-    )
+        table = tabulation.table(files, formers, [*reading.inputs.warnings, *inputs.notes, *notes])
+    lost, unfinished = learner.unfinished()
     table = replace(
         table,
         skipped=(*inputs.skipped, *lost),
         settings={
             **settings,
             "quantified_by_run": bool(study.quantify.samples or study.quantify.compounds),
+            **({"unfinished_runs": unfinished} if lost else {}),
             "named_by_run": study.references.settings != IdentifySettings(),
         },
     )
     before = {outcome.key for outcome in earlier.intervals} if earlier else set()
     restored = {one.id for one in table.intervals if one.id in files.written and one.key in before}
     return table, intervals, len((teacher.taught_now | restored) - draft.failures.keys())
+
+
+def _within(intervals: Sequence[Interval], survey: SurveySettings, path: Path) -> list[Interval]:
+    """Those that reach into the range of --from and --to."""
+    if not (rows := [one for one in intervals if 60 * one.end > survey.span[0] and 60 * one.start < survey.span[1]]):
+        raise Flexp2Error(f"No row of {path} lies between --from and --to. Change those, or the rows.")
+    return rows
 
 
 def _write_settings(folder: Folder, text: str) -> None:
@@ -227,7 +242,7 @@ def _publish(
     with console.progress("Writing the tables and the report", None):
         write_study_result(table, folder.path, study.output)
     remove_other_views(folder.path, {outcome.id for outcome in table.intervals if not outcome.failure})
-    if not any(outcome.failure for outcome in table.intervals):
+    if "unfinished_runs" not in table.settings and not any(outcome.failure for outcome in table.intervals):
         folder.close(key)
     return table
 

@@ -43,10 +43,13 @@ class Revisits:
         ]
         places += self._cut_off() * with_cut_off
         groups: list[list[_Place]] = []
+        end = 0.0  # of the last group
         for place in sorted(places, key=lambda one: (one.home.id, one.core)):
-            if not (groups and self._belongs(place, groups[-1])):
+            if not (groups and self._belongs(place, groups[-1][0], end)):
                 groups.append([])
+                end = -np.inf
             groups[-1].append(place)
+            end = max(end, place.core[1])
         return [self._window(group) for group in groups if group[0].home.id not in self.draft.failures]
 
     def _place(self, k: int, peak: Leftover) -> _Place | None:
@@ -82,12 +85,13 @@ class Revisits:
         is_due &= (depths > -compounds.widths) | np.isfinite(self.least_outside)
         return [_Place((starts[r], ends[r]), intervals[rows[r]]) for r in np.flatnonzero(is_due)]
 
-    def _belongs(self, place: _Place, group: list[_Place]) -> bool:
-        start, end, width = group[0].core[0], max(one.core[1] for one in group), self.draft.instrument.width
+    def _belongs(self, place: _Place, first: _Place, end: float) -> bool:
+        """To the group that reaches from its `first` place to `end`."""
+        start, width = first.core[0], self.draft.instrument.width
         is_near = place.core[0] < end + 4 * width and place.core[1] - start < max(
             _LONGEST_CORE * width, end - start + width
         )
-        return place.home == group[0].home and is_near
+        return place.home == first.home and is_near
 
     def _window(self, group: list[_Place]) -> Window:
         """With one run for each peak, the clearest first."""

@@ -43,6 +43,7 @@ class Tabulation:
     fit: FitSettings
     listed_rows: int  # how many of the draft's intervals are those of intervals.csv
     lists_all: bool  # also the compounds outside the intervals
+    kept: set[str]  # the ids of such compounds that stay listed in any case
     settings: dict[str, Any]
 
     def table(self, files: ViewFiles, formers: FormerCompounds | None, warnings: list[str]) -> PeakTable:
@@ -127,6 +128,7 @@ class Tabulation:
     def _is_listed(self) -> np.ndarray:
         compounds, (first, last) = self.draft.compounds, self.survey.settings.span
         is_inside = homes(compounds.times, self._usable)[1] > -_ON_THE_BORDER * compounds.widths
+        is_inside |= np.array([id_ in self.kept for id_ in compounds.ids], bool)
         return (is_inside | self.lists_all) & (compounds.times >= first) & (compounds.times <= last)
 
     def _record(self, interval_id: str) -> Learning:

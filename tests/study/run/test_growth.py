@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from flexp2_cli import load_result
+from flexp2_cli.resolve import learn, measure
 from flexp2_cli.study.apply import pipeline as applying
 from tests.study.run.drawn_runs import FIRST, SECOND, THIRD, base_peaks, true_area, write_run
 
@@ -55,7 +56,9 @@ def test_names_and_calibrations_stay(command, run, folder):
     command("identify", folder / "study", "--library", folder / "one.msp")
     command("quantify", folder / "study", "--samples", folder / "sheet.csv", "--compounds", folder / "compounds.csv")
     write_run(folder / "runs", 8, [*USUAL, NEW])
-    assert run().matches.names[0] == "octane"
+    (folder / "runs" / "s5.cdf").rename(folder / "runs" / "top.cdf")
+    table = run()
+    assert table.matches.names[0] == "octane" and table.quantification.curves[0].standards == 6
     with (folder / "study" / "concentrations.csv").open(encoding="utf-8-sig") as file:
         (row,) = (row for row in csv.DictReader(file) if row["sample"] == "s8")
     assert float(row["concentration"]) == pytest.approx(5, rel=0.02)
@@ -107,3 +110,39 @@ def test_apply_follows_a_larger_drift_when_told_to(command, folder, monkeypatch)
         table = load_result(folder / "nightly")
         assert (table.areas[0, 0] == pytest.approx(true_area(0, FIRST), rel=0.02)) == is_followed
         assert table.sample_flags[0]
+
+
+def test_a_compound_of_an_odd_run_keeps_its_one_row_when_other_runs_get_it(run, folder):
+    write_run(folder / "runs", 6, [NEW])
+    before = run()
+    write_run(folder / "runs", 7, [*USUAL, NEW])
+    table = run()
+    assert table.ids == before.ids and np.isnan(before.areas[0, 2])
+    np.testing.assert_allclose(table.areas[6:, 2], [true_area(k, THIRD) for k in (6, 7)], rtol=0.02)
+
+
+@pytest.mark.parametrize(("module", "step"), [(measure, "measure_runs"), (learn, "learn_window")])
+def test_work_that_failed_on_a_new_run_is_told_and_tried_again(command, run, folder, module, step):
+    write_run(folder / "runs", 6, [*USUAL, NEW])
+    work = getattr(module, step)
+
+    def failing(given, *rest):
+        if "s6" in getattr(given, "slices", given).samples:
+            raise MemoryError
+        return work(given, *rest)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(module, step, failing)
+        assert "Out of memory" in command("run", folder / "runs", "-o", folder / "study", code=3).stderr
+    assert run().areas[6, 2] == pytest.approx(true_area(6, THIRD), rel=0.02)
+
+
+def test_a_range_passes_over_the_rows_outside_it(run, folder, tmp_path):
+    given = shutil.copy(folder / "study" / "intervals.csv", tmp_path / "given.csv")
+    table = run("--intervals", given, "--from", 11)
+    assert base_peaks(table) == [91] and len(table.intervals) == 1
+
+
+def test_a_damaged_table_is_learnt_afresh_with_a_warning(run, folder):
+    (folder / "study" / "peaks.h5").write_bytes(b"half")
+    assert any("learnt afresh" in line for line in run().warnings)
