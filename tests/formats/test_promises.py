@@ -91,7 +91,8 @@ def test_no_file_column_sheet_or_summary_key_has_gone(promised, todays, kind):
     folder, files = todays / kind, promised["files"][kind].split()
     assert [name for name in files if not (folder / name).exists()] == []
     for name in set(files) & set(promised["columns"]):
-        assert set(promised["columns"][name].split()) <= set(rows_of(folder / name)[0]), name
+        header = (folder / name).read_text(encoding="utf-8-sig").splitlines()[0]
+        assert set(promised["columns"][name].split()) <= set(header.split(",")), name
     assert set(promised["sheets"][kind]) <= set(openpyxl.load_workbook(folder / "peaks.xlsx").sheetnames)
     if kind in promised["summary"]:
         assert set(promised["summary"][kind].split()) <= set(json.loads((folder / "summary.json").read_text()))
