@@ -186,9 +186,6 @@ def test_etizolam_meets_its_checks_and_its_authors(command, real_data, tmp_path)
     command("run", real_data / "etizolam", "-o", tmp_path / "out", *words)
     rows = table(tmp_path / "out/concentrations.csv")
     assert [abs(float(row["recovery"]) - 100) < 8 for row in rows if row["type"] == "check"] == [True] * 4
-    blanks = {row["sample"]: row["flags"] for row in rows if row["type"] == "blank"}
-    # The one after the highest standard holds a trace of carry-over, just above the detector's threshold.
-    assert blanks.pop("220223009") in ("below_detection", "below_loq below_range")
-    assert set(blanks.values()) == {"below_detection"}
+    assert {row["flags"] for row in rows if row["type"] == "blank"} == {"below_detection"}
     seized = [(row, answers[row["sample"]]["authors_ug_per_mL"]) for row in rows if row["type"] == "sample"]
     assert np.median([abs(float(row["concentration"]) / float(theirs) - 1) for row, theirs in seized if theirs]) < 0.05
