@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from flexp2_cli.parafac2.data import unpad
+from flexp2_cli.records.channels import spectra_on
 from flexp2_cli.records.compounds import CompoundList, Instrument
 from flexp2_cli.records.model import Model, Template
 from flexp2_cli.records.shapes import FINE_KNOTS, STORED_KNOTS, Shapes, knot_positions
@@ -79,8 +80,7 @@ def stored_compounds(model: Model, ids: Mapping[int, str], drifts: Mapping[str, 
     for clock, k in zip(clocks, recorded, strict=True):
         clock[:] = drifts[model.samples[k]].align(clock) if model.samples[k] in drifts else clock
     elution = unpad(model.profiles[recorded][:, :, chosen] * model.amounts[recorded][:, None, chosen], offsets)
-    spectra, (_, here, there) = np.zeros((len(chosen), len(mz))), np.intersect1d(mz, model.mz, return_indices=True)
-    spectra[:, here] = model.spectra[there][:, chosen].T
+    spectra = spectra_on(mz, model.mz, model.spectra[:, chosen].T)
     found = read_profiles(spectra, elution, unpad(clocks, offsets), offsets, np.inf)[0]
     leeways = model.calibration and model.calibration.leeways
     return replace(

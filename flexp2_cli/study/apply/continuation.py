@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from flexp2_cli.records.channels import spectra_on
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.study.apply.measuring import EMPTY_ROW, Measured
 from flexp2_cli.study.shared.sample_flags import joined
@@ -36,7 +37,7 @@ def with_former_columns(table: PeakTable, earlier: PeakTable, samples: list[str]
 
     columns = {name: both(getattr(table, name), getattr(earlier, name)) for name in _PER_COMPOUND}
     kinds = both(*(one.kinds or ("peak",) * len(one.ids) for one in (table, earlier)))
-    spectra = np.hstack([table.spectra, _on_channels(earlier, table.mz)[:, lost]])[:, order]
+    spectra = np.hstack([table.spectra, spectra_on(table.mz, earlier.mz, earlier.spectra.T).T[:, lost]])[:, order]
     matches = table.matches and table.matches.for_peaks([r if r < len(table.ids) else None for r in order])
     return replace(table, **columns, kinds=kinds, spectra=spectra, matches=matches)
 
@@ -44,7 +45,10 @@ def with_former_columns(table: PeakTable, earlier: PeakTable, samples: list[str]
 def is_learnt_again(table: PeakTable, earlier: PeakTable) -> bool:
     """A compound that both have is not quite the same."""
     _, here, there = np.intersect1d(table.ids, earlier.ids, return_indices=True)
-    return bool(np.abs(table.spectra[:, here] - _on_channels(earlier, table.mz)[:, there]).max(initial=0) > _UNCHANGED)
+    return bool(
+        np.abs(table.spectra[:, here] - spectra_on(table.mz, earlier.mz, earlier.spectra.T).T[:, there]).max(initial=0)
+        > _UNCHANGED
+    )
 
 
 def in_columns(row: Measured, ids: tuple[str, ...], wanted: tuple[str, ...], is_outdated: bool = False) -> Measured:
@@ -55,9 +59,3 @@ def in_columns(row: Measured, ids: tuple[str, ...], wanted: tuple[str, ...], is_
     columns = [places.get(id_, -1) for id_ in wanted]
     values = {name: np.append(row.values[name], empty)[columns] for name, empty in EMPTY_ROW.items()}
     return replace(row, values=values, flag=joined(row.flag, OUTDATED * (is_outdated and OUTDATED not in row.flag)))
-
-
-def _on_channels(table: PeakTable, mz: np.ndarray) -> np.ndarray:
-    spectra, (_, here, there) = np.zeros((len(mz), len(table.ids))), np.intersect1d(mz, table.mz, return_indices=True)
-    spectra[here] = table.spectra[there]
-    return spectra

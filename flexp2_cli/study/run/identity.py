@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from flexp2_cli.prepare.drift import estimate_drift
+from flexp2_cli.records.channels import spectra_on
 from flexp2_cli.records.compounds import CompoundList, FormerCompounds
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.survey import IonPeaks, Landmarks
@@ -62,11 +63,7 @@ def _found_again(compounds: CompoundList, mz: np.ndarray, formers: FormerCompoun
 
 
 def _on_channels(formers: FormerCompounds, mz: np.ndarray) -> np.ndarray:
-    spectra, (_, here, there) = (
-        np.zeros((len(formers.ids), len(mz)), np.float32),
-        np.intersect1d(mz, formers.mz, return_indices=True),
-    )
-    spectra[:, here] = formers.spectra[:, there]
+    spectra = spectra_on(mz, formers.mz, formers.spectra.astype(np.float32))
     return spectra / np.maximum(np.linalg.norm(spectra, axis=1, keepdims=True), 1e-30)
 
 

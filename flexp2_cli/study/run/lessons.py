@@ -1,9 +1,8 @@
 """Have windows learnt, here or on a cluster. Each result is kept in the cache, so that a killed run resumes."""
 
-import hashlib
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from flexp2_cli.records.compounds import CompoundList, Instrument
 from flexp2_cli.records.learning import Learnt
 from flexp2_cli.records.settings import BinSettings, FitSettings
 from flexp2_cli.study.shared import store
-from flexp2_cli.study.shared.keys import step_key
+from flexp2_cli.study.shared.keys import compounds_digest, step_key
 from flexp2_cli.study.shared.windows import Piece, Placed, slices_of, with_scans
 from flexp2_cli.study.shared.work import Work
 from flexp2_cli.study.shared.workers import Failure
@@ -43,9 +42,8 @@ class Task:
 
     @cached_property
     def key(self) -> str:
-        arrays = [getattr(self.listed, one.name) for one in fields(self.listed)[1:]]
-        arrays += [self.is_open, *(one.drift.offsets for one in self.runs), self.instrument.lags]
-        content = hashlib.sha256(b"".join(np.ascontiguousarray(array).tobytes() for array in arrays)).hexdigest()
+        drifts = (one.drift.offsets for one in self.runs)
+        content = compounds_digest(self.listed, self.is_open, *drifts, self.instrument.lags)
         instrument = replace(self.instrument, mz=self.instrument.mz[[0, -1]], lags=np.zeros(0))
         runs = [(one.run.header.sample, one.run.file.name) for one in self.runs]
         spans = self.span, self.core, self.interval, self.most

@@ -13,7 +13,7 @@ from flexp2_cli import version
 from flexp2_cli.outputs.common.atomic import atomic_path
 from flexp2_cli.readers.common.formats import content_file
 from flexp2_cli.readers.common.problems import reading
-from flexp2_cli.records.compounds import StudyModel
+from flexp2_cli.records.compounds import CompoundList, StudyModel
 from flexp2_cli.records.peak_table import PeakTable
 
 
@@ -26,12 +26,15 @@ def step_key(*dependencies: Any) -> str:
     return digest(version.__version__, *dependencies)
 
 
+def compounds_digest(compounds: CompoundList, *more: np.ndarray) -> str:
+    """Of their arrays and `more`, without their ids."""
+    arrays = [*(getattr(compounds, field.name) for field in fields(compounds)[1:]), *more]
+    return hashlib.sha256(b"".join(np.ascontiguousarray(one).tobytes() for one in arrays)).hexdigest()
+
+
 def model_key(model: StudyModel) -> str:
     """Of all that a measurement depends on. Ids are no part of it."""
-    arrays = [getattr(model.compounds, field.name) for field in fields(model.compounds)[1:]]
-    return digest(
-        hashlib.sha256(b"".join(np.ascontiguousarray(one).tobytes() for one in arrays)).hexdigest(), model.instrument
-    )
+    return digest(compounds_digest(model.compounds), model.instrument)
 
 
 def lineage_of(table: PeakTable) -> str:
