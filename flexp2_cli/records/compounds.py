@@ -1,12 +1,14 @@
 """The model of a study: its list of compounds, and what all runs have in common. Times are seconds."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 BLOCK = 16  # channels that are computed at once
 ALIGNED, UNALIGNED = 0.6, 4.0  # typical peak widths by which a run may be off, with and without a known drift
+_ONE_SPECTRUM = 0.98  # cosine
+_NEIGHBOURS = 4.0  # times the sum of two compounds' widths
 
 
 def in_blocks(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
@@ -15,6 +17,10 @@ def in_blocks(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
     filled = np.full((*values.shape[:-1], size + -size % BLOCK), fill, values.dtype)
     filled[..., :size] = values
     return filled
+
+
+def _none() -> np.ndarray:
+    return np.zeros(0)
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,14 @@ class CompoundList:
     seen: np.ndarray  # R, the share of its area that lay in the window in which it was learnt
     tallest: np.ndarray  # R, its largest height in the runs from which it was learnt; counts along its spectrum
     is_private: np.ndarray  # R, bool: only runs that are unlike the others showed it, and no other is fitted with it
+    # Results that were stored without the following have zeros.
+    doubling: np.ndarray = field(default_factory=_none)  # R, the evidence that it is two which cannot be told apart
+    factor_errors: np.ndarray = field(default_factory=_none)  # R, the share of its spectrum's sum that is in doubt
+
+    def __post_init__(self) -> None:
+        for name in ("doubling", "factor_errors"):
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.zeros(len(self)))
 
     def __len__(self) -> int:
         return len(self.times)
@@ -69,8 +83,16 @@ class CompoundList:
         """R x 2: when each begins and ends."""
         return self.times[:, None] + self.ends * self.widths[:, None] * [-1, 1]
 
+    def look_alikes(self) -> np.ndarray:
+        """R x R, bool: neighbours with one spectrum, which only their times tell apart."""
+        is_alike = np.abs(self.times[:, None] - self.times) < _NEIGHBOURS * (self.widths[:, None] + self.widths)
+        rows, columns = np.nonzero(is_alike)
+        cosines = np.einsum("pc,pc->p", self.spectra[rows], self.spectra[columns])
+        is_alike[rows, columns] = (cosines > _ONE_SPECTRUM) & (rows != columns)
+        return is_alike
+
     def _arrays(self) -> list[Any]:
-        return [getattr(self, field.name) for field in fields(self)[1:]]
+        return [getattr(self, one.name) for one in fields(self)[1:]]
 
 
 def no_compounds(channels: int) -> CompoundList:

@@ -54,12 +54,15 @@ class Measurement:
     edges: np.ndarray  # R, its height where the scans end; counts
     misfits: np.ndarray  # R, the residual under it, in standard deviations
     unexplained: np.ndarray  # R x 2: the lasting residual under it, and its own squared signal
+    moves: np.ndarray  # R x 3: its shift on the common axis, its log stretch and its lean
+    move_errors: np.ndarray  # R x 3, if all else were known
     noise: tuple[float, float]  # the run's floor and gain
     times: np.ndarray  # m, seconds as recorded
     residuals: ScanResiduals
     background: np.ndarray  # m, counts over all m/z
     spans: np.ndarray  # R x 2, each profile's first scan and one past its last
     profiles: np.ndarray  # those one after the other; counts along the unit spectrum
+    free_profiles: np.ndarray  # the same x 2: what each scan gives without the compound's shape, and its error
     leftovers: tuple[Leftover, ...]
 
     @property
@@ -87,16 +90,27 @@ class Measurement:
 
     def elution(self, compounds: np.ndarray, scans: slice) -> np.ndarray:
         """Those scans x those compounds."""
-        sizes = self.spans[:, 1] - self.spans[:, 0]
         places = np.arange(scans.start, scans.stop)[:, None] - self.spans[compounds, 0]
-        is_held = (places >= 0) & (places < sizes[compounds])
-        cells = (np.cumsum(sizes) - sizes)[compounds] + places
+        is_held = (places >= 0) & (places < np.diff(self.spans[compounds])[:, 0])
+        cells = self.first_cells[compounds] + places
         return self.profiles.take(cells, mode="clip") * is_held if len(self.profiles) else np.zeros(places.shape)
+
+    @property
+    def clearness(self) -> np.ndarray:
+        """R: the signal-to-noise ratio of each whole profile."""
+        sums = np.cumsum(np.append(0.0, (self.profiles / self.free_profiles[:, 1]) ** 2))
+        return np.sqrt(np.diff(sums[np.append(self.first_cells, len(self.profiles))]))
+
+    @property
+    def first_cells(self) -> np.ndarray:
+        """R: where each compound begins in the profiles."""
+        sizes = self.spans[:, 1] - self.spans[:, 0]
+        return np.cumsum(sizes) - sizes
 
 
 PER_COMPOUND = (
     "areas", "noise_errors", "misfit_errors", "cut_errors", "heights", "apexes", "below_detection", "edges", "misfits",
-    "unexplained",
+    "unexplained", "moves", "move_errors",
 )  # fmt: skip
 
 
@@ -114,11 +128,14 @@ def unmeasured(rank: int) -> Measurement:
         edges=empty,
         misfits=np.zeros(rank),
         unexplained=np.zeros((rank, 2)),
+        moves=np.zeros((rank, 3)),
+        move_errors=np.full((rank, 3), np.inf),
         noise=(np.nan, np.nan),
         times=none,
         residuals=ScanResiduals(*[none] * 6),
         background=none,
         spans=np.zeros((rank, 2), int),
         profiles=none,
+        free_profiles=np.zeros((0, 2)),
         leftovers=(),
     )

@@ -144,6 +144,25 @@ def evaluate(
     compounds: CompoundList, parameters: np.ndarray, band: Band, readings: Readings, with_flanks: bool = False
 ) -> Curves:
     """Each profile stands at the moment of the scan at which most of its ions are read."""
+    apexes = compounds.times + parameters[:, :, SHIFT] - np.outer(readings.scan_times, mean_lags(compounds, readings))
+    return shapes_at(apexes, compounds.widths, compounds.flanks, parameters, band, readings.times, with_flanks)
+
+
+def apart(times: np.ndarray) -> Band:
+    """For `shapes_at` alone: one run of as many compounds as `times` has rows, each with the scans of its row."""
+    firsts, cells = times.shape[1] * np.arange(len(times))[None], np.arange(times.size)
+    return Band(firsts, firsts + times.shape[1], firsts, cells, cells, cells, cells, cells, firsts)
+
+
+def shapes_at(
+    apexes: np.ndarray,
+    widths: np.ndarray,
+    flanks: np.ndarray,
+    parameters: np.ndarray,
+    band: Band,
+    times: np.ndarray,
+    with_flanks: bool,
+) -> Curves:
     size = len(band.cells)
     curves = Curves(
         np.empty(size),
@@ -152,8 +171,7 @@ def evaluate(
         np.zeros((size * with_flanks, SIDE)),
         np.empty(size, np.int64),
     )
-    apexes = compounds.times + parameters[:, :, SHIFT] - np.outer(readings.scan_times, mean_lags(compounds, readings))
-    _fill_curves(curves, apexes, compounds.widths, steepness(compounds.flanks), parameters, band, readings.times)
+    _fill_curves(curves, apexes, widths, steepness(flanks), parameters, band, times)
     return curves
 
 

@@ -44,6 +44,13 @@ def scan_equations(fit: Fit, weighed: Weighed) -> ScanEquations:
     return equations
 
 
+def free_profiles(fit: Fit, equations: ScanEquations) -> np.ndarray:
+    """M x 2: what each scan gives for a compound whose shape is unknown, and the standard error of that."""
+    variances = 1 / np.maximum(equations.diagonal, 1e-20)
+    errors = np.sqrt(np.maximum(variances - equations.variances, 1e-4 * variances))
+    return np.column_stack([fit.curves.values + equations.pulls * variances, errors])
+
+
 @kernel
 def _sum_over_ions(
     out: ScanEquations, weighed: Weighed, spectra: np.ndarray, blocks: np.ndarray, departed: np.ndarray, band: Band

@@ -6,7 +6,7 @@ import numpy as np
 
 from flexp2_cli.compiled import kernel
 from flexp2_cli.refine.band import Band
-from flexp2_cli.refine.departures import scan_equations
+from flexp2_cli.refine.departures import ScanEquations
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.priors import precisions
 from flexp2_cli.refine.shape import HEIGHT
@@ -19,16 +19,17 @@ _STRAYING = 0.15  # of the model error: what the ions' disagreement does not sho
 
 
 class Errors(NamedTuple):
-    """K x R each, in seconds x the unit of the elution."""
+    """Those of the areas are K x R, in seconds x the unit of the elution."""
 
     noise: np.ndarray  # with what overlap makes of it
     misfit: np.ndarray  # from ions that do not follow the spectra
+    moves: np.ndarray  # K x R x 3: of the shift, log stretch and lean, if all else were known
 
 
-def area_errors(fit: Fit, weighed: Weighed, model_errors: np.ndarray) -> Errors:
+def area_errors(fit: Fit, weighed: Weighed, equations: ScanEquations, model_errors: np.ndarray) -> Errors:
     band, durations = fit.band, fit.readings.durations[fit.band.scans]
-    equations = scan_equations(fit, weighed)
     system = build_system(fit, equations, Shared.none(fit.rank))
+    moves = 1 / np.sqrt(np.maximum(system.diagonal[:, :, 1:], 1e-12))
     add_priors(system, fit, precisions(fit))
     factorise(system.own, system.reach)
     # A profile follows its shape only as far as its departures do not take the change back.
@@ -42,7 +43,7 @@ def area_errors(fit: Fit, weighed: Weighed, model_errors: np.ndarray) -> Errors:
     per_height = band.sums(durations * unit) / (information + 1e-30)
     noise = np.maximum(noise, per_height**2 * information)
     misfit = np.maximum(scatter / (information + 1e-30) - 1, 0) * information + _STRAYING**2 * strayed
-    return Errors(_MARGIN * np.sqrt(noise), _MARGIN * per_height * np.sqrt(misfit))
+    return Errors(_MARGIN * np.sqrt(noise), _MARGIN * per_height * np.sqrt(misfit), moves)
 
 
 @kernel

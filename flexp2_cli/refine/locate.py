@@ -13,6 +13,7 @@ from flexp2_cli.refine.signal import fitted_counts
 _LAGS = np.linspace(-14, 14, 57)  # typical peak widths
 _IONS = 10
 _INTERFERENCE = 0.15  # of a reading, which may be another compound's
+_STEADY = 0.5  # widths, as a spread
 _TOP = 1.5  # widths on each side of the apex
 # A match counts by its logarithm, or the tallest peak within reach would outweigh any prior.
 _CLEAR, _WORTH = 10.0, 4.0
@@ -37,7 +38,9 @@ def with_located(fit: Fit, more: CompoundList, is_free: np.ndarray | bool) -> Fi
     if not fit.rank:
         votes = (nearness(more.times, more.times, instrument) * spreads.min() / spreads) @ scores
         drifts = lags[np.argmax(votes - (lags / instrument.drift_error) ** 2, axis=2)]
-    best = np.argmax(scores - ((lags - drifts[:, :, None]) / spreads[:, None]) ** 2, axis=2)
+    # A peak that matches two compounds says nothing of where either lies.
+    is_placed = more.look_alikes().any(1) & (more.spreads[:, 0] < _STEADY * more.widths)
+    best = np.argmax(scores * ~is_placed[:, None] - ((lags - drifts[:, :, None]) / spreads[:, None]) ** 2, axis=2)
     parameters[:] = trends
     parameters[:, :, HEIGHT] = np.take_along_axis(heights, best[:, :, None], 2)[:, :, 0]
     parameters[:, :, SHIFT] += lags[best]

@@ -52,6 +52,7 @@ def _update_profiles(fit: Fit, mixing: Mixing | None, near: np.ndarray) -> tuple
     departures = most_likely_departures(step.values, step.pulls, equations, fit.band)
     usual_looseness, looseness = learn_looseness(fit, step.pulls, equations)
     moved = replace(step.fit, trends=learn_trends(step.fit, near, step.precision, step.known))
+    moved = _centred(moved, step.precision * step.known) if mixing else moved
     moved = replace(
         moved,
         compounds=replace(moved.compounds, looseness=usual_looseness, spreads=learn_spreads(moved, step.known)),
@@ -64,6 +65,18 @@ def _update_profiles(fit: Fit, mixing: Mixing | None, near: np.ndarray) -> tuple
     )
     slack = np.maximum(_TOLERANCE * fit.heights, step.height_errors / 2)
     return moved, bool((changes.sum(0) <= slack.sum(0)).all())
+
+
+def _centred(fit: Fit, weights: np.ndarray) -> Fit:
+    """The same profiles, with each free compound's time amid those of its runs.
+
+    A step does little for one that is far off, since the distance passes for a large spread.
+    """
+    weights, parameters = weights[:, :, 0] * fit.is_free, fit.parameters.copy()
+    deviations = (parameters - fit.trends)[:, :, SHIFT]
+    means = (weights * deviations).sum(0) / (weights.sum(0) + fit.compounds.spreads[:, 0] ** -2)
+    parameters[:, :, SHIFT] -= means
+    return replace(fit, compounds=replace(fit.compounds, times=fit.compounds.times + means), parameters=parameters)
 
 
 def _standardised(fit: Fit) -> Fit:

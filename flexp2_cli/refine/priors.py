@@ -12,13 +12,17 @@ from flexp2_cli.refine.fit import Fit
 _USUAL_SPREADS = np.array([0.12, 0.04, 0.03])  # of shift (in widths), log stretch and lean
 _CONVICTION = 1.0  # runs that they count as
 _TREND_SPREADS = np.array([0.15, 0.05])  # of a run's log stretch and lean
-_FREEDOM = 5.0
+FREEDOM = 5.0
 _MEMORY = 30.0  # typical peak widths, over which a compound's bearing on the trend falls to 1/e
 WIDTH_SPREAD = 0.5  # of a compound's log width about the typical one
 
 
 def usual_spreads(widths: np.ndarray) -> np.ndarray:
     return _USUAL_SPREADS * np.column_stack([widths, np.ones((len(widths), 2))])
+
+
+def trend_spreads(instrument: Instrument) -> np.ndarray:
+    return np.append(instrument.drift_error, _TREND_SPREADS)
 
 
 def nearness(times: np.ndarray, others: np.ndarray, instrument: Instrument) -> np.ndarray:
@@ -28,7 +32,7 @@ def nearness(times: np.ndarray, others: np.ndarray, instrument: Instrument) -> n
 def precisions(fit: Fit) -> np.ndarray:
     """K x R x 3: those of the normal distributions that pull as hard as Student's t does."""
     deviations = (fit.parameters - fit.trends)[:, :, 1:]
-    return (_FREEDOM + 1) / (_FREEDOM * fit.compounds.spreads**2 + deviations**2)
+    return (FREEDOM + 1) / (FREEDOM * fit.compounds.spreads**2 + deviations**2)
 
 
 def prior_costs(parameters: np.ndarray, trends: np.ndarray, precision: np.ndarray) -> np.ndarray:
@@ -38,7 +42,7 @@ def prior_costs(parameters: np.ndarray, trends: np.ndarray, precision: np.ndarra
 
 def learn_trends(fit: Fit, near: np.ndarray, precision: np.ndarray, known: np.ndarray) -> np.ndarray:
     """K x R x 4. `known` (K x R x 3) is how far the data, and not the prior, decide each parameter."""
-    own = 1 / np.append(fit.instrument.drift_error, _TREND_SPREADS) ** 2
+    own = trend_spreads(fit.instrument) ** -2
     votes = precision * (fit.parameters[:, :, 1:] - (1 - known) * fit.trends[:, :, 1:])
     trends = np.zeros(fit.trends.shape)
     trends[:, :, 1:] = near @ votes / (near @ (precision * known) + own)

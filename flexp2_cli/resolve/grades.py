@@ -11,6 +11,7 @@ import numpy as np
 from flexp2_cli.resolve.summary import CUT_OFF, Summary
 
 POOR, DOUBTFUL, GOOD = "poor", "doubtful", "good"
+PROBABLY_TWO = 60.0  # chi-square
 FEWEST_SAMPLES = 4  # PARAFAC2 is not known to be unique with fewer (ten Berge and Kiers, 1996)
 _GOOD_BELOW, _POOR_FROM = 0.032, 0.068
 _UNSURE = 0.045  # for a finding that has no size
@@ -78,6 +79,8 @@ def _as_learnt(summary: Summary, r: int, is_refined: bool) -> Iterator[Doubt]:
     yield Doubt(_EVIDENCE / (compounds.evidence[r] + 1), "the evidence that it is a compound of its own is weak")
     yield Doubt(_PER_LEEWAY * compounds.leeways[r], "its spectrum varies along the peak or between samples")
     yield Doubt(_PER_DEPARTURE * compounds.looseness[r], "its shape is irregular: it may be more than one compound")
+    if compounds.doubling[r]:
+        yield Doubt(_UNSURE, "it is probably two isomers, too close to tell apart: its apex and shape change in step")
     overlapping = np.flatnonzero((summary.levels[:, r] > _OVERLAPPING * heights) & (np.arange(len(heights)) != r))
     if any(heights[j] > _SLIGHT * heights[r] and _may_be_one(summary, r, j) for j in overlapping.tolist()):
         yield Doubt(_UNSURE, "it shares its apex and its groups of ions with another: they may be isotopologues")

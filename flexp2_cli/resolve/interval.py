@@ -16,11 +16,13 @@ from flexp2_cli.records.slices import Slices
 from flexp2_cli.resolve.choice import FEW, choose_runs, given_noise
 from flexp2_cli.resolve.findings import fit_warnings
 from flexp2_cli.resolve.grades import grade
+from flexp2_cli.resolve.isomers import resolve_suspect
 from flexp2_cli.resolve.learn import Lesson, learn_window
 from flexp2_cli.resolve.measure import measure_runs
 from flexp2_cli.resolve.plain import plain_fit, with_plain_areas
 from flexp2_cli.resolve.problem import describe_instrument
 from flexp2_cli.resolve.summary import Summary, tables_of
+from flexp2_cli.resolve.suspects import Screen, with_outcomes
 from flexp2_cli.resolve.view import Component, Measured, components_of, view_of
 
 _FEWEST_SCANS = 8  # for a peak shape
@@ -89,6 +91,10 @@ def _refined(slices: Slices, settings: FitSettings, jobs: int) -> Model:
         if not left.any() or len(compounds) >= (settings.rank or settings.max_rank):
             break
         chosen = sorted([*chosen, *(k for k in np.argsort(-left, kind="stable")[: FEW // 2].tolist() if left[k])])
+    screen = Screen(instrument, compounds, measured.measurements, None)
+    parted = with_outcomes(compounds, ((one, resolve_suspect(one)) for one in screen.suspects(compounds.is_fresh)))
+    if len(parted) <= (settings.rank or settings.max_rank):
+        compounds, measured = parted, _measured(slices, instrument, parted, learnt.record, settings)
     scans = {k: slice(0, len(times)) for k, times in enumerate(slices.times)}
     components = components_of(measured, np.arange(len(compounds)), scans, learnt.record.background, settings.rank)
     model = _model(slices, measured, components, replace(learnt.record, start=start), settings, skew)

@@ -1,12 +1,14 @@
 """Measure runs with a list of compounds, and search what is left."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from flexp2_cli.records.compounds import CompoundList, Instrument
 from flexp2_cli.records.measurement import Leftover, Measurement, ScanResiduals
 from flexp2_cli.records.slices import Slices
+from flexp2_cli.refine.departures import free_profiles, scan_equations
 from flexp2_cli.refine.detector import with_noise
 from flexp2_cli.refine.errors import Errors, area_errors
 from flexp2_cli.refine.fit import Fit
@@ -26,6 +28,7 @@ DETECTED = 3.0  # standard errors
 CLEAR = 1.5 * ENOUGH
 _BEFORE_NOISE, _AFTER_NOISE = 2, 4  # iterations
 _BEYOND_THE_EDGE = 0.3  # of the area, for a peak that leaves the scans at full height
+_HELD = 0.01  # of the usual spreads
 _NOISIEST = 10.0  # times the usual gain; a run that seems noisier on its peaks fits badly
 
 
@@ -34,13 +37,18 @@ def measure_runs(
 ) -> list[Measurement]:
     """The `compounds` are in order of time. `noise` (K) is each run's given level."""
     channels = np.union1d(used_channels(slices, 1), np.flatnonzero(compounds.spectra.any(0)))
-    fit = refine(
-        with_located(empty_fit(slices, instrument, channels, noise), compounds.on_channels(channels), False),
-        _BEFORE_NOISE,
-    )
+    fit = with_located(empty_fit(slices, instrument, channels, noise), compounds.on_channels(channels), False)
+    fit = refine(_with_first_step(fit), _BEFORE_NOISE - 1)
     if noise is None:
         fit = with_noise(fit, (instrument.noise_floor, instrument.noise_gain))
     return _measurements(refine(fit, _AFTER_NOISE), slices)
+
+
+def _with_first_step(fit: Fit) -> Fit:
+    """Look-alikes keep their places until each has its own height."""
+    compounds = fit.compounds
+    spreads = compounds.spreads * np.where(compounds.look_alikes().any(1), _HELD, 1)[:, None]
+    return replace(refine(replace(fit, compounds=replace(compounds, spreads=spreads)), 1), compounds=compounds)
 
 
 def _measurements(fit: Fit, slices: Slices) -> list[Measurement]:
@@ -48,9 +56,11 @@ def _measurements(fit: Fit, slices: Slices) -> list[Measurement]:
     readings, band, elution, unit = fit.readings, fit.band, fit.elution, fit.instrument.unit
     tested = weigh_for_test(fit, fit.compounds.leeways)
     fitted, totals = tested.fitted, fit.compounds.spectra.sum(1, dtype=float) * unit
-    errors = Errors(*np.zeros((2, *fit.heights.shape)))
+    errors, free = Errors(fit.heights, fit.heights, fit.trends[:, :, 1:]), np.zeros((0, 2))
     if fit.rank:
-        errors = area_errors(fit, weigh(fit), tested.errors / np.sqrt(scans_per_peak(fit)[-1], dtype=np.float32))
+        equations = scan_equations(fit, weighed := weigh(fit))
+        model_errors = tested.errors / np.sqrt(scans_per_peak(fit)[-1], dtype=np.float32)
+        errors, free = area_errors(fit, weighed, equations, model_errors), free_profiles(fit, equations)
     gains = np.minimum(readings.gains, np.float32(_NOISIEST * fit.instrument.noise_gain))
     residuals = scan_residuals(readings._replace(gains=gains), fitted)
     signal = np.maximum(elution + strayed(fit, tested) * (unit / (totals + 1e-30))[band.owners % max(fit.rank, 1)], 0)
@@ -84,12 +94,15 @@ def _measurements(fit: Fit, slices: Slices) -> list[Measurement]:
             edges=edges[k] * empty[k],
             misfits=misfits[k],
             unexplained=unexplained[k],
+            moves=fit.parameters[k, :, 1:],
+            move_errors=errors.moves[k],
             noise=(float(readings.floors[k]), float(readings.gains[k])),
             times=times,
             residuals=ScanResiduals(*(column[scans].copy() for column in residuals)),
             background=background[scans],
             spans=np.column_stack([band.firsts[k], band.stops[k]]) - scans.start,
             profiles=signal[cells] * unit,
+            free_profiles=free[cells] * unit,
             leftovers=tuple(leftover for run, leftover in leftovers if run == k),
         )
         found.append(measurement)

@@ -24,7 +24,7 @@ def joined(sections: Sequence[Section]) -> Measurement:
         name: np.concatenate([getattr(part, name)[one.is_own] for part, one in parts]) for name in PER_COMPOUND
     }
     residuals = zip(*([column[one.scans] for column in part.residuals] for part, one in parts), strict=True)
-    profiles = [part.profiles[np.repeat(one.is_own, np.diff(part.spans)[:, 0])] for part, one in parts]
+    cells = [(part, np.repeat(one.is_own, np.diff(part.spans)[:, 0])) for part, one in parts]
     return replace(
         sections[0].measurement,
         **columns,
@@ -32,7 +32,8 @@ def joined(sections: Sequence[Section]) -> Measurement:
         residuals=ScanResiduals(*map(np.concatenate, residuals)),
         background=np.concatenate([part.background[one.scans] for part, one in parts], dtype=np.float32),
         spans=np.concatenate([part.spans[one.is_own] + one.offset for part, one in parts]),
-        profiles=np.concatenate(profiles, dtype=np.float32),
+        profiles=np.concatenate([part.profiles[own] for part, own in cells], dtype=np.float32),
+        free_profiles=np.concatenate([part.free_profiles[own] for part, own in cells], dtype=np.float32),
         leftovers=tuple(
             left for part, one in parts for left in part.leftovers if one.span[0] <= left.time < one.span[1]
         ),

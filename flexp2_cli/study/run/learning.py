@@ -18,7 +18,7 @@ from flexp2_cli.study.run.lessons import Task, Teacher
 from flexp2_cli.study.run.revisits import Revisits
 from flexp2_cli.study.run.schedule import Window, core_of, reaching_into, seconds, waves, window_of
 from flexp2_cli.study.run.survey import Survey
-from flexp2_cli.study.shared.measuring import Ruler, measure_all, measured_span
+from flexp2_cli.study.shared.measuring import Earlier, Ruler, measure_all, measured_span
 from flexp2_cli.study.shared.samples import Console
 from flexp2_cli.study.shared.workers import Failure
 
@@ -27,6 +27,7 @@ _WORTH_LEARNING, _WORTH_INSISTING = 100.0, 300.0
 _FURTHER_ROUNDS = 2
 _CLEAR_IN_AN_ODD_RUN = 30.0  # standard deviations of noise, for its peak to get a row
 _MOSTLY_RECORDED = 0.8  # of what the best run has of a window
+_MOST_SCREENED = 100  # runs, for isomers
 _MOST_CELLS = 20_000_000  # of a window, over its runs
 log = logging.getLogger("flexp2")
 
@@ -41,7 +42,7 @@ class Learner:
     adds_intervals: bool
     lost_runs: dict[int, Failure] = field(default_factory=dict)
     failed_revisits: list[tuple[Window, Failure]] = field(default_factory=list)
-    _measured: dict[int, Measurement] = field(default_factory=dict)  # with the list as it is now
+    _measured: dict[int, Earlier] = field(default_factory=dict)
 
     def learn(self, due: Sequence[Interval], new_runs: Collection[int]) -> list[Measurement]:
         """The `due` intervals are started, and the `new_runs` may add to any. Returns each run's measurement."""
@@ -55,6 +56,7 @@ class Learner:
         if self.settings.refines:
             searched = [k for k in range(len(survey.samples)) if due or k in new_runs]
             self._complete(revisits, [k for k in searched if not survey.is_odd[k]], _WORTH_LEARNING, False)
+            self._part_isomers()
             self._complete(revisits, [k for k in searched if survey.is_odd[k]], _WORTH_INSISTING, True)
         measurements = self._measure(range(len(survey.samples)))
         if len(self.lost_runs) == len(measurements):
@@ -104,6 +106,18 @@ class Learner:
             if not (windows and runs):
                 return
 
+    def _part_isomers(self) -> None:
+        from flexp2_cli.resolve.suspects import Screen, with_outcomes
+
+        draft, teachers = self.draft, self.survey.teachers
+        if not draft.compounds.is_fresh.any():
+            return
+        runs = teachers[:: 1 + (len(teachers) - 1) // _MOST_SCREENED]
+        measurements, drifts = list(self._measure(runs).values()), [self.survey.drifts[k] for k in runs]
+        suspects = Screen(draft.instrument, draft.compounds, measurements, drifts).suspects(draft.compounds.is_fresh)
+        outcomes = self.teacher.test_isomers(suspects, self.console)
+        draft.compounds = with_outcomes(draft.compounds, outcomes)
+
     def _learn(
         self, windows: Sequence[Window], title: str, starts_afresh: bool = False, are_odd: bool = False
     ) -> list[tuple[Window, Learnt | Failure]]:
@@ -132,7 +146,6 @@ class Learner:
             found = replace(found, is_private=np.ones(len(found), bool))
         if len(found) or not is_kept.all():
             self.draft.compounds = compounds.only(is_kept).joined(found).in_order()
-            self._measured.clear()
 
     def _listed_in(self, window: Window, are_odd: bool) -> np.ndarray:
         rows = reaching_into(self.draft.compounds, window.span, self.draft.instrument.noise)
@@ -186,12 +199,14 @@ class Learner:
         return float(np.median([np.ptp(run.header.time_span) / run.scans.length for run in runs]))
 
     def _measure(self, runs: Sequence[int]) -> dict[int, Measurement]:
-        survey, draft, due = self.survey, self.draft, [k for k in runs if k not in self._measured]
+        survey, draft = self.survey, self.draft
+        due = [k for k in runs if k not in self._measured or self._measured[k].compounds is not draft.compounds]
         ruler = Ruler(
             draft.instrument, draft.compounds, survey.bins, measured_span(survey.settings, draft.instrument.width)
         )
         noise = given_noise([survey.samples[k].file.sample for k in due], self.settings.noise_levels)
-        outcomes = measure_all([survey.placed[k] for k in due], ruler, self.teacher.work, self.console, noise)
+        earlier = [None if k in self.lost_runs else self._measured.get(k) for k in due]
+        outcomes = measure_all([survey.placed[k] for k in due], ruler, self.teacher.work, self.console, noise, earlier)
         for k, outcome in zip(due, outcomes, strict=True):
             self.lost_runs.pop(k, None)
             if isinstance(outcome, Failure):
@@ -199,5 +214,6 @@ class Learner:
                     "%s could not be measured: %s %s", survey.samples[k].file.path, outcome.message, outcome.details
                 )
                 self.lost_runs[k] = outcome
-            self._measured[k] = unmeasured(len(draft.compounds)) if isinstance(outcome, Failure) else outcome
-        return {k: self._measured[k] for k in runs}
+            found = unmeasured(len(draft.compounds)) if isinstance(outcome, Failure) else outcome
+            self._measured[k] = Earlier(draft.compounds, found)
+        return {k: self._measured[k].measurement for k in runs}

@@ -10,16 +10,19 @@ import numpy as np
 
 from flexp2_cli.blas import one_blas_thread
 from flexp2_cli.prepare.windows import Span
+from flexp2_cli.records.blend import Suspect
 from flexp2_cli.records.compounds import CompoundList, Instrument
 from flexp2_cli.records.learning import Learnt
 from flexp2_cli.records.settings import BinSettings, FitSettings
 from flexp2_cli.study.shared import store
 from flexp2_cli.study.shared.keys import compounds_digest, step_key
+from flexp2_cli.study.shared.samples import Console
 from flexp2_cli.study.shared.windows import Piece, Placed, slices_of, with_scans
 from flexp2_cli.study.shared.work import Work
 from flexp2_cli.study.shared.workers import Failure
 
 NOT_RECORDED = "No run was recorded at that time. Correct or remove its row; times are minutes."
+_BATCH = 4  # suspects in one task
 log = logging.getLogger("flexp2")
 
 
@@ -77,12 +80,31 @@ class Teacher:
             advance()
         return [done[task.key] for task in tasks]
 
+    def test_isomers(self, suspects: Sequence[Suspect], console: Console) -> list[tuple[Suspect, CompoundList]]:
+        """A suspect whose test fails stays as it is."""
+        batches, outcomes = [suspects[first : first + _BATCH] for first in range(0, len(suspects), _BATCH)], []
+        with console.progress("Testing for isomers", len(batches)) as advance:
+            for batch, found in self.work.map(list, _test_isomers, batches):
+                if isinstance(found, Failure):
+                    log.error("A test for isomers failed: %s %s", found.message, found.details)
+                else:
+                    outcomes += zip(batch, found, strict=True)
+                advance()
+        return sorted(outcomes, key=lambda pair: pair[0].places[0])
+
     def _path(self, task: Task) -> Path:
         return self.cache / f"lesson-{task.key}.h5"
 
 
 def _load(task: Task) -> tuple[list[Piece], Task]:
     return with_scans([run.read(task.span) for run in task.runs]), replace(task, runs=())
+
+
+def _test_isomers(suspects: Sequence[Suspect]) -> list[CompoundList]:
+    from flexp2_cli.resolve.isomers import resolve_suspect
+
+    with one_blas_thread():
+        return list(map(resolve_suspect, suspects))
 
 
 def _learn(loaded: tuple[list[Piece], Task]) -> Learnt | Failure:

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +12,17 @@ from flexp2_cli.prepare.windows import Span, crop_run
 from flexp2_cli.records.compounds import CompoundList, Instrument
 from flexp2_cli.records.measurement import Measurement, unmeasured
 from flexp2_cli.records.settings import BinSettings, SurveySettings
+from flexp2_cli.resolve.sections import Section, joined
 from flexp2_cli.study.shared.samples import Console
-from flexp2_cli.study.shared.windows import Piece, Placed, slices_of, with_scans
+from flexp2_cli.study.shared.windows import MIN_SCANS, Piece, Placed, slices_of, with_scans
 from flexp2_cli.study.shared.work import Work
 from flexp2_cli.study.shared.workers import Failure
 
 _MOST_CELLS = 4_000_000  # scans x channels at once, which bounds the memory
 _BEYOND = 60  # typical peak widths outside --from and --to
 _MARGIN = 30  # typical peak widths
+_FELT = 4  # typical peak widths around a compound, within which a change to it changes others
+_MOSTLY = 0.7  # of a run: where so much has changed, all is measured again
 
 
 @dataclass(frozen=True)
@@ -31,12 +35,26 @@ class Ruler:
     span: Span = (-np.inf, np.inf)  # seconds of the common axis
 
 
+class Earlier(NamedTuple):
+    """A run's measurement with another list. It stands wherever the two lists agree."""
+
+    compounds: CompoundList
+    measurement: Measurement
+
+
 @dataclass(frozen=True)
 class _Task:
     position: int
     placed: Placed
     ruler: Ruler
     noise: np.ndarray | None
+    kept: "_Kept | None"
+
+
+class _Kept(NamedTuple):
+    measurement: Measurement
+    times: np.ndarray  # of its compounds
+    changed: list[Span]  # where it no longer stands
 
 
 def measured_span(settings: SurveySettings, width: float) -> Span:
@@ -45,52 +63,92 @@ def measured_span(settings: SurveySettings, width: float) -> Span:
 
 
 def measure_all(
-    runs: Sequence[Placed], ruler: Ruler, work: Work, console: Console, noise: np.ndarray | None = None
+    runs: Sequence[Placed],
+    ruler: Ruler,
+    work: Work,
+    console: Console,
+    noise: np.ndarray | None = None,
+    earlier: Sequence[Earlier | None] = (),
 ) -> list[Measurement | Failure]:
     """In the order of the runs. `noise` is each one's given level."""
-    if not runs:
-        return []
-    is_public = ~ruler.compounds.is_private
-    public = replace(ruler, compounds=ruler.compounds.only(is_public))
-    tasks = [
-        _Task(k, placed, ruler if placed.is_odd else public, None if noise is None else noise[[k]])
-        for k, placed in enumerate(runs)
-    ]
-    done = {}
-    with console.progress(f"Measuring {len(runs)} runs", len(runs)) as advance:
-        for task, outcome in work.map(_load, _measure, tasks):
-            is_whole = task.placed.is_odd or is_public.all()
-            done[task.position] = outcome if is_whole or isinstance(outcome, Failure) else outcome.among(is_public)
-            advance()
+    lists = {id(one.compounds): one.compounds for one in earlier if one}
+    changes = {key: _changed_spans(compounds, ruler) for key, compounds in lists.items()}
+    done: dict[int, Measurement | Failure] = {}
+    tasks = []
+    for k, (placed, before) in enumerate(zip_longest(runs, earlier)):
+        kept = before and _Kept(before.measurement, before.compounds.times, changes[id(before.compounds)])
+        if kept and not kept.changed:
+            done[k] = kept.measurement
+        else:
+            tasks.append(_Task(k, placed, ruler, None if noise is None else noise[[k]], kept))
+    if tasks:
+        with console.progress(f"Measuring {len(tasks)} runs", len(tasks)) as advance:
+            for task, outcome in work.map(_load, _measure, tasks):
+                done[task.position] = outcome
+                advance()
     return [done[k] for k in range(len(runs))]
 
 
-def _load(task: _Task) -> tuple[Piece, Ruler, np.ndarray | None]:
-    return task.placed.read(task.ruler.span), task.ruler, task.noise
+def _changed_spans(before: CompoundList, ruler: Ruler) -> list[Span]:
+    """Around the compounds that only one of the lists has. Spans whose margins would meet are joined."""
+    lists, width = (before, ruler.compounds), ruler.instrument.width
+    marks = [list(zip(one.times, one.widths, one.spectra.sum(1), one.is_private, strict=True)) for one in lists]
+    common = set(marks[0]) & set(marks[1])
+    is_changed = np.array([mark not in common for own in marks for mark in own], bool)
+    spans: list[Span] = []
+    for start, end in sorted(
+        np.vstack([one.spans() for one in lists])[is_changed] + [-_FELT * width, _FELT * width], key=min
+    ):
+        if spans and start < spans[-1][1] + 3 * _MARGIN * width:
+            start, end = spans[-1][0], max(end, spans.pop()[1])
+        spans.append((start, end))
+    return spans
 
 
-def _measure(task: tuple[Piece, Ruler, np.ndarray | None]) -> Measurement:
+def _load(task: _Task) -> tuple[Piece, bool, Ruler, np.ndarray | None, _Kept | None]:
+    return task.placed.read(task.ruler.span), task.placed.is_odd, task.ruler, task.noise, task.kept
+
+
+def _measure(task: tuple[Piece, bool, Ruler, np.ndarray | None, _Kept | None]) -> Measurement:
     """A long run is fitted in sections, each with all that reaches into it."""
-    from flexp2_cli.resolve.measure import measure_runs
-    from flexp2_cli.resolve.sections import Section, joined
-
-    piece, ruler, noise = task
+    piece, is_odd, ruler, noise, kept = task
     if not with_scans([piece]):
         return unmeasured(len(ruler.compounds))
-    clock, compounds, sections = piece.drift.align(piece.run.times), ruler.compounds, []
+    clock, sections = piece.drift.align(piece.run.times), []
     count = min(1 + len(clock) * len(ruler.instrument.mz) // _MOST_CELLS, len(clock) // 50 + 1)
-    borders = [-np.inf, *clock[len(clock) * np.arange(1, count) // count], np.inf]
-    ends = compounds.spans()
-    for start, end in pairwise(borders):
-        is_own, margin = (compounds.times >= start) & (compounds.times < end), _MARGIN * ruler.instrument.width
-        first, last = ends[is_own, 0].min(initial=start) - margin, ends[is_own, 1].max(initial=end) + margin
-        held = np.flatnonzero(is_own | ((ends[:, 1] > first) & (ends[:, 0] < last)))
-        times = piece.run.times[(clock >= first) & (clock <= last)]
-        slices = slices_of(
-            [replace(piece, run=crop_run(piece.run, (times[0], times[-1])))], ruler.instrument.mz, ruler.bins
-        )
-        with one_blas_thread():
-            (measurement,) = measure_runs(slices, ruler.instrument, compounds.only(held), noise)
-        offset, scans = int(np.searchsorted(clock, first)), np.searchsorted(clock, [start, end])
-        sections.append(Section(measurement, is_own[held], offset, slice(*(scans - offset)), (start, end)))
+    borders = clock[len(clock) * np.arange(1, count) // count]
+    changed = np.reshape(kept.changed if kept else (), (-1, 2))
+    if kept and (np.diff(changed) + 2 * _MARGIN * ruler.instrument.width).sum() < _MOSTLY * np.ptp(clock):
+        borders = np.union1d(borders[np.searchsorted(changed.ravel(), borders) % 2 == 1], changed)
+    else:
+        kept = None
+    for start, end in pairwise([-np.inf, *borders, np.inf]):
+        if kept and np.searchsorted(changed.ravel(), start, "right") % 2 == 0:
+            scans = slice(*np.searchsorted(clock, [start, end]))
+            sections.append(
+                Section(kept.measurement, (kept.times >= start) & (kept.times < end), 0, scans, (start, end))
+            )
+        else:
+            sections.append(_section(piece, clock, (start, end), is_odd, ruler, noise))
     return joined(sections)
+
+
+def _section(
+    piece: Piece, clock: np.ndarray, span: Span, is_odd: bool, ruler: Ruler, noise: np.ndarray | None
+) -> Section:
+    from flexp2_cli.resolve.measure import measure_runs
+
+    compounds, ends, margin = ruler.compounds, ruler.compounds.spans(), _MARGIN * ruler.instrument.width
+    is_own = (compounds.times >= span[0]) & (compounds.times < span[1])
+    first, last = ends[is_own, 0].min(initial=span[0]) - margin, ends[is_own, 1].max(initial=span[1]) + margin
+    held = np.flatnonzero(is_own | ((ends[:, 1] > first) & (ends[:, 0] < last)))
+    # A run that lacks this stretch gives its nearest scans, and so has the compounds as unrecorded.
+    offset, stop = np.searchsorted(clock, [first, last]).tolist()
+    offset, stop = min(offset, len(clock) - MIN_SCANS), max(stop, MIN_SCANS)
+    offset, times = min(offset, stop - MIN_SCANS), piece.run.times
+    part = replace(piece, run=crop_run(piece.run, (times[offset], times[stop - 1])))
+    slices, is_measured = slices_of([part], ruler.instrument.mz, ruler.bins), is_odd | ~compounds.is_private[held]
+    with one_blas_thread():
+        (measurement,) = measure_runs(slices, ruler.instrument, compounds.only(held[is_measured]), noise)
+    scans = slice(*(np.searchsorted(clock, span) - offset).clip(0))
+    return Section(measurement.among(is_measured), is_own[held], offset, scans, span)

@@ -1,0 +1,137 @@
+"""Isomers: compounds that differ in nothing but their time.
+
+Learning takes two that overlap for one peak, whose apex and shape then change with their ratio. Such a peak is tested
+as two steady ones, against one that wanders, overloads or tails as it likes.
+"""
+
+from dataclasses import replace
+from functools import cache, partial
+from operator import attrgetter
+
+import numpy as np
+
+from flexp2_cli.records.blend import Blend, Suspect
+from flexp2_cli.records.compounds import CompoundList
+from flexp2_cli.refine.shape import HEIGHT, MOST_REACH, STRETCH, extents
+from flexp2_cli.resolve.blend import fit_blend, placed
+from flexp2_cli.resolve.grades import PROBABLY_TWO
+from flexp2_cli.resolve.habits import out_of_step
+
+_SURELY_TWO = 150.0  # chi-square
+_REAL_SHAPES, _CLOSEST_SHAPES = 0.01, 0.003  # of the height: departures that prove nothing; those of the last fit
+_WORST_SHAPES = 0.025  # peaks that leave more do not explain the profiles
+_WIDEST = 1.7  # times the narrow peaks around, for a single compound
+_CLOSEST, _TOLD_APART, _SHOULDER = 0.9, 1.2, 2.5  # widths between two peaks; from the last on, one ratio will do
+_VARYING = 0.1  # the share of a peak's areas that the load does not explain
+_STARTS = (0.12, 0.88), (0.45, 0.98), (0.02, 0.55)  # quantiles: like peaks, and a shoulder on either side
+_MOST_MEMBERS = 4
+_PROGRESS = 0.9  # of the departures, that one iteration leaves of a fit which is getting somewhere
+_SLACK = 1.4  # on these limits, while a fit is under way
+
+
+def resolve_suspect(suspect: Suspect) -> CompoundList:
+    """What takes the place of its members: steady peaks, or else those again, with the evidence for one more."""
+    members, count = suspect.members, len(suspect.members)
+    wandering = cache(partial(_wandering, suspect))
+    found, evidence, doubling = None, 0.0, 0.0
+    for size in range(2, min(count + 2, _MOST_MEMBERS) + 1):
+        blend = steady(suspect, size)
+        if not _is_plausible(blend, suspect):
+            if found or blend.looseness <= _WORST_SHAPES or (size > count and _gap(blend) < _TOLD_APART):
+                break
+            continue
+        rival = found or wandering(False)
+        if not found and rival.cost > blend.cost + PROBABLY_TWO:
+            rival = _better(rival, wandering(True))
+        is_more = size > len(rival.times)
+        gain = (rival.cost - blend.cost) * (not is_more or _are_distinct(blend, rival, suspect))
+        fits_as_well = gain > -PROBABLY_TWO and blend.looseness <= max(members.looseness.max(), _REAL_SHAPES)
+        if (gain > _SURELY_TWO * max(size - len(rival.times), 1) or (fits_as_well and not is_more)) and _gap(
+            blend
+        ) >= _TOLD_APART:
+            found, evidence = blend, max(evidence, gain)
+        elif is_more:
+            doubling = gain * (gain > PROBABLY_TWO)
+            break
+        if found and found.looseness <= _REAL_SHAPES:
+            break
+    members = as_compounds(suspect, found, evidence) if found else members
+    return replace(members, doubling=np.full(len(members), doubling))
+
+
+def steady(suspect: Suspect, count: int) -> Blend:
+    """So many peaks, started at quantiles of the runs' mean profile."""
+    profiles = suspect.profiles
+    aligned = (profiles.times - profiles.expected[:, :1]).ravel()
+    # The tops say where the peaks are; a tail would draw them late.
+    masses = np.maximum(profiles.values - 2 * np.minimum(profiles.errors, 1), 0) ** 2 + 1e-30
+    order, masses = np.argsort(aligned, kind="stable"), (masses / masses.sum(1, keepdims=True)).ravel()
+    shares = masses[order].cumsum() / masses.sum()
+    width = min(0.85 * float(suspect.members.widths.min()), _WIDEST * profiles.usual_width)
+    even, *shoulders = (
+        placed(profiles, np.interp(np.linspace(*ends, count), shares, aligned[order]), width) for ends in _STARTS
+    )
+    shoulder, fitted = min(shoulders, key=attrgetter("cost")), partial(_steady_from, suspect)
+    blend = fitted(even)
+    if shoulder.cost < even.cost and blend.looseness > _REAL_SHAPES:
+        return min(blend, fitted(shoulder), key=attrgetter("cost"))
+    return blend
+
+
+def _steady_from(suspect: Suspect, start: Blend) -> Blend:
+    def is_hopeless(blend: Blend, following: Blend) -> bool:
+        is_stuck = following.looseness > max(_PROGRESS * blend.looseness, _SLACK * _WORST_SHAPES)
+        return is_stuck or not _is_plausible(following._replace(looseness=0), suspect, _SLACK)
+
+    return fit_blend(suspect.profiles, start, False, _REAL_SHAPES, is_hopeless)
+
+
+def as_compounds(suspect: Suspect, blend: Blend, evidence: float) -> CompoundList:
+    """Each has the spectrum of the member that is nearest to it."""
+    members, count = suspect.members, len(blend.times)
+    blend = fit_blend(suspect.profiles, blend, False, _CLOSEST_SHAPES)
+    nearest = members.only(np.abs(blend.times[:, None] - members.times).argmin(1))
+    flanks, heights = np.tile(blend.flanks, (count, 1)), blend.areas.T * suspect.profiles.loads
+    return replace(
+        nearest,
+        ids=("",) * count,
+        times=blend.times,
+        widths=np.full(count, blend.width),
+        flanks=flanks,
+        ends=extents(flanks, MOST_REACH),
+        spreads=np.tile(suspect.profiles.usual_spreads, (count, 1)),
+        looseness=np.full(count, blend.looseness),
+        evidence=np.full(count, max(evidence, members.evidence.min()) if count <= len(members) else evidence),
+        tallest=members.tallest.max() * heights.max(1) / heights.max(),
+        doubling=np.zeros(count),
+    ).in_order()
+
+
+def _wandering(suspect: Suspect, follows_load: bool) -> Blend:
+    """The members as they were measured. It is their flanks that may follow the load."""
+    members, parameters = suspect.members, suspect.parameters.copy()
+    largest = int(parameters[:, :, HEIGHT].sum(0).argmax())
+    parameters[:, :, STRETCH] += np.log(members.widths / members.widths[largest])
+    flanks = np.pad(members.flanks[[largest]], ((0, 2 * follows_load), (0, 0)))
+    start = Blend(members.times, float(members.widths[largest]), flanks, parameters, 2 * _REAL_SHAPES)
+    return fit_blend(suspect.profiles, start, True, _REAL_SHAPES)
+
+
+def _better(one: Blend, other: Blend) -> Blend:
+    return one._replace(cost=min(one.cost, other.cost), looseness=min(one.looseness, other.looseness))
+
+
+def _gap(blend: Blend) -> float:
+    return float(np.diff(np.sort(blend.times)).min() / blend.width)
+
+
+def _is_plausible(blend: Blend, suspect: Suspect, slack: float = 1.0) -> bool:
+    is_narrow = blend.width < slack * _WIDEST * suspect.profiles.usual_width
+    return blend.looseness <= _WORST_SHAPES and is_narrow and slack * _gap(blend) >= _CLOSEST
+
+
+def _are_distinct(blend: Blend, rival: Blend, suspect: Suspect) -> bool:
+    """Close peaks in one ratio, or in one that follows the load, only draw an odd shape."""
+    loads = np.tile(suspect.profiles.loads[:, None], len(blend.times))
+    varies = out_of_step(blend.areas * loads, loads).max() > _VARYING
+    return blend.looseness <= rival.looseness and bool(varies or _gap(blend) > _SHOULDER)
