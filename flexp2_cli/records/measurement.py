@@ -25,6 +25,29 @@ class ScanResiduals(NamedTuple):
         return float(np.sqrt(self.squares[scans].sum() / max(self.lit[scans].sum(), 1)))
 
 
+class Background(NamedTuple):
+    """A broken line in each channel."""
+
+    scans: np.ndarray  # J, rising: the first, the last, and those at which it bends
+    levels: np.ndarray  # J x the instrument's channels, counts
+
+    def at(self, scans: np.ndarray) -> np.ndarray:
+        """Those scans x channels."""
+        places = np.interp(scans, self.scans, np.arange(len(self.scans)))
+        before = places.astype(np.intp)
+        along, after = (places - before).astype(np.float32)[:, None], np.minimum(before + 1, len(self.scans) - 1)
+        return (1 - along) * self.levels[before] + along * self.levels[after]
+
+    def totals(self, scans: slice) -> np.ndarray:
+        """Over all channels, at each of those scans."""
+        return np.interp(np.arange(scans.start, scans.stop), self.scans, self.levels.sum(1, dtype=float))
+
+    def within(self, scans: slice) -> "Background":
+        is_inside = (self.scans >= scans.start) & (self.scans < scans.stop)
+        kept = np.union1d(self.scans[is_inside], [scans.start, scans.stop - 1])[: 2 * (scans.stop - scans.start)]
+        return Background(kept, self.at(kept))
+
+
 class Leftover(NamedTuple):
     """A clear peak that the list does not account for."""
 
@@ -59,7 +82,7 @@ class Measurement:
     noise: tuple[float, float]  # the run's floor and gain
     times: np.ndarray  # m, seconds as recorded
     residuals: ScanResiduals
-    background: np.ndarray  # m, counts over all m/z
+    background: Background
     spans: np.ndarray  # R x 2, each profile's first scan and one past its last
     profiles: np.ndarray  # those one after the other; counts along the unit spectrum
     free_profiles: np.ndarray  # the same x 2: what each scan gives without the compound's shape, and its error
@@ -133,7 +156,7 @@ def unmeasured(rank: int) -> Measurement:
         noise=(np.nan, np.nan),
         times=none,
         residuals=ScanResiduals(*[none] * 6),
-        background=none,
+        background=Background(np.zeros(1, int), np.zeros((1, 1), np.float32)),
         spans=np.zeros((rank, 2), int),
         profiles=none,
         free_profiles=np.zeros((0, 2)),

@@ -11,6 +11,7 @@ from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.quantification import Quantification
 from flexp2_cli.records.run import InputFile
 from flexp2_cli.records.shapes import Shapes
+from flexp2_cli.records.targets import TargetResults
 from flexp2_cli.records.unexplained import Unexplained
 
 COMPOUND_KINDS = ("peak", "cut-off")  # the others are baseline and noise
@@ -130,6 +131,8 @@ class Model:
     area_errors: np.ndarray | None = None  # K x R, standard errors; None in results from before there were any
     quantification: Quantification | None = None
     model: StudyModel | None = None  # from `fit`: what new runs are measured with. Its ids are C1, C2 and so on
+    factor_errors: np.ndarray | None = None  # R, the relative error of the factor that a compound has in all samples
+    targets: TargetResults | None = None
 
     def __repr__(self) -> str:
         start, end = self.interval

@@ -94,6 +94,14 @@ class Target:
     unit: str = ""
     curve: str = ""  # "" leaves it to the settings
     weighting: str = ""
+    spectrum: str = ""  # the name of its library entry; "" for the one that is named like it, if there is one
+    quantifier: float = np.nan  # the m/z whose area is its response; NaN for the whole compound
+    qualifiers: tuple[float, ...] = ()
+    retention_index: float = np.nan  # stands for a retention time, where there is a ladder
+
+    @property
+    def listed_ions(self) -> list[float]:
+        return list(dict.fromkeys(mz for mz in (self.quantifier, self.ion, *self.qualifiers) if np.isfinite(mz)))
 
 
 @dataclass(frozen=True)

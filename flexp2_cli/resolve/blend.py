@@ -1,7 +1,8 @@
 """Fit the elution profiles of one spectrum in K runs as n peaks of one shape.
 
 The peaks are *steady* if each keeps its place and width in its run as a single compound usually does. Otherwise they
-*wander*: their moves and flanks may follow the load, and their moves have any covariance. Fits are compared by their marginal likelihood.
+*wander*: their moves and flanks may follow the load, and their moves have any covariance.
+Fits are compared by their marginal likelihood.
 """
 
 from collections.abc import Callable
@@ -41,8 +42,8 @@ def _prior(profiles: Profiles, size: int, means: np.ndarray, covariance: np.ndar
     own = np.einsum("kjpjq->kjpq", whole)
     own[:, :, HEIGHT, HEIGHT], own[:, :, 1:, 1:] = _SHARE_SPREAD**2, covariance
     np.einsum("kipjp->kijp", whole)[..., 1:] += profiles.variances[:, None, None]
-    whole = whole.reshape(len(means), 4 * size, -1)
-    return _Prior(means[:, None], np.linalg.inv(whole), -np.linalg.slogdet(whole)[1].sum())
+    squares = whole.reshape(len(means), 4 * size, -1)
+    return _Prior(means[:, None], np.linalg.inv(squares), -np.linalg.slogdet(squares)[1].sum())
 
 
 def fit_blend(
@@ -89,7 +90,7 @@ def _learnt(blend: Blend, profiles: Profiles) -> _Prior:
 
 
 def _evaluate(profiles: Profiles, blend: Blend) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The sum of the peaks (K x m), and its slopes: by each run's parameters, and by the times, log width and flanks."""
+    """The sum of the peaks (K x m), and its slopes: by each run's parameters, and by times, log width and flanks."""
     (count, scans), size = profiles.times.shape, len(blend.times)
     terms = np.column_stack([np.ones(count), np.sqrt(count) * profiles.load_terms])[:, : len(blend.flanks)]
     flanks, times = (np.repeat(one, size, 0) for one in (np.clip(terms @ blend.flanks, *FLANK_RANGE), profiles.times))
@@ -119,9 +120,9 @@ def _step(profiles: Profiles, blend: Blend, prior: _Prior, least_looseness: floa
     level, scans = np.maximum(profiles.values, 0), max(profiles.scans_per_width / _SCANS_PER_WIDTH, 1)
     misshapen = scans * blend.looseness**2 * level * (level + _FOOT)
     weights, residuals = 1 / (profiles.errors**2 + misshapen), profiles.values - fitted
-    precisions, deviations = prior.precisions, np.zeros(blend.parameters.shape)
-    deviations[:, :, 1:] = blend.parameters[:, :, 1:] - prior.means
-    deviations = deviations.reshape(count, -1, 1)
+    precisions, moves = prior.precisions, np.zeros(blend.parameters.shape)
+    moves[:, :, 1:] = blend.parameters[:, :, 1:] - prior.means
+    deviations = moves.reshape(count, -1, 1)
     shape_precision, unusual = _shape_prior(profiles, blend)
 
     weighted = own.mT * weights[:, None]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from flexp2_cli.records.compounds import CompoundList, Instrument
-from flexp2_cli.records.measurement import Leftover, Measurement, ScanResiduals
+from flexp2_cli.records.measurement import Background, Leftover, Measurement, ScanResiduals
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.refine.departures import free_profiles, scan_equations
 from flexp2_cli.refine.detector import with_noise
@@ -41,7 +41,7 @@ def measure_runs(
     fit = refine(_with_first_step(fit), _BEFORE_NOISE - 1)
     if noise is None:
         fit = with_noise(fit, (instrument.noise_floor, instrument.noise_gain))
-    return _measurements(refine(fit, _AFTER_NOISE), slices)
+    return _measurements(refine(fit, _AFTER_NOISE), slices, channels)
 
 
 def _with_first_step(fit: Fit) -> Fit:
@@ -51,7 +51,7 @@ def _with_first_step(fit: Fit) -> Fit:
     return replace(refine(replace(fit, compounds=replace(compounds, spreads=spreads)), 1), compounds=compounds)
 
 
-def _measurements(fit: Fit, slices: Slices) -> list[Measurement]:
+def _measurements(fit: Fit, slices: Slices, channels: np.ndarray) -> list[Measurement]:
     """What a finished fit says of each of its runs."""
     readings, band, elution, unit = fit.readings, fit.band, fit.elution, fit.instrument.unit
     tested = weigh_for_test(fit, fit.compounds.leeways)
@@ -75,8 +75,7 @@ def _measurements(fit: Fit, slices: Slices) -> list[Measurement]:
     areas /= np.maximum(1 - in_gaps, 0.5)
     edges = np.maximum(edges, at_changes * heights)
     cut = _BEYOND_THE_EDGE * areas * (edges / (heights + 1e-30) + in_gaps)
-    empty, levels = np.where(is_lost, np.nan, totals), fit.background.sum(1, dtype=float) * unit
-    background = levels[readings.knots] * (1 - readings.along) + levels[readings.knots + 1] * readings.along
+    empty = np.where(is_lost, np.nan, totals)
     leftovers, found = list(_leftovers(fit, tested, slices)), []
     for k, times in enumerate(slices.times):
         scans, cells = (
@@ -99,7 +98,7 @@ def _measurements(fit: Fit, slices: Slices) -> list[Measurement]:
             noise=(float(readings.floors[k]), float(readings.gains[k])),
             times=times,
             residuals=ScanResiduals(*(column[scans].copy() for column in residuals)),
-            background=background[scans],
+            background=_background(fit, scans, channels),
             spans=np.column_stack([band.firsts[k], band.stops[k]]) - scans.start,
             profiles=signal[cells] * unit,
             free_profiles=free[cells] * unit,
@@ -107,6 +106,16 @@ def _measurements(fit: Fit, slices: Slices) -> list[Measurement]:
         )
         found.append(measurement)
     return found
+
+
+def _background(fit: Fit, scans: slice, channels: np.ndarray) -> Background:
+    knots, along = fit.readings.knots[scans], fit.readings.along[scans, None]
+    bends = np.flatnonzero(np.diff(knots))
+    kept = np.unique(np.r_[0, bends, bends + 1, len(knots) - 1])
+    lines = (1 - along[kept]) * fit.background[knots[kept]] + along[kept] * fit.background[knots[kept] + 1]
+    levels = np.zeros((len(kept), len(fit.instrument.mz)), np.float32)
+    levels[:, channels] = lines[:, : len(channels)] * fit.instrument.unit
+    return Background(kept, levels)
 
 
 def _tops(fit: Fit) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flexp2_cli.records.measurement import PER_COMPOUND, Measurement, ScanResiduals
+from flexp2_cli.records.measurement import PER_COMPOUND, Background, Measurement, ScanResiduals
 
 
 class Section(NamedTuple):
@@ -25,12 +25,16 @@ def joined(sections: Sequence[Section]) -> Measurement:
     }
     residuals = zip(*([column[one.scans] for column in part.residuals] for part, one in parts), strict=True)
     cells = [(part, np.repeat(one.is_own, np.diff(part.spans)[:, 0])) for part, one in parts]
+    lines = [(part.background.within(one.scans), one.offset) for part, one in parts]
     return replace(
         sections[0].measurement,
         **columns,
         times=np.concatenate([part.times[one.scans] for part, one in parts]),
         residuals=ScanResiduals(*map(np.concatenate, residuals)),
-        background=np.concatenate([part.background[one.scans] for part, one in parts], dtype=np.float32),
+        background=Background(
+            np.concatenate([line.scans + offset for line, offset in lines]),
+            np.vstack([line.levels for line, _ in lines]),
+        ),
         spans=np.concatenate([part.spans[one.is_own] + one.offset for part, one in parts]),
         profiles=np.concatenate([part.profiles[own] for part, own in cells], dtype=np.float32),
         free_profiles=np.concatenate([part.free_profiles[own] for part, own in cells], dtype=np.float32),

@@ -50,8 +50,11 @@ class Screen:
         parts = [self._summed(k, places, top) for k, top in zip(runs, tops[:, 0], strict=True)]
         size = max(len(part) for part in parts)
         padded = [np.vstack([part, np.tile([part[-1, 0], 0, np.inf], (size - len(part), 1))]) for part in parts]
+        times, values, errors = np.transpose(padded, (2, 0, 1))
         profiles = Profiles(
-            *np.transpose(padded, (2, 0, 1)),
+            times,
+            values,
+            errors,
             loads=self._areas[runs][:, places].sum(1),
             expected=self._expectation.moves[runs, middle],
             variances=self._expectation.variances[runs, middle],

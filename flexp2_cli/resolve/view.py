@@ -59,7 +59,7 @@ def components_of(
     is_visible = background.max() > _FAINT_BACKGROUND * instrument.noise
     if is_visible and len(components) < (rank or np.inf):
         spectrum = background / np.linalg.norm(background)
-        current = np.concatenate([measured.measurements[k].background[own] for k, own in scans.items()])
+        current = np.concatenate([measured.measurements[k].background.totals(own) for k, own in scans.items()])
         components.append(Component("baseline", spectrum, np.maximum(current, 0) / spectrum.sum()))
     nothing = Component("noise", np.zeros(len(background)), np.zeros(len(elution)))
     return components + [nothing] * ((rank or 1) - len(components))

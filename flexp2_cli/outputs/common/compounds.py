@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flexp2_cli.records.edits import NAME
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.model import COMPOUND_KINDS, Model
 from flexp2_cli.records.peak_table import PeakTable
@@ -13,7 +14,7 @@ from flexp2_cli.records.unexplained import main_ions
 @dataclass(frozen=True)
 class Compound:
     id: str
-    name: str  # "" when unknown
+    name: str  # a person's, or else its target's, or else the library's; "" when unknown
     kind: str
     retention_time: float
     retention_index: float  # NaN without alkanes
@@ -25,6 +26,9 @@ class Compound:
     reason: str
     interval: str
     interval_name: str  # from the user's list
+    factor_error: float = np.nan
+    is_target: bool = False
+    edits: tuple[str, ...] = ()  # the actions by which a person changed it
 
     @property
     def is_compound(self) -> bool:
@@ -95,9 +99,14 @@ def _compound(result: Model | PeakTable, position: int) -> Compound:
         peak, kind = result.ids[position], result.kinds[position] if result.kinds else "peak"
         interval, interval_name = result.interval_ids[position], _interval_name(result, position)
     name, retention_index, match = _identity(result.matches, position)
+    targets = [one.name for one in (result.targets.rows if result.targets else ()) if one.peak == peak]
+    edits = [one for one in (result.edits if isinstance(result, PeakTable) else ()) if peak in one.rows]
     return Compound(
         id=peak,
-        name=name,
+        name=[name, *targets[:1], *(one.value for one in edits if one.action == NAME)][-1],
+        factor_error=np.nan if result.factor_errors is None else float(result.factor_errors[position]),
+        is_target=bool(targets),
+        edits=tuple(dict.fromkeys(one.action for one in edits)),
         kind=kind,
         retention_time=float(result.retention_times[position]),
         retention_index=retention_index,

@@ -82,7 +82,8 @@ class Teacher:
 
     def test_isomers(self, suspects: Sequence[Suspect], console: Console) -> list[tuple[Suspect, CompoundList]]:
         """A suspect whose test fails stays as it is."""
-        batches, outcomes = [suspects[first : first + _BATCH] for first in range(0, len(suspects), _BATCH)], []
+        batches = [suspects[first : first + _BATCH] for first in range(0, len(suspects), _BATCH)]
+        outcomes: list[tuple[Suspect, CompoundList]] = []
         with console.progress("Testing for isomers", len(batches)) as advance:
             for batch, found in self.work.map(list, _test_isomers, batches):
                 if isinstance(found, Failure):
