@@ -40,14 +40,11 @@ class CompoundList:
     seen: np.ndarray  # R, the share of its area that lay in the window in which it was learnt
     tallest: np.ndarray  # R, its largest height in the runs from which it was learnt; counts along its spectrum
     is_private: np.ndarray  # R, bool: only runs that are unlike the others showed it, and no other is fitted with it
-    # Results that were stored without the following have zeros.
     doubling: np.ndarray = field(default_factory=_none)  # R, the evidence that it is two which cannot be told apart
-    factor_errors: np.ndarray = field(default_factory=_none)  # R, the share of its spectrum's sum that is in doubt
 
     def __post_init__(self) -> None:
-        for name in ("doubling", "factor_errors"):
-            if not len(getattr(self, name)):
-                object.__setattr__(self, name, np.zeros(len(self)))
+        if not len(self.doubling):
+            object.__setattr__(self, "doubling", np.zeros(len(self)))
 
     def __len__(self) -> int:
         return len(self.times)

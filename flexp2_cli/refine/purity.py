@@ -22,6 +22,8 @@ _STRAYING = 2.0  # leeways, as the prior's standard deviation; a wide one lets t
 _TALL = 3.0  # standard deviations of noise, by which a peak's top ion may stray
 _LARGER = 1.5  # times the small one's signal, at the small one's apex
 _UNDECIDED = 5.0  # times the large peak's departures
+_SCATTER = 1.3  # the share is the least over the ions, and others hold this much more
+_FOOT = 0.03  # of its height: a real peak may have a foot of that size, however well its shape holds elsewhere
 _RIGID = 0.01  # departures below this share of the height are mostly noise, and leave little undecided
 _ION_ERROR = 0.005  # of the large peak's ion: how well the small one's share of it is known, beside the noise
 _SURE = 1.5  # standard errors, beyond which an ion is a compound's own
@@ -42,8 +44,9 @@ def purified(fit: Fit) -> Fit:
             doubts = np.hypot(errors[r], _ION_ERROR * above[j, r] * spectra[j])
             held = float(held_shares(spectra[[j]], spectra[[r]], doubts[None])[0][0])
             undecided = _UNDECIDED * departures[j] * np.sqrt(above[j, r] * tallest[j] / tallest[r])
-            shares[j, r] = held / (1 + (held / undecided) ** 4)
-            spectra[r] = np.maximum(spectra[r] - shares[j, r] * spectra[j], 0)
+            is_foot = tallest[r] < _FOOT * tallest[j]
+            shares[j, r] = held if is_foot else held / (1 + (held / undecided) ** 4)
+            spectra[r] = np.maximum(spectra[r] - _SCATTER * shares[j, r] * spectra[j], 0)
     elution = fit.elution + (shares @ profiles)[fit.band.owners % fit.rank, fit.band.scans]
     departed = fit.band.ragged(elution - fit.curves.values)
     return replace(fit, compounds=replace(compounds, spectra=spectra.astype(np.float32)), departures=departed)

@@ -54,7 +54,7 @@ def used_blocks(spectra: np.ndarray) -> np.ndarray:
 
 def weigh(fit: Fit, keeps_fitted: bool = False) -> Weighed:
     """For fitting: outliers count less."""
-    errors = leeway_profiles(fit, np.full(fit.rank, LEEWAY), _TAIL_IN_FIT)
+    errors = leeway_profiles(fit, np.minimum(fit.compounds.leeways, LEEWAY), _TAIL_IN_FIT)
     return _weighed(fit, fit.unruliness * fit.compounds.spectra, errors, _ROUGHNESS_IN_FIT, 1 / _OUTLIER, keeps_fitted)
 
 

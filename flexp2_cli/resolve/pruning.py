@@ -10,6 +10,7 @@ from flexp2_cli.refine.shape import HEIGHT, extents, flanks_through
 from flexp2_cli.resolve.evidence import Verdicts
 
 _RIVAL = 0.15  # of a compound that another can stand in for, so that only one of the two may go at a time
+_PLAIN = 10.0  # times the evidence that is needed
 _RESHAPING = 0.1  # of a host's area in some run; after taking up more, its shape is guessed anew
 _TAIL = 0.003  # the same, after which its flanks are
 _TRACE = 0.05  # of its largest area; a run with less of the host says little about its shape
@@ -19,7 +20,10 @@ def failing(fit: Fit, verdicts: Verdicts, enough: float, is_new: np.ndarray) -> 
     """Of two halves of one compound, neither passes while the other is there. The newer or the smaller one goes."""
     sizes, dropped = fit.band.sums(fit.elution).sum(0), list[int]()
     is_rival = np.maximum(verdicts.rivals, verdicts.rivals.T) > _RIVAL
-    for r in np.lexsort((sizes, ~is_new)).tolist():
+    # One that is plain to see by itself waits until the fit around it has no other spare part.
+    is_plain = verdicts.alone > _PLAIN * enough
+    is_rival |= is_plain[:, None] & (verdicts.likeness > _RIVAL) & ~is_plain
+    for r in np.lexsort((sizes, ~is_new, is_plain)).tolist():
         if fit.is_free[r] and verdicts.evidence[r] <= enough and not is_rival[r, dropped].any():
             dropped.append(r)
     return dropped

@@ -68,14 +68,15 @@ def test_isomers_with_one_spectrum_stay_apart(resolution):
     assert area_errors(fit(truth.slices()), truth).max() < 0.06
 
 
-def test_a_minor_compound_much_like_its_neighbour_is_seldom_absorbed():
+def test_a_minor_compound_much_like_its_neighbour_is_not_absorbed():
     """At this likeness its ions differ from the neighbour's by little more than their leeway."""
-    resolved = 0
+    errors = []
     for seed in range(8):
         truth = mixture(seed=seed, compounds=2, likeness=0.92, resolution=0.4, size_ratio=12.0, samples=20)
-        model = fit(truth.slices())
-        resolved += peaks(model).sum() == 2 and area_errors(model, truth).max() < 0.04
-    assert resolved >= 7
+        errors.append(np.sort(area_errors(fit(truth.slices()), truth)))
+    major, minor = np.transpose(errors)
+    assert major.max() < 0.01
+    assert minor.max() < 0.06 and (minor < 0.04).sum() >= 7  # noise leaves its common factor uncertain by 2%
 
 
 @pytest.mark.parametrize("seed", range(3))
