@@ -60,6 +60,7 @@ def targets_of_sheet(injections: Sequence[Injection], peaks: Peaks) -> list[Targ
 
 
 def _position(target: Target, peaks: Peaks) -> int:
+    target = replace(target, ion=target.quantifier) if np.isnan(target.ion) else target
     if target.peak:
         if target.peak not in peaks.ids:
             raise LookupError(f"is given as the peak {target.peak}, which the result lacks. Take an id from peaks.csv.")
