@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from flexp2_cli.outputs.common.compounds import compounds_of
 from flexp2_cli.outputs.common.unexplained import UNEXPLAINED_FILE
 from flexp2_cli.outputs.plots import PLOTS, Plot, draw_plots, plots_of
 from flexp2_cli.outputs.report.page import write_report
+from flexp2_cli.outputs.report.traces.of_results import remove_outdated_traces, shelf_of, write_fit_traces
 from flexp2_cli.outputs.stored.hdf5 import file_image, read_model, read_peak_table
 from flexp2_cli.outputs.tables.catalogue import tables_of
 from flexp2_cli.outputs.tables.csv_file import write_csv
@@ -91,6 +93,7 @@ def update_result(result: Model | PeakTable, folder: Path, peaks_changed: bool =
     with atomic_files(folder, superseded=["ladder.csv"] * peaks_changed) as stage:
         _write_data(result, stage, (folder / "areas_by_sample.csv").exists(), peaks_changed)
         _draw(result, folder, stage, formats if peaks_changed else ())
+    remove_outdated_traces(result, folder)
 
 
 def redraw_result(result: Model | PeakTable, folder: Path, settings: OutputSettings) -> list[str]:
@@ -109,7 +112,12 @@ def _replace_result(
 ) -> None:
     with atomic_files(folder, superseded=_RESULT_FILES) as stage:
         _write_data(result, stage, settings.samples_as_rows)
-        _draw(result, folder, stage, [settings.plot_format] if settings.plots else [], paint)
+        traces_in = folder
+        if isinstance(result, Model) and result.readings:
+            write_fit_traces(result, traces_in := stage)
+            result = replace(result, readings=None)  # the painters need not be sent them
+        _draw(result, folder, stage, [settings.plot_format] if settings.plots else [], paint, traces_in)
+    remove_outdated_traces(result, folder)
 
 
 def _write_data(result: Model | PeakTable, stage: Path, samples_as_rows: bool, with_peaks: bool = True) -> None:
@@ -118,9 +126,14 @@ def _write_data(result: Model | PeakTable, stage: Path, samples_as_rows: bool, w
 
 
 def _draw(
-    result: Model | PeakTable, folder: Path, stage: Path, formats: Sequence[str], paint: Painter = draw_plots
+    result: Model | PeakTable,
+    folder: Path,
+    stage: Path,
+    formats: Sequence[str],
+    paint: Painter = draw_plots,
+    traces_in: Path | None = None,
 ) -> None:
-    write_report(result, partial(_interval_model, folder), stage / "report.html")
+    write_report(result, partial(_interval_model, folder), shelf_of(result, traces_in or folder), stage / "report.html")
     paint([plot for suffix in formats for plot in plots_of(result, stage, suffix)])
 
 

@@ -12,6 +12,7 @@ from flexp2_cli.records.quantification import Quantification
 from flexp2_cli.records.run import InputFile
 from flexp2_cli.records.shapes import Shapes
 from flexp2_cli.records.targets import TargetResults
+from flexp2_cli.records.traces import FittedReadings
 from flexp2_cli.records.unexplained import Unexplained
 
 COMPOUND_KINDS = ("peak", "cut-off")  # the others are baseline and noise
@@ -133,6 +134,7 @@ class Model:
     model: StudyModel | None = None  # from `fit`: what new runs are measured with. Its ids are C1, C2 and so on
     factor_errors: np.ndarray | None = None  # R, the relative error of the factor that a compound has in all samples
     targets: TargetResults | None = None
+    readings: FittedReadings | None = None  # for the report's traces; not stored
 
     def __repr__(self) -> str:
         start, end = self.interval

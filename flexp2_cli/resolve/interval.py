@@ -21,6 +21,7 @@ from flexp2_cli.resolve.learn import Lesson, learn_window
 from flexp2_cli.resolve.measure import measure_runs
 from flexp2_cli.resolve.plain import plain_fit, with_plain_areas
 from flexp2_cli.resolve.problem import describe_instrument
+from flexp2_cli.resolve.readings import refined_readings, with_plain_factors
 from flexp2_cli.resolve.summary import Summary, tables_of
 from flexp2_cli.resolve.suspects import Screen, with_outcomes
 from flexp2_cli.resolve.view import Component, Measured, components_of, view_of
@@ -118,7 +119,8 @@ def _plain(slices: Slices, settings: FitSettings, jobs: int) -> Model:
     plain = plain_fit(slices, _instrument(slices, skew), settings, jobs)
     measured = _measured(slices, plain.instrument, plain.compounds, plain.record, settings)
     model = _model(slices, with_plain_areas(measured, plain), plain.components(measured), plain.record, settings, skew)
-    model = replace(model, diagnostics=plain.diagnostics(model, slices))
+    readings = model.readings and with_plain_factors(model.readings, plain.components(measured))
+    model = replace(model, diagnostics=plain.diagnostics(model, slices), readings=readings)
     return replace(model, coupling=plain.coupling(model), warnings=(*model.warnings, *plain.warnings))
 
 
@@ -167,6 +169,7 @@ def _model(
     return replace(
         model,
         inputs=slices.inputs,
+        readings=refined_readings(slices, measured, places),
         mass_scales=slices.mass_scales,
         warnings=(*slices.warnings, *fit_warnings(model, settings)),
         model=StudyModel(summary.instrument, compounds, summary.usual_misfits),

@@ -14,6 +14,7 @@ from flexp2_cli.outputs.common.compounds import Compounds, compounds_of, warning
 from flexp2_cli.outputs.common.unexplained import Place, places_of
 from flexp2_cli.outputs.report.peak_data import ModelSource, fit_data, study_data
 from flexp2_cli.outputs.report.quantity_data import quantity_data
+from flexp2_cli.outputs.report.traces.files import Shelf
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.quantification import Quantification
@@ -23,7 +24,7 @@ _SCRIPTS = ("dom.js", "charts.js", "chromatogram.js", "detail.js", "quantities.j
 _LISTED_PLACES = 50  # of unexplained peaks; nobody reads more, and unexplained.csv has them all
 
 
-def write_report(result: Model | PeakTable, model_of: ModelSource, path: Path) -> None:
+def write_report(result: Model | PeakTable, model_of: ModelSource, traces: Shelf, path: Path) -> None:
     compounds = compounds_of(result)
     data = fit_data(result, compounds) if isinstance(result, Model) else study_data(result, compounds, model_of)
     places = sorted(places_of(result), key=lambda place: -place.height)
@@ -34,6 +35,7 @@ def write_report(result: Model | PeakTable, model_of: ModelSource, path: Path) -
     page = environment.from_string(_asset("report.html")).render(
         data={
             **data,
+            "traces": traces.for_page(),
             "unexplained": [_mark(place) for place in places],
             "quantities": found and quantity_data(compounds, found),
             "first": _worth_seeing(compounds, found),

@@ -60,7 +60,7 @@ def file_image(result: Model | PeakTable) -> bytes:
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["flexp2_version"] = __version__
         file.attrs["settings"] = to_json(result.settings)
-        write_fields(file, result, skip={"settings"})
+        write_fields(file, result, skip={"settings", "readings"})
     return image.getvalue()
 
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from flexp2_cli.study.shared.kernels import kernels_for
 from flexp2_cli.study.shared.measuring import Ruler, measure_all, measured_span
 from flexp2_cli.study.shared.sample_flags import NO_COMPOUND, OUTSIDE, alignment_flag, joined, listing, unrecorded_in
 from flexp2_cli.study.shared.samples import Console, Sample
+from flexp2_cli.study.shared.traces import write_traces
 from flexp2_cli.study.shared.windows import Placed
 from flexp2_cli.study.shared.work import LocalWork
 from flexp2_cli.study.shared.workers import Failure, LocalWorkers
@@ -46,9 +48,14 @@ class Measured:
 
 
 def measure(
-    stored: Stored, samples: Sequence[Sample], workers: LocalWorkers, console: Console, max_drift: float | None = None
+    stored: Stored,
+    samples: Sequence[Sample],
+    folder: Path,
+    workers: LocalWorkers,
+    console: Console,
+    max_drift: float | None = None,
 ) -> dict[str, Measured]:
-    """`max_drift` (seconds) stands in place of the stored one."""
+    """Their traces go into `folder`. `max_drift` (seconds) stands in place of the stored one."""
     landmarks, survey = stored.table.landmarks, _survey_settings(stored)
     if landmarks and max_drift is not None:
         landmarks = replace(landmarks, max_drift=max_drift)
@@ -61,6 +68,7 @@ def measure(
     ruler = Ruler(stored.model.instrument, stored.model.compounds, stored.settings("bin", BinSettings), span)
     with kernels_for(workers, console):
         outcomes = measure_all(runs, ruler, LocalWork(workers), console)
+    write_traces(folder, stored.table, stored.model, runs, outcomes, ruler.bins, workers)
     rows = {}
     for sample, drift, outcome in zip(samples, drifts, outcomes, strict=True):
         name = sample.file.sample

@@ -75,7 +75,7 @@ def extend_table(task: Application, folder: Folder, console: Console) -> tuple[P
         samples, failures = reader.load(due, workers, console)
         problems += [f"{failure.message} It is left for next time." for failure in failures.values()]
         samples = _whole_runs(samples, task.stored, folder.cache, problems)
-        measured = measure(task.stored, samples, workers, console, task.max_drift) if samples else {}
+        measured = measure(task.stored, samples, folder.path, workers, console, task.max_drift) if samples else {}
     added = _new_rows(task, samples, measured, problems)
     notes = run_warnings(samples, task.stored.span)
     notes += correction_notes(list(added), [row.mass_scale for row in added.values()])

@@ -47,6 +47,7 @@ from flexp2_cli.study.shared.folder import Folder, NothingFittedError
 from flexp2_cli.study.shared.kernels import prepare_kernels
 from flexp2_cli.study.shared.keys import digest, file_digests, lineage_of, step_key
 from flexp2_cli.study.shared.samples import Console, Reader, Sample, refuse_bad_files
+from flexp2_cli.study.shared.traces import write_traces
 from flexp2_cli.study.shared.work import LocalWork, Work
 from flexp2_cli.study.shared.workers import LocalWorkers
 
@@ -184,6 +185,9 @@ def _learn(
         notes = [_DAMAGED.format(folder.path / PEAKS_FILE)] * is_damaged
         files = ViewFiles(folder.path, workers)
         table = tabulation.table(files, formers, [*reading.inputs.warnings, *inputs.notes, *notes])
+    with console.progress("Writing the traces", None):
+        if table.model:
+            write_traces(folder.path, table, table.model, survey.placed, measurements, reading.bins, workers)
     lost, unfinished = learner.unfinished()
     table = replace(
         table,

@@ -17,13 +17,22 @@ from flexp2_cli.outputs.common.atomic import atomic_path, write_errors
 from flexp2_cli.outputs.common.compounds import warnings_of
 from flexp2_cli.outputs.common.lock import locked
 from flexp2_cli.outputs.common.unexplained import places_of
+from flexp2_cli.outputs.report.traces.files import TRACES_FOLDER, remove_traces
 from flexp2_cli.outputs.results import MODEL_FILE, PEAKS_FILE, check_destination
 from flexp2_cli.outputs.stored.hdf5 import read_peak_table
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.study.shared.keys import read_json, write_json
 
 _SUMMARY_FILE, _FINISHED_FILE = "summary.json", "finished.json"
-_RESULT_PATTERNS = ("*.csv", "peaks.*", "compounds.*", "spectra.msp", "report.html", "intervals/*/model.h5")
+_RESULT_PATTERNS = (
+    "*.csv",
+    "peaks.*",
+    "compounds.*",
+    "spectra.msp",
+    "report.html",
+    "intervals/*/model.h5",
+    f"{TRACES_FOLDER}/*",
+)
 _PLAN_FILES = ("intervals.csv", "intervals/origin.json", "settings.toml", f"cache/{_FINISHED_FILE}")
 _TEMPORARY = ".*.????????.tmp.*"
 log = logging.getLogger("flexp2")
@@ -138,7 +147,13 @@ def working_in(path: Path, command: str, force: bool) -> Iterator[Folder]:
 
 
 def _remove_leftovers(path: Path) -> None:
-    for pattern in (_TEMPORARY, f"cache/{_TEMPORARY}", f"intervals/{_TEMPORARY}", f"intervals/*/{_TEMPORARY}"):
+    for pattern in (
+        _TEMPORARY,
+        f"cache/{_TEMPORARY}",
+        f"intervals/{_TEMPORARY}",
+        f"intervals/*/{_TEMPORARY}",
+        f"{TRACES_FOLDER}/{_TEMPORARY}",
+    ):
         for file in path.glob(pattern):
             with suppress(OSError):
                 file.unlink()
@@ -146,6 +161,7 @@ def _remove_leftovers(path: Path) -> None:
 
 def _empty_new_folder(folder: Folder) -> None:
     shutil.rmtree(folder.cache, ignore_errors=True)
+    remove_traces(folder.path)
     with suppress(OSError):
         for name in (_SUMMARY_FILE, f"{folder.command}.log"):
             (folder.path / name).unlink(missing_ok=True)

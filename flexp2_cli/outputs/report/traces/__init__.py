@@ -1,0 +1,1 @@
+"""The raw traces under each area, in files beside report.html."""
