@@ -17,6 +17,7 @@ from flexp2_cli.outputs.report.traces.of_results import remove_outdated_traces, 
 from flexp2_cli.outputs.stored.hdf5 import file_image, read_model, read_peak_table
 from flexp2_cli.outputs.tables.catalogue import tables_of
 from flexp2_cli.outputs.tables.csv_file import write_csv
+from flexp2_cli.outputs.tables.differences import DIFFERENCES
 from flexp2_cli.outputs.tables.msp import write_msp
 from flexp2_cli.outputs.tables.peaks import error_rows
 from flexp2_cli.outputs.tables.quantities import QUANTITY_TABLES
@@ -28,7 +29,13 @@ from flexp2_cli.records.settings import PLOT_FORMATS, OutputSettings
 
 MODEL_FILE, PEAKS_FILE = "model.h5", "peaks.h5"
 Painter = Callable[[Sequence[Plot]], None]
-_SHEETS = {"peaks": "Peaks", "areas_by_sample": "Areas by sample", "matches": "Matches", "unexplained": "Unexplained"}
+_SHEETS = {
+    "peaks": "Peaks",
+    "areas_by_sample": "Areas by sample",
+    "matches": "Matches",
+    "unexplained": "Unexplained",
+    DIFFERENCES: "Differences",
+}
 _DRAWN_FILES = (
     "report.html",
     *(f"{name}.{suffix}" for name in PLOTS for suffix in PLOT_FORMATS),
@@ -36,6 +43,7 @@ _DRAWN_FILES = (
 _RESULT_FILES = (
     MODEL_FILE, PEAKS_FILE, "peaks.csv", "peaks.xlsx", "measurements.csv", "areas_by_sample.csv", "matches.csv",
     "spectra.msp", UNEXPLAINED_FILE, "ladder.csv", *(f"{name}.csv" for name in QUANTITY_TABLES), *_DRAWN_FILES,
+    f"{DIFFERENCES}.csv",
 )  # fmt: skip
 
 
@@ -90,7 +98,7 @@ def write_study_result(table: PeakTable, folder: Path, settings: OutputSettings)
 def update_result(result: Model | PeakTable, folder: Path, peaks_changed: bool = True) -> None:
     """Store a changed result, and write again every table and plot that the folder holds and that may differ."""
     formats = [suffix for suffix in PLOT_FORMATS if any((folder / f"{name}.{suffix}").exists() for name in PLOTS)]
-    with atomic_files(folder, superseded=["ladder.csv"] * peaks_changed) as stage:
+    with atomic_files(folder, superseded=[f"{DIFFERENCES}.csv", *["ladder.csv"] * peaks_changed]) as stage:
         _write_data(result, stage, (folder / "areas_by_sample.csv").exists(), peaks_changed)
         _draw(result, folder, stage, formats if peaks_changed else ())
     remove_outdated_traces(result, folder)
@@ -158,7 +166,7 @@ def _write_tables(result: Model | PeakTable, stage: Path, samples_as_rows: bool,
         sheets["Area errors"] = Worksheet(list(error_rows(compounds)))
     write_workbook(sheets | (quantity_sheets(compounds, found) if found else {}), stage / "peaks.xlsx")
     for name, rows in (tables | in_workbook).items():
-        if name in QUANTITY_TABLES or (with_peaks and (samples_as_rows or name != "areas_by_sample")):
+        if name in (*QUANTITY_TABLES, DIFFERENCES) or (with_peaks and (samples_as_rows or name != "areas_by_sample")):
             write_csv(rows, stage / f"{name}.csv")
     if with_peaks:
         write_msp(compounds, stage / "spectra.msp")

@@ -7,6 +7,7 @@ import numpy as np
 
 from flexp2_cli.quantify.concentrations import quantify_compound
 from flexp2_cli.quantify.correction import correct
+from flexp2_cli.quantify.differences import find_differences
 from flexp2_cli.quantify.findings import failures_of, warnings_of
 from flexp2_cli.quantify.quality import judge_quality
 from flexp2_cli.quantify.responses import internal_standard
@@ -62,4 +63,6 @@ def quantify_batch(
     for name, standard in standards.items():
         views = [view for (own, _), view in judged.items() if own == name] or [internal_standard(runs, standard)]
         warnings += standard_warnings(runs, name, views[0])
-    return replace(found, warnings=tuple(warnings), failures=tuple(failures_of(found)))
+    if differences := find_differences(everything, corrected.areas):
+        warnings += differences.warnings
+    return replace(found, differences=differences, warnings=tuple(warnings), failures=tuple(failures_of(found)))

@@ -37,8 +37,10 @@ def judge_quality(runs: Runs, corrected: Corrected, settings: QuantifySettings) 
     keep = np.array([not reason for reason in reasons], bool)
     raw_rsds = ratio(*means_and_deviations(runs.peaks.areas[is_qc])[::-1])
     shown = keep if keep.sum() > 1 else runs.peaks.is_compound
-    components = _principal_components(corrected.areas[:, shown], is_sample | (runs.types == "qc"))
-    return Quality(corrected.areas, blank_ratios, rsds, raw_rsds, d_ratios, keep, reasons, *components, *robust)
+    scores, explained, loadings = _principal_components(corrected.areas, is_sample | (runs.types == "qc"), shown)
+    return Quality(
+        corrected.areas, blank_ratios, rsds, raw_rsds, d_ratios, keep, reasons, scores, explained, *robust, loadings
+    )
 
 
 def _spreads(
@@ -75,15 +77,19 @@ def _faults(
         )
 
 
-def _principal_components(areas: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of the logarithms, scaled to unit variance. An empty cell counts as the peak's mean."""
-    scores, explained = np.full((len(areas), 2), np.nan), np.zeros(2)
+def _principal_components(
+    areas: np.ndarray, rows: np.ndarray, peaks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Scores, shares and loadings of the standardised logarithms. An empty cell counts as the peak's mean."""
+    scores, loadings = (np.full((size, 2), np.nan) for size in areas.shape)
+    areas = areas[:, peaks]
     if rows.sum() < 3 or areas.shape[1] < 2:
-        return scores, explained
+        return scores, np.zeros(2), loadings
     logs = np.log(np.maximum(areas[rows], _FLOOR * np.nan_to_num(areas[rows]).max(0) + 1e-300))
     means, deviations = means_and_deviations(logs)
     scaled = np.nan_to_num(ratio(logs - means, deviations * (deviations > _ROUNDING)))
-    left, sizes, _ = np.linalg.svd(scaled, full_matrices=False)
+    left, sizes, right = np.linalg.svd(scaled, full_matrices=False)
     signs = np.sign(left[np.abs(left[:, :2]).argmax(0), [0, 1]])  # so that the picture is the same on any machine
     scores[rows] = left[:, :2] * sizes[:2] * signs
-    return scores, sizes[:2] ** 2 / (np.sum(sizes**2) or 1)
+    loadings[peaks] = right[:2].T * signs
+    return scores, sizes[:2] ** 2 / (np.sum(sizes**2) or 1), loadings

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from flexp2_cli.records.differences import Differences
 from flexp2_cli.records.units import unit_ratio
 
 EVERY_COMPOUND = "*"
@@ -59,6 +60,8 @@ class Injection:
     units: dict[str, str] = field(default_factory=dict)  # of those `levels` that were given with one
     standard_amounts: dict[str, float] = field(default_factory=dict)  # by internal standard, or EVERY_COMPOUND
     standard_added: str = ""  # BEFORE or AFTER the dilution; "" leaves it to the data
+    label: str = ""  # what people call the sample, such as a case number
+    row: int = field(default=0, compare=False)  # in its sheet, which gives the groups their order
 
     @property
     def scale(self) -> float:
@@ -167,6 +170,7 @@ class Quality:
     explained: np.ndarray  # 2, their shares of the variance
     robust_qc_rsds: np.ndarray | None = None  # P, like the next: by median and MAD
     robust_d_ratios: np.ndarray | None = None
+    loadings: np.ndarray | None = None  # P x 2, unit columns; NaN for the peaks that the components leave out
 
     @property
     def robust(self) -> list[np.ndarray]:
@@ -185,6 +189,7 @@ class Quantification:
     settings: dict[str, Any]  # JSON
     warnings: tuple[str, ...] = ()
     failures: tuple[str, ...] = ()  # calibrations and checks
+    differences: Differences | None = None  # with two or more groups
 
     @property
     def analytes(self) -> list[Target]:

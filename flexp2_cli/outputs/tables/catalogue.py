@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from flexp2_cli.outputs.common.compounds import Compounds
+from flexp2_cli.outputs.tables.differences import DIFFERENCES, difference_rows
 from flexp2_cli.outputs.tables.peaks import Row, match_rows, measurement_rows, peak_rows, sample_rows, unexplained_rows
 from flexp2_cli.outputs.tables.quantities import quantity_tables
 from flexp2_cli.records.model import Model
@@ -25,4 +26,6 @@ def tables_of(result: Model | PeakTable, compounds: Compounds) -> dict[str, Iter
         tables["unexplained"] = unexplained_rows(result.unexplained)
     if result.quantification:
         tables |= quantity_tables(compounds, result.quantification)
+    if (found := result.quantification) and found.differences:
+        tables[DIFFERENCES] = difference_rows(compounds, found.differences, found.quality)
     return tables

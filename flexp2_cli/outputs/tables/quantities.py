@@ -22,7 +22,7 @@ def quantity_tables(compounds: Compounds, found: Quantification) -> dict[str, It
 def concentration_rows(compounds: Compounds, found: Quantification) -> Iterator[Row]:
     yield [
         "sample", "type", "compound", "peak", "area", "response", "concentration", "low", "high", "unit", "nominal",
-        "recovery", "flags", "group", "dilution", "factor", "batch", "sample_flag",
+        "recovery", "flags", "group", "dilution", "factor", "batch", "sample_flag", "label",
     ]  # fmt: skip
     table, ids = found.concentrations, [row.id for row in compounds.rows]
     arrays = [
@@ -41,7 +41,18 @@ def concentration_rows(compounds: Compounds, found: Quantification) -> Iterator[
         rows = zip(found.injections, compounds.sample_flags, *columns, strict=True)
         for run, sample_flag, *measured, nominal, recovery, flags, factor in rows:
             identity, judged = (run.sample, run.type, target.name, target.peak), (nominal, recovery, _words(flags))
-            yield [*identity, *measured, target.unit, *judged, run.group, run.scale, factor, run.batch, sample_flag]
+            yield [
+                *identity,
+                *measured,
+                target.unit,
+                *judged,
+                run.group,
+                run.scale,
+                factor,
+                run.batch,
+                sample_flag,
+                run.label,
+            ]
 
 
 def calibration_rows(compounds: Compounds, found: Quantification) -> Iterator[Row]:

@@ -27,6 +27,7 @@ _COLUMNS = {
     "unit": ("units", "concentration unit", "concentration units", "conc unit", "conc units"),
     "internal_standard_added": ("istd added", "is added"),
     "group": ("class", "sample group", "condition"),
+    "label": (),
     "batch": ("batch name", "batch id", "batch no", "batch number"),
     "order": ("injection order", "run order", "analytical order"),
     "exclude": ("excluded", "exclude from calibration"),
@@ -73,7 +74,7 @@ def read_sheet(path: Path, runs: RunNames) -> Sheet:
     sheet_factors.require_amounts_in_standards(table, rows)
     injections, without_run = _matched(table, rows, runs)
     warnings = [
-        *garbled_names(path, (text for one in injections for text in (one.group, one.batch))),
+        *garbled_names(path, (text for one in injections for text in (one.group, one.batch, one.label))),
         *table.hidden_warnings([*table.headers, *used]),
         *sheet_levels.band_warnings(table, levels),
         *sheet_factors.factor_doubts(table, injections),
@@ -143,6 +144,8 @@ def _injection(
         units=units,
         standard_amounts=sheet_factors.amounts_of(table, row, factors),
         standard_added=sheet_factors.when_added(table, row),
+        label=row.text("label"),
+        row=row.line,
     )
 
 
