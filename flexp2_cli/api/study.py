@@ -206,7 +206,7 @@ def identify_peaks(
 
 def quantify_peaks(
     result: PathLike | Model | PeakTable,
-    samples: PathLike,
+    samples: PathLike | None = None,
     compounds: PathLike | None = None,
     *,
     settings: QuantifySettings | None = None,
@@ -217,7 +217,7 @@ def quantify_peaks(
 
     Args:
         result: The folder, or the object that came from it.
-        samples: The sample sheet, as a CSV or Excel file.
+        samples: The sample sheet, as a CSV or Excel file. Without one, the compounds get only their areas.
         compounds: The table of compounds and their internal standards, likewise.
         settings: The curve, the weighting, the tolerance and the limits of the quality measures.
 
@@ -236,9 +236,10 @@ def quantify_peaks(
 
     settings = settings_of("settings", settings, QuantifySettings)
     listed = settings.compounds if compounds is None else str(path_of("compounds", compounds))
-    quantified = quantify_result(
-        folder_of(result), replace(settings, samples=str(path_of("samples", samples)), compounds=listed)
-    )
+    sheet = settings.samples if samples is None else str(path_of("samples", samples))
+    if not (sheet or listed):
+        raise Flexp2Error("Give `samples`, `compounds` or both.")
+    quantified = quantify_result(folder_of(result), replace(settings, samples=sheet, compounds=listed))
     found = quantified.quantification
     warn_of((*found.warnings, *found.failures) if found else ())
     return Quantities(*(table_of(quantified, name) for name in Quantities._fields))

@@ -22,8 +22,10 @@ def quantify(result: Path, **params: Any) -> None:
     Writes concentrations.csv, calibration.csv, quality.csv and corrected.csv, and updates the workbook and the
     report. The exit code is 3 if a calibration or a check fails.
     """
-    if not params["samples"]:
-        raise click.UsageError("Give --samples SHEET. `flexp2 inspect RUNS --write-sheet samples.csv` starts one.")
+    if not (params["samples"] or params["compounds"]):
+        raise click.UsageError(
+            "Give --samples SHEET, --compounds or both. `flexp2 inspect RUNS --write-sheet samples.csv` starts a sheet."
+        )
 
     from flexp2_cli.outputs.results import result_folder
     from flexp2_cli.study.amend.updates import quantify_result

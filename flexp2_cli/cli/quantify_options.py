@@ -11,6 +11,8 @@ from flexp2_cli.cli.option_parts import NumberRange, setting_option, together
 from flexp2_cli.records.settings import CURVES, WEIGHTINGS, QuantifySettings
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from flexp2_cli.records.quantification import Quantification
 
 _LISTED_COMPOUNDS = 40
@@ -33,6 +35,7 @@ quantify_options = together(
             help="Leave this standard out of all curves, or out of one. Repeat it for several.",
         ),
         _setting("tolerance", NumberRange(0, 100, min_open=True), "Percent by which a standard or check may be off."),
+        _setting("ion-ratio-tolerance", NumberRange(0), "Percent by which a qualifier's ratio may be off; 0: any."),
         click.option("--no-drift-correction", is_flag=True, help="Do not use the QCs to correct the areas."),
         _setting("max-blank-ratio", NumberRange(0), "Keep a peak whose median blank / median sample is at most this."),
         _setting("max-qc-rsd", NumberRange(0), "Keep a peak whose relative spread in the QCs is below this."),
@@ -51,16 +54,24 @@ def quantify_settings(params: Mapping[str, Any]) -> QuantifySettings:
     return QuantifySettings(**{name: (special | dict(params))[name] for name in QuantifySettings.__dataclass_fields__})
 
 
+def _detected(flags: "np.ndarray") -> str:
+    from flexp2_cli.records.quantification import WRONG_IDENTITY, Flag
+
+    count = (flags & (Flag.BELOW_DETECTION | Flag.NOT_MEASURED | WRONG_IDENTITY) == 0).sum()
+    return f"{count} of {len(flags)}"
+
+
 def show_quantification(found: "Quantification") -> None:
     rows = [
         (
-            *(found.label(curve), target.peak, curve.curve, curve.weighting, number(curve.r2, ".4f")),
+            *(found.label(curve), target.peak, _detected(found.concentrations.flags[served, t])),
+            *(curve.curve, curve.weighting, number(curve.r2, ".4f")),
             *(number(curve.lod, ".3g"), number(curve.loq, ".3g"), target.unit, curve.verdict, curve.reason),
         )
-        for curve, target, _, _ in found.calibrations()
+        for curve, target, t, served in found.calibrations()
     ]
-    headings = ("Compound", "Peak", "Curve", "Weights", "r2", "LOD", "LOQ", "Unit", "Verdict", "Reason")
-    print_table(headings, rows[:_LISTED_COMPOUNDS], "<<<<>>><<<")
+    headings = ("Compound", "Peak", "Detected", "Curve", "Weights", "r2", "LOD", "LOQ", "Unit", "Verdict", "Reason")
+    print_table(headings, rows[:_LISTED_COMPOUNDS], "<<><<>>><<<")
     if len(rows) > _LISTED_COMPOUNDS:
         say(f"calibration.csv has {len(rows) - _LISTED_COMPOUNDS} more.")
     if {"blank", "qc"} & {run.type for run in found.injections}:

@@ -19,31 +19,25 @@ from flexp2_cli.outputs.tables.catalogue import tables_of
 from flexp2_cli.outputs.tables.csv_file import write_csv
 from flexp2_cli.outputs.tables.differences import DIFFERENCES
 from flexp2_cli.outputs.tables.msp import write_msp
-from flexp2_cli.outputs.tables.peaks import error_rows
+from flexp2_cli.outputs.tables.peak_sheets import SHEETS, peak_sheets
 from flexp2_cli.outputs.tables.quantities import QUANTITY_TABLES
 from flexp2_cli.outputs.tables.quantity_sheets import quantity_sheets
-from flexp2_cli.outputs.tables.workbook import Worksheet, write_workbook
+from flexp2_cli.outputs.tables.targets import ION_TABLE
+from flexp2_cli.outputs.tables.workbook import write_workbook
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
 from flexp2_cli.records.settings import PLOT_FORMATS, OutputSettings
 
 MODEL_FILE, PEAKS_FILE = "model.h5", "peaks.h5"
 Painter = Callable[[Sequence[Plot]], None]
-_SHEETS = {
-    "peaks": "Peaks",
-    "areas_by_sample": "Areas by sample",
-    "matches": "Matches",
-    "unexplained": "Unexplained",
-    DIFFERENCES: "Differences",
-}
+_QUANTIFY_TABLES = (*QUANTITY_TABLES, ION_TABLE, DIFFERENCES)
 _DRAWN_FILES = (
     "report.html",
     *(f"{name}.{suffix}" for name in PLOTS for suffix in PLOT_FORMATS),
 )
 _RESULT_FILES = (
     MODEL_FILE, PEAKS_FILE, "peaks.csv", "peaks.xlsx", "measurements.csv", "areas_by_sample.csv", "matches.csv",
-    "spectra.msp", UNEXPLAINED_FILE, "ladder.csv", *(f"{name}.csv" for name in QUANTITY_TABLES), *_DRAWN_FILES,
-    f"{DIFFERENCES}.csv",
+    "spectra.msp", UNEXPLAINED_FILE, "ladder.csv", *(f"{name}.csv" for name in _QUANTIFY_TABLES), *_DRAWN_FILES,
 )  # fmt: skip
 
 
@@ -98,7 +92,8 @@ def write_study_result(table: PeakTable, folder: Path, settings: OutputSettings)
 def update_result(result: Model | PeakTable, folder: Path, peaks_changed: bool = True) -> None:
     """Store a changed result, and write again every table and plot that the folder holds and that may differ."""
     formats = [suffix for suffix in PLOT_FORMATS if any((folder / f"{name}.{suffix}").exists() for name in PLOTS)]
-    with atomic_files(folder, superseded=[f"{DIFFERENCES}.csv", *["ladder.csv"] * peaks_changed]) as stage:
+    optional = [ION_TABLE, DIFFERENCES, *["ladder"] * peaks_changed]
+    with atomic_files(folder, superseded=[f"{name}.csv" for name in optional]) as stage:
         _write_data(result, stage, (folder / "areas_by_sample.csv").exists(), peaks_changed)
         _draw(result, folder, stage, formats if peaks_changed else ())
     remove_outdated_traces(result, folder)
@@ -158,15 +153,11 @@ def _write_tables(result: Model | PeakTable, stage: Path, samples_as_rows: bool,
     """Without the peaks, only the workbook and the tables of `quantify`."""
     compounds, found = compounds_of(result), result.quantification
     tables = tables_of(result, compounds)
-    in_workbook = {name: list(tables[name]) for name in _SHEETS if name in tables}
-    sheets = {_SHEETS[name]: Worksheet(rows) for name, rows in in_workbook.items()}
-    if not result.unexplained:
-        sheets.pop(_SHEETS["unexplained"], None)
-    if result.area_errors is not None:
-        sheets["Area errors"] = Worksheet(list(error_rows(compounds)))
+    in_workbook = {name: list(tables[name]) for name in SHEETS if name in tables}
+    sheets = peak_sheets(result, compounds, in_workbook)
     write_workbook(sheets | (quantity_sheets(compounds, found) if found else {}), stage / "peaks.xlsx")
     for name, rows in (tables | in_workbook).items():
-        if name in (*QUANTITY_TABLES, DIFFERENCES) or (with_peaks and (samples_as_rows or name != "areas_by_sample")):
+        if name in _QUANTIFY_TABLES or (with_peaks and (samples_as_rows or name != "areas_by_sample")):
             write_csv(rows, stage / f"{name}.csv")
     if with_peaks:
         write_msp(compounds, stage / "spectra.msp")

@@ -11,7 +11,16 @@ from flexp2_cli.quantify.responses import InternalStandard
 from flexp2_cli.quantify.runs import Runs
 from flexp2_cli.quantify.standards import INTERFERENCE, curve_of, is_calibrant
 from flexp2_cli.quantify.statistics import median
-from flexp2_cli.records.quantification import ADDITION, FAIL, UNCALIBRATED, Concentrations, Curve, Flag, Target
+from flexp2_cli.records.quantification import (
+    ADDITION,
+    FAIL,
+    UNCALIBRATED,
+    WRONG_IDENTITY,
+    Concentrations,
+    Curve,
+    Flag,
+    Target,
+)
 from flexp2_cli.records.settings import QuantifySettings
 
 
@@ -33,7 +42,29 @@ def quantify_compound(
         # Where the compound may have been out of sight, its absence says nothing; unless its standard was found.
         is_lost = readings.has(Flag.DOUBTFUL_ALIGNMENT) & (standard.is_off[rows] if standard else True)
         found.flags[is_lost] &= ~np.int32(Flag.BELOW_DETECTION)
+        found = _with_limits(found, readings, curve)
         yield curve, rows, replace(found, factors=factors * standard.shares[rows] if standard else factors)
+
+
+def measure_standard(runs: Runs, target: Target, standard: InternalStandard) -> Concentrations:
+    """The rows of an internal standard itself, which has no concentration."""
+    readings, empty = readings_of(runs, target, None), np.full(len(runs.injections), np.nan)
+    readings.mark(Flag.INTERNAL_STANDARD, standard.is_off)
+    found = Concentrations(empty, empty, empty, empty, empty, readings.flags, empty, np.full(len(empty), -1))
+    return _with_limits(found, readings, Curve(target.name, UNCALIBRATED, ""))
+
+
+def _with_limits(found: Concentrations, readings: Readings, curve: Curve) -> Concentrations:
+    """Below detection, the higher of the run's own limit and the curve's."""
+    is_below, areas = readings.has(Flag.BELOW_DETECTION), readings.area_limits
+    limits = np.full(len(areas), np.nan)
+    if rises(curve):
+        limits = np.fmax(concentrations_of(curve, areas / readings.divisors), curve.lod)
+        limits[np.isnan(readings.divisors)] = np.nan
+        # A peak that was seen, and that only the curve puts below detection.
+        areas = np.where(readings.areas > areas, np.fmax(curve.at(limits) * readings.divisors, areas), areas)
+    areas, limits = (np.where(is_below, one, np.nan) for one in (areas, limits * readings.scales))
+    return replace(found, areas=readings.areas, area_limits=areas, limits=limits)
 
 
 def _groups(runs: Runs, calibrates: np.ndarray, pool: bool) -> list[tuple[str, np.ndarray]]:
@@ -56,7 +87,7 @@ def _concentrations(readings: Readings, curve: Curve, is_standard: np.ndarray, t
         is_seen = readings.is_seen
         _mark_range(readings, curve, found, ~is_standard)
         _mark_carry_over(readings, curve)
-        found[readings.has(Flag.BELOW_DETECTION)] = np.nan
+        found[readings.has(Flag.BELOW_DETECTION | WRONG_IDENTITY)] = np.nan
         reach = half_widths(curve, found, readings.errors)
         if is_addition:
             unspiked = is_standard & (nominal == 0) & np.isfinite(found)
@@ -94,6 +125,7 @@ def _mark_carry_over(readings: Readings, curve: Curve) -> None:
     """In a blank; and in a sample, if the run before it would leave as large a share there as the blanks show."""
     responses, before, is_blank = readings.responses, readings.before, readings.types == "blank"
     is_dirty = is_blank & (responses > 3 * readings.errors) & (responses > INTERFERENCE * curve.at(curve.lowest))
+    is_dirty &= ~readings.has(WRONG_IDENTITY)
     readings.mark(Flag.CARRY_OVER, is_dirty)
     if (follows_more := is_dirty & (before > responses)).any():
         share = np.median(responses[follows_more] / before[follows_more])

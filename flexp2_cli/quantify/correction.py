@@ -24,9 +24,11 @@ class Corrected:
     warnings: tuple[str, ...]
 
 
-def correct(runs: Runs, targets: Sequence[Target], remove_drift: bool, stored: Mapping[str, Curve]) -> Corrected:
-    """`stored` has a curve for each internal standard, which tells its usual area to runs without standards."""
-    factors = _standard_factors(runs, targets, {} if "standard" in runs.types else stored)
+def correct(
+    runs: Runs, measured: Runs, targets: Sequence[Target], remove_drift: bool, stored: Mapping[str, Curve]
+) -> Corrected:
+    """Internal standards count as `measured`. A `stored` curve tells one's usual area to runs without standards."""
+    factors = _standard_factors(measured, targets, {} if "standard" in runs.types else stored)
     normalised = runs.peaks.areas * runs.scales[:, None] / factors
     is_qc = runs.types == "qc"
     if not (remove_drift and is_qc.any()):

@@ -8,7 +8,16 @@ import numpy as np
 
 from flexp2_cli.quantify.standards import INTERFERENCE
 from flexp2_cli.quantify.statistics import median
-from flexp2_cli.records.quantification import ADDITION, FAIL, UNCALIBRATED, Curve, Flag, Injection, Quantification
+from flexp2_cli.records.quantification import (
+    ADDITION,
+    FAIL,
+    UNCALIBRATED,
+    WRONG_IDENTITY,
+    Curve,
+    Flag,
+    Injection,
+    Quantification,
+)
 from flexp2_cli.wording import first_few
 
 _LISTED = 5
@@ -49,12 +58,26 @@ def failures_of(found: Quantification) -> Iterator[str]:
 
 def warnings_of(found: Quantification) -> Iterator[str]:
     served = _served(found)
-    if without := [one.label for one in served if one.curve.verdict == UNCALIBRATED]:
+    without = [one.label for one in served if one.curve.verdict == UNCALIBRATED]
+    asks_only_for_areas = found.settings["compounds"] and not found.settings["samples"] and len(without) == len(served)
+    if without and not asks_only_for_areas:
         yield f"No standard gives the concentration of {_some(without)}, so there are only responses."
+    yield from _wrong_identities(found)
     for one in served:
         yield from _curve_warnings(one)
     yield from _pooled(served, found.settings["tolerance"]) if found.settings["pool_batches"] else _borrowed(served)
     yield from _above_range(served)
+
+
+def _wrong_identities(found: Quantification) -> Iterator[str]:
+    is_latest = np.array([not one.sheet for one in found.injections], bool)
+    causes = {Flag.ION_RATIO: "its ions have other ratios", Flag.RETENTION_TIME: "it is off that compound's time"}
+    for flag, cause in causes.items():
+        for target, table, column in found.columns():
+            if samples := [
+                found.injections[k].sample for k in np.flatnonzero(is_latest & (table.flags[:, column] & flag != 0))
+            ]:
+                yield f"The peak in {_some(samples)} is not reported as {target.name}: {cause}."
 
 
 def _served(found: Quantification) -> list[_Served]:
@@ -133,6 +156,8 @@ def _why_left_out(one: _Served, k: int) -> str:
     flags, recovery = one.flags[k], one.recoveries[k]
     if one.runs[k].is_excluded(one.curve.compound):
         return "as asked"
+    if flags & WRONG_IDENTITY:
+        return "wrong ion ratios" if flags & Flag.ION_RATIO else "wrong time"
     if flags & (Flag.NOT_MEASURED | Flag.BELOW_DETECTION):
         return "not measured" if flags & Flag.NOT_MEASURED else "not detected"
     return "no internal standard" if flags & Flag.INTERNAL_STANDARD and np.isnan(recovery) else _recovery(recovery)

@@ -1,6 +1,8 @@
 """The curves that a stored result lends to later runs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from math import nan
 
 from flexp2_cli.quantify.curves import rescaled
 from flexp2_cli.records.quantification import UNCALIBRATED, Curve, Quantification, Target
@@ -10,13 +12,25 @@ Lent = Mapping[str, tuple[Curve, str]]  # by compound: the curve, and its unit
 
 
 def lent_curves(targets: Sequence[Target], stored: Quantification | None) -> Lent:
-    """A curve holds only for the same peak over the same internal standard. Of several batches, the last lends it."""
+    """A curve holds only for the same peak and ion over the same standard. Of several batches, the last lends it."""
     if stored is None:
         return {}
     then, now = _peak_pairs(stored.targets), _peak_pairs(targets)
     calibrated = [(curve, target) for curve, target, _, _ in stored.calibrations() if curve.verdict != UNCALIBRATED]
     curves = {then[target.name]: (curve, target.unit) for curve, target in calibrated}
     return {name: curves[pair] for name, pair in now.items() if pair in curves}
+
+
+def changed_quantifiers(targets: Sequence[Target], stored: Quantification | None, lent: Lent) -> Iterator[str]:
+    """A warning for each compound that would have had a stored curve, but for its quantifier or its standard's."""
+    if stored:
+        plain = [[replace(one, quantifier=nan) for one in own] for own in (targets, stored.targets)]
+        for name in lent_curves(plain[0], replace(stored, targets=tuple(plain[1]))):
+            if name not in lent:
+                yield (
+                    f"The stored curve of {name} was made with another quantifier, and is not used. "
+                    "Quantify the stored result again with this table of compounds."
+                )
 
 
 def in_units_of(targets: Sequence[Target], lent: Lent) -> dict[str, Curve]:
@@ -29,5 +43,5 @@ def in_units_of(targets: Sequence[Target], lent: Lent) -> dict[str, Curve]:
 
 
 def _peak_pairs(targets: Sequence[Target]) -> dict[str, tuple[str, str]]:
-    peak_of = {one.name: one.peak for one in targets}
-    return {one.name: (one.peak, peak_of.get(one.internal_standard, "")) for one in targets}
+    peak_of = {one.name: f"{one.peak} {one.quantifier:g}" for one in targets}
+    return {one.name: (peak_of[one.name], peak_of.get(one.internal_standard, "")) for one in targets}

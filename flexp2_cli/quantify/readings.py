@@ -6,7 +6,7 @@ import numpy as np
 
 from flexp2_cli.quantify.responses import InternalStandard, responses_of
 from flexp2_cli.quantify.runs import Runs
-from flexp2_cli.records.quantification import Flag, Target
+from flexp2_cli.records.quantification import WRONG_IDENTITY, Flag, Target
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,9 @@ class Readings:
     types: np.ndarray
     scales: np.ndarray
     flags: np.ndarray
+    areas: np.ndarray
+    area_limits: np.ndarray
+    divisors: np.ndarray  # from an area to a response
 
     def has(self, flags: int) -> np.ndarray:
         return self.flags & flags != 0
@@ -33,7 +36,7 @@ class Readings:
 
     @property
     def is_seen(self) -> np.ndarray:
-        return (self.responses > 3 * self.errors) & ~self.has(Flag.BELOW_DETECTION)
+        return (self.responses > 3 * self.errors) & ~self.has(Flag.BELOW_DETECTION | WRONG_IDENTITY)
 
 
 def readings_of(runs: Runs, target: Target, standard: InternalStandard | None) -> Readings:
@@ -41,7 +44,9 @@ def readings_of(runs: Runs, target: Target, standard: InternalStandard | None) -
     nominal = np.array([one.level(target.name, target.unit) if one.levels else np.nan for one in runs.injections])
     responses, errors = responses_of(peaks, target.peak, standard)
     flags = np.zeros(len(nominal), np.int32) if peaks.run_flags is None else peaks.run_flags.astype(np.int32)
-    readings = Readings(responses, errors, responses[runs.previous], nominal, runs.types, runs.scales, flags)
+    flags, before = flags | peaks.identity_of(p), responses[runs.previous]
+    areas = peaks.areas[:, p], peaks.limits_of(p), standard.areas if standard else np.ones(len(nominal))
+    readings = Readings(responses, errors, before, nominal, runs.types, runs.scales, flags, *areas)
     readings.mark(Flag.NOT_MEASURED, np.isnan(peaks.areas[:, p]))
     readings.mark(Flag.BELOW_DETECTION, peaks.below_detection[:, p])
     readings.mark(Flag.POOR_FIT, peaks.poor_fit[:, p])

@@ -36,7 +36,8 @@ class InternalStandard:
 def internal_standard(runs: Runs, standard: Target, stored: Curve | None = None) -> InternalStandard:
     """It is judged against its area in a stored calibration, or else against that in the run's own batch."""
     peaks, p = runs.peaks, runs.peaks.ids.index(standard.peak)
-    measured = np.where(peaks.below_detection[:, p] | ~(peaks.areas[:, p] > 0), np.nan, peaks.areas[:, p])
+    is_missing = peaks.below_detection[:, p] | ~(peaks.areas[:, p] > 0) | (peaks.identity_of(p) != 0)
+    measured = np.where(is_missing, np.nan, peaks.areas[:, p])
     shares, usual_amount = _declared_shares(runs, standard.name, stored)
     is_open = np.array([not one.standard_added for one in runs.injections])
     # A dilution is often entered as a multiplier.

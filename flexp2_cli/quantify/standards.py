@@ -9,7 +9,7 @@ from flexp2_cli.quantify.calibrate import Standards, calibrate
 from flexp2_cli.quantify.curves import POWERS, rises, slope_at
 from flexp2_cli.quantify.readings import Readings
 from flexp2_cli.quantify.statistics import median, robust_deviation
-from flexp2_cli.records.quantification import ADDITION, FAIL, UNCALIBRATED, Curve, Flag
+from flexp2_cli.records.quantification import ADDITION, FAIL, UNCALIBRATED, WRONG_IDENTITY, Curve, Flag
 
 INTERFERENCE = 0.2  # of the lowest standard, which a blank or a zero standard may hold (ICH M10)
 _FEWEST_BLANKS = 3  # that tell a standard deviation
@@ -29,7 +29,8 @@ def curve_of(readings: Readings, shape: str, weighting: str, tolerance: float) -
     if not given.any():
         return Curve("", UNCALIBRATED, "no standard gives its concentration")
     levels, wanted = readings.nominal / readings.scales, given & ~readings.has(Flag.EXCLUDED)
-    usable = wanted & ~readings.has(Flag.BELOW_DETECTION) & np.isfinite(readings.responses)
+    is_absent = readings.has(Flag.BELOW_DETECTION | WRONG_IDENTITY)
+    usable = wanted & ~is_absent & np.isfinite(readings.responses)
     readings.mark(Flag.EXCLUDED, wanted & ~usable)
     needed = max(len(POWERS.get(shape, [1])), min(_FEWEST_LEVELS, len(np.unique(levels[wanted]))))
     needed = max(needed, 2) if shape == ADDITION else needed
@@ -38,7 +39,7 @@ def curve_of(readings: Readings, shape: str, weighting: str, tolerance: float) -
     if shape == ADDITION and np.ptp(readings.scales[usable]):
         return Curve("", FAIL, "the additions differ in their dilution, and so in how much of the sample they hold")
     # A standard below the lowest that was seen only shortens the range.
-    lost = int(np.count_nonzero(wanted & readings.has(Flag.BELOW_DETECTION) & (levels > levels[usable].min())))
+    lost = int(np.count_nonzero(wanted & is_absent & (levels > levels[usable].min())))
     measured = readings.responses[usable], readings.errors[usable]
     standards = Standards(levels[usable], *measured, tolerance, first_level=float(levels[given].min()))
     if shape == ADDITION:
@@ -55,7 +56,7 @@ def curve_of(readings: Readings, shape: str, weighting: str, tolerance: float) -
 
 def _spread(readings: Readings, is_empty: np.ndarray) -> float:
     """The standard deviation of a response near zero, as far as the blanks tell. One with carry-over does not count."""
-    blanks = is_empty & np.isfinite(readings.responses)
+    blanks = is_empty & np.isfinite(readings.responses) & ~readings.has(WRONG_IDENTITY)
     if not blanks.any():
         return 0.0
     between = robust_deviation(readings.responses[blanks]) if blanks.sum() >= _FEWEST_BLANKS else 0.0

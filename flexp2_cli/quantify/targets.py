@@ -35,6 +35,19 @@ def find_peaks(targets: Sequence[Target], peaks: Peaks, source: str) -> tuple[Ta
     return tuple(found)
 
 
+def with_fitted_peaks(targets: Sequence[Target], fitted: Sequence[Target]) -> list[Target]:
+    """One that the fit was told of has its own peak, so no neighbour is looked up in its place."""
+    peak_of = {one.name.casefold(): one.peak for one in fitted}
+    return [replace(one, peak=one.peak or peak_of.get(one.name.casefold(), "")) for one in targets]
+
+
+def targets_of_fit(fitted: Sequence[Target], injections: Sequence[Injection]) -> list[Target]:
+    """Without a table: the fit's own, and by name their internal standards and any other that the sheet names."""
+    named = [*(one.internal_standard for one in fitted), *(name for one in injections for name in one.levels)]
+    known = {"", EVERY_COMPOUND, *(label.casefold() for one in fitted for label in (one.name, one.peak))}
+    return [*fitted, *{name.casefold(): Target(name) for name in named[::-1] if name.casefold() not in known}.values()]
+
+
 def targets_of_sheet(injections: Sequence[Injection], peaks: Peaks) -> list[Target]:
     """Without a table: the compounds that the sheet names, and with a common level, the peaks that follow it."""
     named = [Target(name) for name in dict.fromkeys(name for one in injections for name in one.levels)]
@@ -106,8 +119,7 @@ def _ion_signals(ion: float, peaks: Peaks) -> tuple[np.ndarray, np.ndarray]:
     largest = np.nan_to_num(peaks.areas).max(0, initial=0)
     if np.isnan(ion) or not len(peaks.mz):
         return np.ones(len(largest), bool), largest
-    channel = np.abs(peaks.mz - ion).argmin()
-    heights = peaks.spectra[channel] * (abs(peaks.mz[channel] - ion) <= 0.65)
+    heights = peaks.heights_at(ion)
     return heights > _HAS_THE_ION * peaks.spectra.max(0), largest * heights / (peaks.spectra.sum(0) + 1e-30)
 
 

@@ -36,6 +36,11 @@ class Flag(IntFlag):
     DOUBTFUL_ALIGNMENT = auto()
     FLAGGED_RUN = auto()
     NATIVE_IN_STANDARDS = auto()
+    ION_RATIO = auto()
+    RETENTION_TIME = auto()
+
+
+WRONG_IDENTITY = Flag.ION_RATIO | Flag.RETENTION_TIME
 
 
 def flag_words(bits: int) -> str:
@@ -108,6 +113,17 @@ class Target:
 
 
 @dataclass(frozen=True)
+class IonRatio:
+    """The area of one ion of a peak over that of another, in the standards."""
+
+    peak: str
+    mz: float
+    over: float
+    ratio: float
+    error: float
+
+
+@dataclass(frozen=True)
 class Curve:
     """response = intercept + slope x + curvature x², for the concentration x in the injected solution."""
 
@@ -150,6 +166,9 @@ class Concentrations:
     flags: np.ndarray  # sums of Flag
     factors: np.ndarray | None = None  # all that the sheet multiplied a value by; None where that is the dilution
     curve_positions: np.ndarray | None = None  # in `curves`, or -1 for an earlier sheet's; None where each has one
+    areas: np.ndarray | None = None  # that the responses are made of; None where they are all the peaks' own
+    area_limits: np.ndarray | None = None  # below detection, the least area that would have been reported; else NaN
+    limits: np.ndarray | None = None  # the same as a concentration, after dilution
 
     @property
     def recoveries(self) -> np.ndarray:
@@ -190,6 +209,13 @@ class Quantification:
     warnings: tuple[str, ...] = ()
     failures: tuple[str, ...] = ()  # calibrations and checks
     differences: Differences | None = None  # with two or more groups
+    of_standards: Concentrations | None = None  # K x S, for `internal_standards`: only their areas, limits and flags
+    ion_ratios: tuple[IonRatio, ...] = ()  # of the last batch, which `apply` checks later runs against
+
+    @property
+    def internal_standards(self) -> list[Target]:
+        used = {target.internal_standard for target in self.targets}
+        return [target for target in self.targets if target.name in used]
 
     @property
     def analytes(self) -> list[Target]:
@@ -204,6 +230,12 @@ class Quantification:
     def label(self, curve: Curve) -> str:
         """Its compound, and its batch if there is another curve."""
         return curve.compound + f" in batch {curve.batch or '(unnamed)'}" * (self._curve_counts[curve.compound] > 1)
+
+    def columns(self) -> Iterator[tuple[Target, Concentrations, int]]:
+        """Each compound and then each internal standard, with the arrays that hold it and its column in them."""
+        for targets, table in ((self.analytes, self.concentrations), (self.internal_standards, self.of_standards)):
+            if table is not None:
+                yield from ((target, table, column) for column, target in enumerate(targets))
 
     def calibrations(self) -> Iterator[tuple[Curve, Target, int, np.ndarray]]:
         """Each curve with its compound, that compound's column, and which of the K runs it served."""

@@ -262,6 +262,7 @@ class QuantifySettings:
         max_qc_rsd: Relative spread of the QCs, by median and MAD, as a fraction.
         max_d_ratio: Of the QCs' MAD to the samples'.
         pool_batches: Fit one curve to the standards of all batches.
+        ion_ratio_tolerance: Percent of a qualifier's ratio in the standards by which it may be off; 0 for no check.
 
     Example:
         >>> import flexp2_cli as flexp2
@@ -282,6 +283,7 @@ class QuantifySettings:
     max_qc_rsd: float = 0.2
     max_d_ratio: float = 0.4
     pool_batches: bool = False
+    ion_ratio_tolerance: float = 30.0
 
     def __post_init__(self) -> None:
         _make_plain(self)
@@ -292,6 +294,7 @@ class QuantifySettings:
             "weighting": self.weighting in WEIGHTINGS,
             "tolerance": self.tolerance > 0,
             **{name: getattr(self, name) >= 0 for name in ("max_blank_ratio", "max_qc_rsd", "max_d_ratio")},
+            "ion_ratio_tolerance": self.ion_ratio_tolerance >= 0,
         }
         _refuse_invalid(self, valid, "quantify")
 

@@ -4,11 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flexp2_cli.outputs.common.origins import origin_of
 from flexp2_cli.records.edits import NAME
 from flexp2_cli.records.matches import Matches
-from flexp2_cli.records.model import COMPOUND_KINDS, Model
+from flexp2_cli.records.model import COMPOUND_KINDS, Model, Trust
 from flexp2_cli.records.peak_table import PeakTable
+from flexp2_cli.records.quantification import Quantification
 from flexp2_cli.records.unexplained import main_ions
+
+_NOISE = 0.01  # of its own standard error, below which an area has no digit that means anything
+_NOISE_WITHOUT_ERRORS = 1e-6  # of the peak's largest area
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,7 @@ class Compound:
     factor_error: float = np.nan
     is_target: bool = False
     edits: tuple[str, ...] = ()  # the actions by which a person changed it
+    origin: str = ""  # "bleed" or "siloxane", if its spectrum says so
 
     @property
     def is_compound(self) -> bool:
@@ -61,6 +67,19 @@ def errors_of(result: Model | PeakTable) -> np.ndarray:
     return np.full(result.areas.shape, np.nan) if result.area_errors is None else result.area_errors
 
 
+def without_noise(areas: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """K x P, with a plain zero where an area is only what the fit left of one."""
+    largest = np.fmax.reduce(np.abs(areas), axis=0, initial=0)
+    least = np.where(np.isnan(errors), _NOISE_WITHOUT_ERRORS * largest, _NOISE * errors)
+    return np.where(np.abs(areas) < least, 0.0, areas)
+
+
+def corrected_areas(compounds: Compounds, found: Quantification) -> np.ndarray:
+    """K x P. Those of a stored result may be from before the noise was taken off the areas."""
+    corrected = found.quality.corrected
+    return np.where((compounds.areas == 0) & np.isfinite(corrected), 0.0, corrected)
+
+
 def warnings_of(result: Model | PeakTable) -> tuple[str, ...]:
     """Its own, and those of naming and quantifying it."""
     return tuple(one for record in (result, result.matches, result.quantification) if record for one in record.warnings)
@@ -68,23 +87,26 @@ def warnings_of(result: Model | PeakTable) -> tuple[str, ...]:
 
 def compounds_of(result: Model | PeakTable) -> Compounds:
     if isinstance(result, Model):
-        per_sample: object = result.trust
+        per_sample: Trust | PeakTable = result.trust
         poor_fit = np.broadcast_to(result.diagnostics.poor_fit[:, None], result.areas.shape)
         faults = zip(np.isnan(result.areas).any(1), result.diagnostics.poor_fit, strict=True)
         flags = tuple("not recorded throughout" if gap else "fits badly" * bool(poor) for gap, poor in faults)
     else:
         per_sample, poor_fit, flags = result, result.poor_fit, result.sample_flags
+    areas = np.where(per_sample.below_detection, without_noise(result.areas, errors_of(result)), result.areas)
     return Compounds(
         rows=tuple(_compound(result, position) for position in range(len(result.retention_times))),
         samples=result.samples,
         sample_flags=flags,
         mz=result.mz,
         spectra=result.spectra,
-        areas=result.areas,
+        areas=areas,
         area_errors=errors_of(result),
         poor_fit=poor_fit,
         matches=result.matches,
-        **{name: getattr(per_sample, name) for name in ("apex_times", "heights", "below_detection")},
+        apex_times=per_sample.apex_times,
+        heights=np.where(areas == 0, 0.0, per_sample.heights),
+        below_detection=per_sample.below_detection,
     )
 
 
@@ -107,6 +129,7 @@ def _compound(result: Model | PeakTable, position: int) -> Compound:
         factor_error=np.nan if result.factor_errors is None else float(result.factor_errors[position]),
         is_target=bool(targets),
         edits=tuple(dict.fromkeys(one.action for one in edits)),
+        origin="" if targets else origin_of(result.mz, result.spectra[:, position]),
         kind=kind,
         retention_time=float(result.retention_times[position]),
         retention_index=retention_index,

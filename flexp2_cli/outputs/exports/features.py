@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.outputs.common.compounds import Compound, compounds_of
+from flexp2_cli.outputs.common.compounds import Compound, compounds_of, corrected_areas
 from flexp2_cli.outputs.tables.quantities import class_of
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.model import Model
@@ -66,7 +66,7 @@ def features_of(result: Model | PeakTable, folder: Path, raw: bool, only_kept: b
     ]
     if not chosen or not view.samples:
         raise Flexp2Error(f"{folder} holds no {'compound that is kept' if only_kept else 'compound'} to export.")
-    areas = view.areas if raw or found is None else found.quality.corrected
+    areas = view.areas if raw or found is None else corrected_areas(view, found)
     return Features(
         folder=folder,
         rows=tuple(view.rows[p] for p in chosen),

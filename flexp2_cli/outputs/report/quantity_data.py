@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from flexp2_cli.outputs.common.compounds import Compounds
+from flexp2_cli.outputs.common.compounds import Compounds, corrected_areas
 from flexp2_cli.outputs.report.json_numbers import number, numbers
 from flexp2_cli.outputs.tables.quantities import classes_of
 from flexp2_cli.records.quantification import Curve, Flag, Quantification, Target, sequence
@@ -12,7 +12,7 @@ from flexp2_cli.records.quantification import Curve, Flag, Quantification, Targe
 
 def quantity_data(compounds: Compounds, found: Quantification) -> dict[str, Any]:
     runs, quality, ids = found.injections, found.quality, [row.id for row in compounds.rows]
-    is_corrected = not np.array_equal(quality.corrected, compounds.areas, equal_nan=True)
+    is_corrected = not np.array_equal(corrected_areas(compounds, found), compounds.areas, equal_nan=True)
     return {
         "types": [run.type for run in runs],
         "tolerance": found.settings["tolerance"],

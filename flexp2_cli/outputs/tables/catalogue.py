@@ -6,6 +6,7 @@ from flexp2_cli.outputs.common.compounds import Compounds
 from flexp2_cli.outputs.tables.differences import DIFFERENCES, difference_rows
 from flexp2_cli.outputs.tables.peaks import Row, match_rows, measurement_rows, peak_rows, sample_rows, unexplained_rows
 from flexp2_cli.outputs.tables.quantities import quantity_tables
+from flexp2_cli.outputs.tables.targets import ION_TABLE, ion_rows
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
 
@@ -24,6 +25,8 @@ def tables_of(result: Model | PeakTable, compounds: Compounds) -> dict[str, Iter
         tables["ladder"] = [("carbons", "time (min)", "RI"), *matches.settings["ladder"]]
     if result.unexplained is not None:
         tables["unexplained"] = unexplained_rows(result.unexplained)
+    if result.targets and len(result.targets.ion_mz):
+        tables[ION_TABLE] = ion_rows(compounds.samples, result.targets)
     if result.quantification:
         tables |= quantity_tables(compounds, result.quantification)
     if (found := result.quantification) and found.differences:

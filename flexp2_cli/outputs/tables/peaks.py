@@ -12,7 +12,7 @@ Row = Sequence[Cell]
 
 PEAK_COLUMNS = (
     "peak", "name", "retention_time", "retention_index", "match", "main_ions", "selective_ion",
-    "signal_to_noise", "kind", "grade", "reason", "interval", "interval_name",
+    "signal_to_noise", "kind", "grade", "reason", "origin", "edited", "factor_error", "interval", "interval_name",
 )  # fmt: skip
 
 
@@ -21,7 +21,8 @@ def peak_rows(compounds: Compounds) -> Iterator[Row]:
     for row, areas in zip(compounds.rows, compounds.areas.T.tolist(), strict=True):
         identity = (row.id, row.name, round(row.retention_time, 4), round(row.retention_index, 1), round(row.match, 0))
         evidence = (row.main_ions, row.selective_ion, round(row.signal_to_noise, 1), row.kind, row.grade, row.reason)
-        yield [*identity, *evidence, row.interval, row.interval_name, *areas]
+        remarks = row.origin, " ".join(row.edits), round(row.factor_error, 4)
+        yield [*identity, *evidence, *remarks, row.interval, row.interval_name, *areas]
 
 
 def sample_rows(compounds: Compounds) -> Iterator[Row]:
@@ -37,24 +38,35 @@ def error_rows(compounds: Compounds) -> Iterator[Row]:
 
 
 def measurement_rows(compounds: Compounds) -> Iterator[Row]:
-    yield ["peak", "sample", "area", "apex_time", "height", "below_detection", "poor_fit", "sample_flag", "area_error"]
+    yield [
+        "peak",
+        "sample",
+        "area",
+        "apex_time",
+        "height",
+        "below_detection",
+        "poor_fit",
+        "sample_flag",
+        "area_error",
+        "name",
+    ]
     flags = (compounds.below_detection.astype(int), compounds.poor_fit.astype(int))
     arrays = (compounds.areas, compounds.apex_times.round(4), compounds.heights, *flags)
     for position, row in enumerate(compounds.rows):
         *columns, errors = (array[:, position].tolist() for array in (*arrays, compounds.area_errors))
         for values in zip(compounds.samples, *columns, compounds.sample_flags, errors, strict=True):
-            yield [row.id, *values]
+            yield [row.id, *values, row.name]
 
 
 def match_rows(compounds: Compounds, matches: Matches) -> Iterator[Row]:
     yield [
         "peak", "hit", "name", "match", "reverse_match", "accepted", "retention_time", "retention_index",
-        "library_retention_index", "formula", "cas", "library",
+        "library_retention_index", "formula", "cas", "library", "peak_name",
     ]  # fmt: skip
     for position, row in enumerate(compounds.rows):
         for number, hit in enumerate(matches.hits_of(position), start=1):
             scores = (round(matches.hit_match[hit]), round(matches.hit_reverse_match[hit]))
-            accepted = int(number == 1 and bool(row.name))
+            accepted = int(number == 1 and bool(matches.names[position]))
             retention = (round(row.retention_time, 4), round(row.retention_index, 1))
             entry = (float(matches.hit_retention_indices[hit]), matches.hit_formulas[hit], matches.hit_cas[hit])
             yield [
@@ -66,6 +78,7 @@ def match_rows(compounds: Compounds, matches: Matches) -> Iterator[Row]:
                 *retention,
                 *entry,
                 matches.hit_libraries[hit],
+                row.name,
             ]
 
 

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from flexp2_cli.outputs.common.compounds import Compounds
+from flexp2_cli.outputs.common.compounds import Compounds, corrected_areas
 from flexp2_cli.outputs.tables.peaks import Row, unique_columns
 from flexp2_cli.records.quantification import Injection, Quantification, flag_words, sequence
 
@@ -23,36 +23,30 @@ def concentration_rows(compounds: Compounds, found: Quantification) -> Iterator[
     yield [
         "sample", "type", "compound", "peak", "area", "response", "concentration", "low", "high", "unit", "nominal",
         "recovery", "flags", "group", "dilution", "factor", "batch", "sample_flag", "label",
+        "detection_limit", "detection_limit_area",
     ]  # fmt: skip
-    table, ids = found.concentrations, [row.id for row in compounds.rows]
-    arrays = [
-        table.responses,
-        table.values,
-        table.low,
-        table.high,
-        table.nominal,
-        table.recoveries.round(2),
-        table.flags,
-    ]
-    factors = np.transpose([[run.scale for run in found.injections]]) if table.factors is None else table.factors
-    arrays.append(np.broadcast_to(factors, table.values.shape))
-    for t, target in enumerate(found.analytes):
-        columns = [compounds.areas[:, ids.index(target.peak)].tolist(), *(array[:, t].tolist() for array in arrays)]
+    positions, scales = {row.id: p for p, row in enumerate(compounds.rows)}, [run.scale for run in found.injections]
+    recoveries, unknown = found.concentrations.recoveries.round(2), [np.nan] * len(scales)
+    for target, table, t in found.columns():
+        whole = compounds.areas[:, positions[target.peak]].tolist()
+        columns = [
+            _column(table.areas, t, whole),
+            *(array[:, t].tolist() for array in (table.responses, table.values, table.low, table.high, table.nominal)),
+            _column(recoveries if table is found.concentrations else None, t, unknown),
+            map(_words, table.flags[:, t].tolist()),
+            _column(table.factors, t, scales),
+            zip(_column(table.limits, t, unknown), _column(table.area_limits, t, unknown), strict=True),
+        ]
         rows = zip(found.injections, compounds.sample_flags, *columns, strict=True)
-        for run, sample_flag, *measured, nominal, recovery, flags, factor in rows:
-            identity, judged = (run.sample, run.type, target.name, target.peak), (nominal, recovery, _words(flags))
-            yield [
-                *identity,
-                *measured,
-                target.unit,
-                *judged,
-                run.group,
-                run.scale,
-                factor,
-                run.batch,
-                sample_flag,
-                run.label,
-            ]
+        for run, sample_flag, *measured, nominal, recovery, flags, factor, limits in rows:
+            identity, judged = (run.sample, run.type, target.name, target.peak), (nominal, recovery, flags)
+            of_run = run.group, run.scale, factor, run.batch, sample_flag, run.label
+            yield [*identity, *measured, target.unit, *judged, *of_run, *limits]
+
+
+def _column(array: np.ndarray | None, t: int, otherwise: list[float]) -> list[float]:
+    """A result may be from before the array was stored."""
+    return otherwise if array is None else array[:, t].tolist()
 
 
 def calibration_rows(compounds: Compounds, found: Quantification) -> Iterator[Row]:
@@ -77,7 +71,7 @@ def quality_rows(compounds: Compounds, found: Quantification) -> Iterator[Row]:
 
 def corrected_rows(compounds: Compounds, found: Quantification) -> Iterator[Row]:
     yield ["peak", *unique_columns(compounds.samples, reserved=("peak",))]
-    for row, areas in zip(compounds.rows, found.quality.corrected.T.tolist(), strict=True):
+    for row, areas in zip(compounds.rows, corrected_areas(compounds, found).T.tolist(), strict=True):
         yield [row.id, *areas]
 
 

@@ -6,33 +6,37 @@ from functools import cache
 
 import numpy as np
 
-from flexp2_cli.outputs.common.compounds import Compounds
+from flexp2_cli.outputs.common.compounds import Compounds, corrected_areas
 from flexp2_cli.outputs.tables.peaks import Row
 from flexp2_cli.outputs.tables.quantities import by_injection, calibration_rows, classes_of, quality_rows
-from flexp2_cli.outputs.tables.workbook import Chart, Series, Worksheet
-from flexp2_cli.records.quantification import Flag, Quantification, flag_words
+from flexp2_cli.outputs.tables.workbook import UNDETECTED, Chart, Series, Worksheet
+from flexp2_cli.records.quantification import Flag, Quantification, flag_words, sequence
 
 _CURVE_COLUMNS = ("compound", "sample", "level", "response", "on the curve", "residual (%)", "flags")
 _LEVEL, _RESPONSE, _FITTED, _RESIDUAL = 2, 3, 4, 5
 
 
 def quantity_sheets(compounds: Compounds, found: Quantification) -> dict[str, Worksheet]:
-    sheets = {}
+    sheets, order, corrected = {}, sequence(found.injections), corrected_areas(compounds, found)
     if found.curves:
         table, words = found.concentrations, cache(flag_words)
         names = [f"{one.name} ({one.unit})" if one.unit else one.name for one in found.analytes]
         flags = [list(map(words, row)) for row in table.flags.tolist()]
+        is_below = table.flags[order] & Flag.BELOW_DETECTION != 0
         sheets = {
-            "Concentrations": Worksheet(list(by_injection(found, names, table.values))),
+            "Concentrations": Worksheet(list(by_injection(found, names, table.values)), marks={UNDETECTED: is_below}),
             "Concentration flags": Worksheet(list(by_injection(found, names, flags))),
             "Calibration": Worksheet(list(calibration_rows(compounds, found))),
             "Curves": _curves(found),
         }
+        if table.limits is not None and np.isfinite(table.limits).any():
+            sheets["Detection limits"] = Worksheet(list(by_injection(found, names, table.limits)))
     ids = [row.id for row in compounds.rows]
+    undetected = {UNDETECTED: (compounds.below_detection & np.isfinite(corrected))[order]}
     return sheets | {
         "Quality": Worksheet(list(quality_rows(compounds, found))),
-        "Corrected by order": Worksheet(list(by_injection(found, ids, found.quality.corrected))),
-        "Corrected by group": Worksheet(list(_group_rows(ids, found))),
+        "Corrected by order": Worksheet(list(by_injection(found, ids, corrected)), marks=undetected),
+        "Corrected by group": Worksheet(list(_group_rows(ids, corrected, found))),
         "PCA": _scores(found),
     }
 
@@ -57,8 +61,8 @@ def _curves(found: Quantification) -> Worksheet:
     return Worksheet(rows, charts)
 
 
-def _group_rows(ids: list[str], found: Quantification) -> Iterator[Row]:
-    classes, areas = classes_of(found), found.quality.corrected
+def _group_rows(ids: list[str], areas: np.ndarray, found: Quantification) -> Iterator[Row]:
+    classes = classes_of(found)
     yield ["peak", *(f"{name}: {what}" for name in classes for what in ("mean", "sd"))]
     with warnings.catch_warnings(action="ignore"):  # a group of one has no spread
         columns = [one for k in classes.values() for one in (np.nanmean(areas[k], 0), np.nanstd(areas[k], 0, ddof=1))]

@@ -10,7 +10,7 @@ import numpy as np
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.common.compounds import compounds_of
 from flexp2_cli.quantify.runs import Peaks
-from flexp2_cli.quantify.targets import find_peaks, targets_of_sheet
+from flexp2_cli.quantify.targets import find_peaks, targets_of_fit, targets_of_sheet, with_fitted_peaks
 from flexp2_cli.quantify.unit_choice import UnitSources, with_former_units, with_units
 from flexp2_cli.readers.tables.compound_table import read_compounds
 from flexp2_cli.readers.tables.run_names import RunNames
@@ -64,13 +64,13 @@ def quantified(
 ) -> Result:
     """With its `quantification`. `stored` lends its compounds and curves; `earlier` the rows of former sheets."""
     from flexp2_cli.quantify.batch import quantify_batch
-    from flexp2_cli.quantify.lending import in_units_of, lent_curves
+    from flexp2_cli.quantify.lending import changed_quantifiers, in_units_of, lent_curves
 
     result = unquantified(result)
     injections = _injections(result, request, earlier)
     flags = [unexplained_by_type(one.run_flag, one.type) for one in injections]
     peaks = _peaks_of(result, flags)
-    named = _targets(request, peaks, injections, stored, earlier)
+    named = _targets(request, peaks, injections, stored, earlier, result.targets.rows if result.targets else ())
     injections = _named_as(named, injections, request)
     lent = lent_curves(named, stored)
     listed = {one.sample for one in request.sheet.injections} if request.sheet else set()
@@ -80,7 +80,9 @@ def quantified(
     injections = [
         one if one.sample in listed else with_former_units(one, targets, sources.earlier) for one in injections
     ]
-    found: Quantification = quantify_batch(peaks, injections, targets, request.settings, in_units_of(targets, lent))
+    curves, ratios = in_units_of(targets, lent), stored.ion_ratios if stored else ()
+    found: Quantification = quantify_batch(peaks, injections, targets, request.settings, curves, result.targets, ratios)
+    conversions += changed_quantifiers(targets, stored, lent)
     if not targets and any(one.type == "standard" for one in injections):
         found = replace(
             found, failures=("No peak rises with the standards' levels. Name the compounds with --compounds.",)
@@ -149,12 +151,13 @@ def _targets(
     injections: Sequence[Injection],
     stored: Quantification | None,
     earlier: Quantification | None,
+    fitted: Sequence[Target],
 ) -> Sequence[Target]:
-    if stored and stored.targets and not request.targets:
-        return stored.targets
-    if earlier and earlier.targets and not request.targets:
-        return earlier.targets
-    targets = request.targets or targets_of_sheet(injections, peaks)
+    if not request.targets and (former := next((one.targets for one in (stored, earlier) if one and one.targets), ())):
+        peak_of = {one.name: one.peak for one in fitted}
+        return [replace(one, peak=peak_of.get(one.name) or one.peak) for one in former]
+    targets = with_fitted_peaks(request.targets, fitted)
+    targets = targets or (targets_of_fit(fitted, injections) if fitted else targets_of_sheet(injections, peaks))
     source = request.settings.compounds or request.settings.samples
     return find_peaks(targets, peaks, str(source))
 
