@@ -38,24 +38,13 @@ def error_rows(compounds: Compounds) -> Iterator[Row]:
 
 
 def measurement_rows(compounds: Compounds) -> Iterator[Row]:
-    yield [
-        "peak",
-        "sample",
-        "area",
-        "apex_time",
-        "height",
-        "below_detection",
-        "poor_fit",
-        "sample_flag",
-        "area_error",
-        "name",
-    ]
+    yield ["peak", "sample", "area", "apex_time", "height", "below_detection", "poor_fit", "sample_flag", "area_error"]
     flags = (compounds.below_detection.astype(int), compounds.poor_fit.astype(int))
     arrays = (compounds.areas, compounds.apex_times.round(4), compounds.heights, *flags)
     for position, row in enumerate(compounds.rows):
         *columns, errors = (array[:, position].tolist() for array in (*arrays, compounds.area_errors))
         for values in zip(compounds.samples, *columns, compounds.sample_flags, errors, strict=True):
-            yield [row.id, *values, row.name]
+            yield [row.id, *values]
 
 
 def match_rows(compounds: Compounds, matches: Matches) -> Iterator[Row]:

@@ -23,16 +23,18 @@ def concentration_rows(compounds: Compounds, found: Quantification) -> Iterator[
     yield [
         "sample", "type", "compound", "peak", "area", "response", "concentration", "low", "high", "unit", "nominal",
         "recovery", "flags", "group", "dilution", "factor", "batch", "sample_flag", "label",
-        "detection_limit", "detection_limit_area",
+        "detection_limit", "detection_limit_area", "role",
     ]  # fmt: skip
     positions, scales = {row.id: p for p, row in enumerate(compounds.rows)}, [run.scale for run in found.injections]
     recoveries, unknown = found.concentrations.recoveries.round(2), [np.nan] * len(scales)
     for target, table, t in found.columns():
         whole = compounds.areas[:, positions[target.peak]].tolist()
+        is_analyte = table is found.concentrations
+        role = "analyte" if is_analyte else "internal_standard"
         columns = [
             _column(table.areas, t, whole),
             *(array[:, t].tolist() for array in (table.responses, table.values, table.low, table.high, table.nominal)),
-            _column(recoveries if table is found.concentrations else None, t, unknown),
+            _column(recoveries if is_analyte else None, t, unknown),
             map(_words, table.flags[:, t].tolist()),
             _column(table.factors, t, scales),
             zip(_column(table.limits, t, unknown), _column(table.area_limits, t, unknown), strict=True),
@@ -41,7 +43,7 @@ def concentration_rows(compounds: Compounds, found: Quantification) -> Iterator[
         for run, sample_flag, *measured, nominal, recovery, flags, factor, limits in rows:
             identity, judged = (run.sample, run.type, target.name, target.peak), (nominal, recovery, flags)
             of_run = run.group, run.scale, factor, run.batch, sample_flag, run.label
-            yield [*identity, *measured, target.unit, *judged, *of_run, *limits]
+            yield [*identity, *measured, target.unit, *judged, *of_run, *limits, role]
 
 
 def _column(array: np.ndarray | None, t: int, otherwise: list[float]) -> list[float]:

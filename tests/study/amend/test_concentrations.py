@@ -66,7 +66,10 @@ def edited(batch, tmp_path):
 def test_the_concentrations_are_the_true_ones(batch, calibrated):
     truth = {row["compound"]: row for row in table(batch / "truth/concentrations.csv")}
     for row in table(calibrated / "concentrations.csv"):
-        if row["type"] == "blank":
+        if row["role"] == "internal_standard":
+            assert (row["compound"], row["concentration"], row["flags"]) == ("Simulated compound 2", "", "")
+            assert float(row["area"]) > 0
+        elif row["type"] == "blank":
             assert (row["concentration"], row["flags"]) == ("", "below_detection")
         else:
             assert float(row["concentration"]) == pytest.approx(float(truth[row["compound"]][row["sample"]]), rel=0.06)
