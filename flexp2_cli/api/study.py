@@ -217,7 +217,7 @@ def quantify_peaks(
 
     Args:
         result: The folder, or the object that came from it.
-        samples: The sample sheet, as a CSV or Excel file. Without one, the compounds get only their areas.
+        samples: The sample sheet, as a CSV or Excel file. Without one, the result keeps any that it has.
         compounds: The table of compounds and their internal standards, likewise.
         settings: The curve, the weighting, the tolerance and the limits of the quality measures.
 

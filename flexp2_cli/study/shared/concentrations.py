@@ -66,6 +66,11 @@ def quantified(
     from flexp2_cli.quantify.batch import quantify_batch
     from flexp2_cli.quantify.lending import changed_quantifiers, in_units_of, lent_curves
 
+    listed = {one.sample for one in request.sheet.injections} if request.sheet else set()
+    if not (request.sheet or earlier) and (earlier := result.quantification):
+        # A table of compounds alone must not cost the result its standards.
+        request = replace(request, settings=replace(request.settings, samples=earlier.settings["samples"]))
+        listed = {one.sample for one in earlier.injections if not one.sheet}
     result = unquantified(result)
     injections = _injections(result, request, earlier)
     flags = [unexplained_by_type(one.run_flag, one.type) for one in injections]
@@ -73,7 +78,6 @@ def quantified(
     named = _targets(request, peaks, injections, stored, earlier, result.targets.rows if result.targets else ())
     injections = _named_as(named, injections, request)
     lent = lent_curves(named, stored)
-    listed = {one.sample for one in request.sheet.injections} if request.sheet else set()
     sources = _unit_sources(request, injections, listed, lent, stored, earlier)
     conversions: list[str]
     targets, conversions = with_units(named, sources)

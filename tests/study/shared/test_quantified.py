@@ -69,6 +69,14 @@ def test_a_stored_curve_and_earlier_levels_are_converted(night):
         night("concentration", unit="ppm", stored=study, rows=[3])
 
 
+def test_a_table_of_compounds_alone_keeps_the_sheet(night, tmp_path):
+    table = night("concentration (mg/L)")
+    (tmp_path / "table.csv").write_text("name,peak\ny,P2\nx,P1\n")
+    again = quantified(table, read_request(QuantifySettings(compounds=tmp_path / "table.csv"), run_names_of(table)))
+    assert again.quantification.concentrations.values[3] == pytest.approx([5, 5])
+    assert [one.unit for one in again.quantification.analytes] == ["mg/L"] * 2
+
+
 def test_the_last_batch_lends_its_curve(night):
     study = night("concentration", rows=range(8), areas=(2, 6, 20, 10, 1, 3, 10, 5))
     assert reported(study) == reported(study, 7) == reported(night("concentration", stored=study, rows=[3])) == (5, "")
