@@ -36,6 +36,7 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/paper_experiment.py
 	$(BIN)/python benchmarks/startup.py
 	$(BIN)/python benchmarks/quantifying.py
+	$(BIN)/python benchmarks/differences.py
 	$(BIN)/python benchmarks/reading.py $(if $(RUNS),--runs "$(RUNS)")
 	$(BIN)/python benchmarks/solver_speed.py $(if $(RUNS),"$(RUNS)")
 ifdef RUNS

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 __all__ = [  # noqa: F405
     "BinSettings", "FitSettings", "Flexp2Error", "Flexp2Warning", "IdentifySettings", "Model", "OutputSettings",
     "PeakTable", "QuantifySettings", "Quantities", "ReadSettings", "Run", "SurveySettings", "Table", "__version__",
-    "apply_result", "example_runs", "fit", "identify_peaks", "load_result", "quantify_peaks", "read_runs", "run_study",
-    "save_result", "to_pandas",
+    "apply_result", "example_runs", "export_result", "fit", "identify_peaks", "load_result", "quantify_peaks",
+    "read_runs", "run_study", "save_result", "to_pandas",
 ]  # fmt: skip
 
 

@@ -17,6 +17,7 @@ from flexp2_cli.api.arguments import (
 )
 from flexp2_cli.api.tables import Quantities, Table, table_of
 from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.outputs.common.names import naming_warnings
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.settings import (
@@ -200,7 +201,7 @@ def identify_peaks(
         raise Flexp2Error("There is nothing to identify with. Give an MSP library, or a ladder in the settings.")
     folder, references = folder_of(result), load_references(settings)
     named = identify_result(folder, references)
-    warn_of([*references.warnings, *(named.matches.warnings if named.matches else ())])
+    warn_of([*references.warnings, *naming_warnings(named)])
     return table_of(named, "matches")
 
 
@@ -223,6 +224,7 @@ def quantify_peaks(
 
     Returns:
         The tables `concentrations`, `calibration`, `quality` and `corrected`. Concentrations are in the sheet's unit.
+        With groups in the sheet, `to_pandas(folder, "differences")` gives what differs between them.
 
     Example:
         >>> import flexp2_cli as flexp2

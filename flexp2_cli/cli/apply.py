@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from flexp2_cli.cli.config import config_option
-from flexp2_cli.cli.console import say_unexplained, warn
+from flexp2_cli.cli.console import say_unexplained, warn_briefly
+from flexp2_cli.cli.help_groups import Grouped
 from flexp2_cli.cli.input_options import read_options, read_settings
 from flexp2_cli.cli.option_parts import NumberRange, jobs_option
 from flexp2_cli.cli.output_options import force_option, quiet_option, samples_as_rows_option
@@ -22,7 +23,7 @@ from flexp2_cli.cli.study_options import (
 from flexp2_cli.records.settings import OutputSettings
 
 
-@click.command()
+@click.command(cls=Grouped)
 @click.argument("result", type=click.Path(path_type=Path))
 @folder_option
 @config_option
@@ -58,8 +59,7 @@ def apply(result: Path, output: Path, **params: Any) -> None:
             stored, find_runs(params), read, writing, quantify, jobs_of(params), params["force"], params["max_drift"]
         )
         table, added = extend_table(task, folder, console_of(params))
-    for warning in table.warnings:
-        warn(warning)
+    warn_briefly(table.warnings)
     show_flags(table, added)
     say_unexplained(table)
     if table.quantification:

@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from flexp2_cli.cli.help_groups import Grouped
 from flexp2_cli.cli.option_parts import takes_path
 from flexp2_cli.errors import Flexp2Error
 
@@ -17,7 +18,7 @@ _TYPED = "flexp2.typed"
 _NOT_SAVED = ("output", "force", "quiet", "jobs", "scheduler", "skip_bad")
 
 
-class Configurable(click.Command):
+class Configurable(Grouped):
     """Keeps the options as they were typed, which is the form in which they can be read back."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:

@@ -15,11 +15,21 @@ if TYPE_CHECKING:
     from flexp2_cli.records.peak_table import PeakTable
 
 _LISTED_SAMPLES = 8
+_LISTED_WARNINGS = 10
 
 
 def warn(message: str) -> None:
     """Shown even with --quiet."""
     click.echo(f"{click.style('Warning:', fg='yellow')} {_printable(message)}", file=sys.stderr)
+
+
+def warn_briefly(messages: Sequence[str], kind: str = "warnings", where: str = "report.html") -> None:
+    """The first few of a list that is stored in full."""
+    shown = messages if len(messages) <= _LISTED_WARNINGS + 1 else messages[:_LISTED_WARNINGS]
+    for message in shown:
+        warn(message)
+    if more := len(messages) - len(shown):
+        warn(f"{more} more {kind}; {where} lists them all.")
 
 
 def note(message: str) -> None:
@@ -66,6 +76,7 @@ def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], align: s
 def print_model_table(model: "Model") -> None:
     from flexp2_cli.outputs.common.components import signal_shares
     from flexp2_cli.outputs.common.compounds import compounds_of
+    from flexp2_cli.outputs.common.names import naming_warnings
 
     components = compounds_of(model).rows
     rows = [
@@ -79,7 +90,7 @@ def print_model_table(model: "Model") -> None:
     print_table(headings, rows, "<><><<><>")
     if not any(row.is_compound for row in components):
         say("No compound was found in this interval.")
-    for doubt in model.matches.warnings if model.matches else ():
+    for doubt in naming_warnings(model):
         warn(doubt)
     say(f"\nExplained variance: {model.diagnostics.explained_variance:.3%} with rank {len(components)}")
     for row in components:

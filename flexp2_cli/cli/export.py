@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from flexp2_cli.cli.console import say, warn
-from flexp2_cli.cli.output_options import quiet_option
+from flexp2_cli.cli.output_options import grades_option, quiet_option
 
 
 @click.command()
@@ -21,6 +21,7 @@ from flexp2_cli.cli.output_options import quiet_option
 @click.option("-o", "--output", type=click.Path(path_type=Path), metavar="DIR", required=True, help="Folder to write.")
 @click.option("--raw", is_flag=True, help="Export the areas as resolved, even where `quantify` has corrected them.")
 @click.option("--only-kept", is_flag=True, help="Leave out the peaks that fail the blanks or the QCs.")
+@grades_option("Export only the compounds of these grades")
 @click.option(
     "--polarity",
     type=click.Choice(["positive", "negative"], case_sensitive=False),
@@ -35,7 +36,9 @@ def export(result: Path, format_name: str, output: Path, **params: Any) -> None:
     from flexp2_cli.outputs.results import read_result, result_folder
 
     stored, folder = read_result(result), result_folder(result)
-    features = features_of(stored, folder, params["raw"], params["only_kept"], params["polarity"] or "")
+    features = features_of(
+        stored, folder, params["raw"], params["only_kept"], params["polarity"] or "", params["grades"]
+    )
     done = export_features(features, format_name, output, params["force"])
     for warning in done.warnings:
         warn(warning)

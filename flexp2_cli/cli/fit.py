@@ -9,6 +9,7 @@ import click
 
 from flexp2_cli.cli.console import note, print_model_table, progress, warn
 from flexp2_cli.cli.fit_options import fit_options, fit_settings
+from flexp2_cli.cli.help_groups import Grouped
 from flexp2_cli.cli.input_options import INTERVAL, bin_settings, input_options, read_settings
 from flexp2_cli.cli.output_options import identify_settings, library_options, output_options, output_settings
 from flexp2_cli.cli.study_options import find_runs, folder_option, jobs_of
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from flexp2_cli.records.model import Model
 
 
-@click.command()
+@click.command(cls=Grouped)
 @click.option("--interval", type=INTERVAL, required=True, help="Minutes, as in 13.5:13.72, or with a unit: 810s:823s.")
 @folder_option
 @fit_options

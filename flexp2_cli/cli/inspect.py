@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from flexp2_cli.cli import console
+from flexp2_cli.cli.help_groups import Grouped
 from flexp2_cli.cli.input_options import (
     INTERVAL,
     MZ_LIST,
@@ -32,7 +33,7 @@ _MAX_IONS = 12
 _SOME_FAILED = 3
 
 
-@click.command()
+@click.command(cls=Grouped)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, one object per sample.")
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Overlay the chromatograms in this file.")
 @click.option("--ion", type=MZ_LIST, multiple=True, help="Also plot these m/z, such as 88,101.")
@@ -63,8 +64,10 @@ def inspect(inputs: tuple[str, ...], as_json: bool, plot: Path | None, **params:
     runs, failures = _inspect_all(found, read_settings(params), bins, ions, unlike)
     if sheet := params["write_sheet"]:
         from flexp2_cli.outputs.tables.blank_sheet import write_blank_sheet
+        from flexp2_cli.readers.runs.labels import read_label
 
-        write_blank_sheet([file.sample for file in found.files], sheet)
+        labels = {run.header.sample: read_label(run.header.path, run.header.format) for run in runs}
+        write_blank_sheet({file.sample: labels.get(file.sample, "") for file in found.files}, sheet)
         console.note(f"Wrote {sheet}. Fill in each run's type: sample, blank, standard, check or qc.")
     if plot:
         _plot(runs, ions, interval, plot)

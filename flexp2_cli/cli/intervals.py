@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from flexp2_cli.cli.console import warn
+from flexp2_cli.cli.help_groups import Grouped
 from flexp2_cli.cli.input_options import input_options
 from flexp2_cli.cli.option_parts import jobs_option
 from flexp2_cli.cli.output_options import force_option, plot_format_option, quiet_option
@@ -13,7 +14,7 @@ from flexp2_cli.cli.study_options import console_of, finish, reading_of, survey_
 from flexp2_cli.errors import Flexp2Error
 
 
-@click.command()
+@click.command(cls=Grouped)
 @click.option(
     "-o", "--output", type=click.Path(path_type=Path), metavar="FILE.csv", required=True, help="The table to write."
 )

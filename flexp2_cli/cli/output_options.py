@@ -5,7 +5,9 @@ from typing import Any
 
 import click
 
-from flexp2_cli.cli.option_parts import NumberRange, together
+from flexp2_cli.cli.option_parts import Decorator, NumberRange, together
+from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.records.grades import GRADES, chosen_grades
 from flexp2_cli.records.settings import FAME_SCALES, MATCH_FACTORS, PLOT_FORMATS, IdentifySettings, OutputSettings
 
 plot_format_option = click.option(
@@ -17,6 +19,21 @@ plot_format_option = click.option(
 samples_as_rows_option = click.option(
     "--samples-as-rows", is_flag=True, help="Also write areas_by_sample.csv, for statistics software."
 )
+
+
+def _grades(ctx: click.Context, parameter: click.Parameter, given: tuple[str, ...]) -> tuple[str, ...]:
+    try:
+        return chosen_grades(given or GRADES)
+    except Flexp2Error:
+        raise click.BadParameter(f"choose among {', '.join(GRADES)}, as in good,doubtful.") from None
+
+
+def grades_option(purpose: str) -> Decorator:
+    text = f"{purpose}, as in good,doubtful. Targets and accepted rows always stay.  [default: all]"
+    return click.option("--grades", multiple=True, metavar="LIST", callback=_grades, help=text)
+
+
+plot_grades_option = grades_option("In a study's plot, mark only these grades")
 force_option = click.option("--force", is_flag=True, help="Replace an existing result.")
 quiet_option = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 
@@ -73,7 +90,8 @@ library_options = together(
 
 
 def output_settings(params: Mapping[str, Any]) -> OutputSettings:
-    return OutputSettings(not params["no_plots"], params["plot_format"], params["samples_as_rows"])
+    grades = params.get("grades", GRADES)  # `fit` draws every component
+    return OutputSettings(not params["no_plots"], params["plot_format"], params["samples_as_rows"], grades)
 
 
 def identify_settings(params: Mapping[str, Any]) -> IdentifySettings:

@@ -6,12 +6,13 @@ from typing import Any
 import click
 
 from flexp2_cli.cli.config import config_option
+from flexp2_cli.cli.help_groups import Grouped
 from flexp2_cli.cli.output_options import quiet_option
 from flexp2_cli.cli.quantify_options import quantify_options, quantify_settings, show_quantification
 from flexp2_cli.cli.study_options import finish
 
 
-@click.command()
+@click.command(cls=Grouped)
 @click.argument("result", type=click.Path(path_type=Path))
 @quantify_options
 @config_option

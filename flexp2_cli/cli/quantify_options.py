@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from flexp2_cli.cli.console import number, print_table, say, warn
+from flexp2_cli.cli.console import number, print_table, say, warn_briefly
 from flexp2_cli.cli.option_parts import NumberRange, setting_option, together
 from flexp2_cli.records.settings import CURVES, WEIGHTINGS, QuantifySettings
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from flexp2_cli.records.quantification import Quantification
 
-_LISTED_COMPOUNDS = 40
+_LISTED_COMPOUNDS = 15
 
 
 _setting = partial(setting_option, QuantifySettings)
@@ -62,6 +62,8 @@ def _detected(flags: "np.ndarray") -> str:
 
 
 def show_quantification(found: "Quantification") -> None:
+    from flexp2_cli.records.differences import SIGNIFICANT
+
     rows = [
         (
             *(found.label(curve), target.peak, _detected(found.concentrations.flags[served, t])),
@@ -76,5 +78,9 @@ def show_quantification(found: "Quantification") -> None:
         say(f"calibration.csv has {len(rows) - _LISTED_COMPOUNDS} more.")
     if {"blank", "qc"} & {run.type for run in found.injections}:
         say(f"{found.quality.keep.sum()} of {len(found.quality.keep)} peaks pass the blanks and QCs: see quality.csv.")
-    for warning in found.warnings:
-        warn(warning)
+    if differences := found.differences:
+        differing, tested = (differences.q < SIGNIFICANT).sum(), (differences.q >= 0).sum()
+        say(f"{differing} of {tested} tested peaks differ between the groups (q < {SIGNIFICANT}): see differences.csv.")
+    # A doubt about the design must not drown among those about single runs.
+    first = differences.warnings if differences else ()
+    warn_briefly(sorted(found.warnings, key=lambda warning: warning not in first))

@@ -6,10 +6,16 @@ from typing import Any
 import click
 
 from flexp2_cli.cli.config import Configurable, config_option, settings_as_toml
-from flexp2_cli.cli.console import say_unexplained, warn
+from flexp2_cli.cli.console import say_unexplained, warn_briefly
 from flexp2_cli.cli.fit_options import fit_options, fit_settings
 from flexp2_cli.cli.input_options import input_options
-from flexp2_cli.cli.output_options import identify_settings, library_options, output_options, output_settings
+from flexp2_cli.cli.output_options import (
+    identify_settings,
+    library_options,
+    output_options,
+    output_settings,
+    plot_grades_option,
+)
 from flexp2_cli.cli.quantify_options import quantify_options, quantify_settings, show_quantification
 from flexp2_cli.cli.study_options import console_of, finish, folder_option, reading_of, show_flags, survey_options
 
@@ -30,6 +36,7 @@ from flexp2_cli.cli.study_options import console_of, finish, folder_option, read
 @library_options
 @quantify_options
 @output_options
+@plot_grades_option
 @click.pass_context
 def run(ctx: click.Context, /, output: Path, **params: Any) -> None:
     """Resolve a whole study into one peak table.
@@ -38,6 +45,7 @@ def run(ctx: click.Context, /, output: Path, **params: Any) -> None:
     the compounds afresh; those that it finds again keep their ids.
     """
     from flexp2_cli.identify.naming import load_references
+    from flexp2_cli.outputs.common.names import naming_warnings
     from flexp2_cli.study.run.pipeline import Study, resolve_study
     from flexp2_cli.study.shared.folder import working_in
 
@@ -47,8 +55,7 @@ def run(ctx: click.Context, /, output: Path, **params: Any) -> None:
         choices = params["intervals"], params["scheduler"], params["force"]
         study = Study(reading, fit, output_settings(params), references, quantify_settings(params), *choices)
         table = resolve_study(study, folder, console_of(params), settings_as_toml(ctx))
-    for warning in (*table.warnings, *(table.matches.warnings if table.matches else ())):
-        warn(warning)
+    warn_briefly([*naming_warnings(table), *table.warnings])
     show_flags(table, table.samples)
     say_unexplained(table)
     if table.quantification and table.settings.get("quantified_by_run"):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from flexp2_cli.cli.console import note, progress, say, warn
+from flexp2_cli.cli.console import note, progress, say, warn, warn_briefly
 from flexp2_cli.cli.input_options import bin_settings, read_settings
 from flexp2_cli.cli.option_parts import NumberRange, together
 from flexp2_cli.records.settings import SurveySettings
@@ -16,8 +16,6 @@ if TYPE_CHECKING:
     from flexp2_cli.records.peak_table import PeakTable
     from flexp2_cli.study.run.pipeline import Reading
     from flexp2_cli.study.shared.samples import Console
-
-_LISTED_SAMPLES = 10
 
 folder_option = click.option(
     "-o", "--output", type=click.Path(path_type=Path), metavar="DIR", required=True, help="The folder for the result."
@@ -79,19 +77,14 @@ def console_of(params: Mapping[str, Any]) -> "Console":
 def show_flags(table: "PeakTable", samples: Sequence[str]) -> None:
     flags = dict(zip(table.samples, table.sample_flags, strict=True))
     flagged = [sample for sample in samples if flags[sample]]
-    for sample in flagged[:_LISTED_SAMPLES]:
-        warn(f"{sample}: {flags[sample]}")
-    if len(flagged) > _LISTED_SAMPLES:
-        warn(f"{len(flagged) - _LISTED_SAMPLES} more samples are flagged; summary.json lists them all.")
+    warn_briefly([f"{sample}: {flags[sample]}" for sample in flagged], "samples are flagged", "summary.json")
 
 
 def finish(message: str, failures: Sequence[str], failed_checks: Sequence[str] = ()) -> None:
     say(message)
-    for failure in failures:
-        warn(failure)
+    warn_briefly(failures, "failed", "summary.json")
     if failures:
         warn(f"Done, but without the {len(failures)} listed above.")
-    for failure in failed_checks:
-        warn(failure)
+    warn_briefly(failed_checks, "calibrations or checks failed")
     if failures or failed_checks:
         raise click.exceptions.Exit(3)

@@ -24,6 +24,7 @@ from flexp2_cli.outputs.tables.quantities import QUANTITY_TABLES
 from flexp2_cli.outputs.tables.quantity_sheets import quantity_sheets
 from flexp2_cli.outputs.tables.targets import ION_TABLE
 from flexp2_cli.outputs.tables.workbook import write_workbook
+from flexp2_cli.records.grades import GRADES
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
 from flexp2_cli.records.settings import PLOT_FORMATS, OutputSettings
@@ -106,7 +107,7 @@ def redraw_result(result: Model | PeakTable, folder: Path, settings: OutputSetti
         for table in list(stage.iterdir()):
             if (folder / table.name).exists():
                 table.unlink()  # the user may have added to it
-        _draw(result, folder, stage, [settings.plot_format] if settings.plots else [])
+        _draw(result, folder, stage, [settings.plot_format] if settings.plots else [], grades=settings.grades)
         return sorted(file.name for file in stage.iterdir())
 
 
@@ -119,7 +120,9 @@ def _replace_result(
         if isinstance(result, Model) and result.readings:
             write_fit_traces(result, traces_in := stage)
             result = replace(result, readings=None)  # the painters need not be sent them
-        _draw(result, folder, stage, [settings.plot_format] if settings.plots else [], paint, traces_in)
+        _draw(
+            result, folder, stage, [settings.plot_format] if settings.plots else [], paint, traces_in, settings.grades
+        )
     remove_outdated_traces(result, folder)
 
 
@@ -135,9 +138,10 @@ def _draw(
     formats: Sequence[str],
     paint: Painter = draw_plots,
     traces_in: Path | None = None,
+    grades: tuple[str, ...] = GRADES,
 ) -> None:
     write_report(result, partial(_interval_model, folder), shelf_of(result, traces_in or folder), stage / "report.html")
-    paint([plot for suffix in formats for plot in plots_of(result, stage, suffix)])
+    paint([plot for suffix in formats for plot in plots_of(result, stage, suffix, grades)])
 
 
 def _interval_model(folder: Path, outcome: IntervalOutcome) -> Model | None:

@@ -10,6 +10,7 @@ from typing import Any, get_args
 
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.limits import MAX_RANK
+from flexp2_cli.records.grades import GRADES, chosen_grades
 
 METHODS = ("flexible", "published", "classic")
 INITS = ("auto", "random", "parafac", "nmf", "purest")
@@ -307,6 +308,7 @@ class OutputSettings:
         plots: Draw the plots.
         plot_format: "png" (300 dpi), "svg" or "pdf".
         samples_as_rows: Also write `areas_by_sample.csv`.
+        grades: Those of the compounds that a study's plot marks, beside targets and accepted rows.
 
     Example:
         >>> import flexp2_cli as flexp2
@@ -317,9 +319,11 @@ class OutputSettings:
     plots: bool = True
     plot_format: str = "png"
     samples_as_rows: bool = False
+    grades: tuple[str, ...] = GRADES
 
     def __post_init__(self) -> None:
         _make_plain(self)
+        object.__setattr__(self, "grades", chosen_grades(self.grades))
         _refuse_invalid(self, {"plot_format": self.plot_format in PLOT_FORMATS}, "run")
 
 

@@ -1,6 +1,6 @@
 import sys
 
-from flexp2_cli.cli.console import print_model_table, progress, warn
+from flexp2_cli.cli.console import print_model_table, progress, warn, warn_briefly
 from tests.made_up_results import made_up_model
 
 
@@ -30,3 +30,9 @@ def test_a_terminal_gets_a_bar(capsys, monkeypatch):
     with progress("Fitting", 2) as advance:
         advance(2)
     assert "2/2" in capsys.readouterr().err
+
+
+def test_a_long_list_of_warnings_is_cut_and_says_where_the_rest_is(capsys):
+    warn_briefly([f"doubt {number}" for number in range(400)])
+    lines = capsys.readouterr().err.splitlines()
+    assert lines[9:] == ["Warning: doubt 9", "Warning: 390 more warnings; report.html lists them all."]

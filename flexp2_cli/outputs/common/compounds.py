@@ -1,11 +1,13 @@
 """One view of a fit's components and a study's compounds, for the tables and the report."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
+from flexp2_cli.outputs.common.names import Names, component_id, ids_of, names_of, naming_warnings
 from flexp2_cli.outputs.common.origins import origin_of
-from flexp2_cli.records.edits import NAME
+from flexp2_cli.records.edits import ACCEPT
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.model import COMPOUND_KINDS, Model, Trust
 from flexp2_cli.records.peak_table import PeakTable
@@ -35,10 +37,15 @@ class Compound:
     is_target: bool = False
     edits: tuple[str, ...] = ()  # the actions by which a person changed it
     origin: str = ""  # "bleed" or "siloxane", if its spectrum says so
+    name_given_to: str = ""  # the id of the row that has the name of its accepted hit, if that is another
 
     @property
     def is_compound(self) -> bool:
         return self.kind in COMPOUND_KINDS
+
+    def is_among(self, grades: Collection[str]) -> bool:
+        """A target, and a row that a person accepted, is among any."""
+        return self.grade in grades or self.is_target or ACCEPT in self.edits
 
 
 @dataclass(frozen=True)
@@ -57,10 +64,6 @@ class Compounds:
     below_detection: np.ndarray
     poor_fit: np.ndarray
     matches: Matches | None
-
-
-def component_id(position: int) -> str:
-    return f"C{position + 1}"
 
 
 def errors_of(result: Model | PeakTable) -> np.ndarray:
@@ -82,7 +85,11 @@ def corrected_areas(compounds: Compounds, found: Quantification) -> np.ndarray:
 
 def warnings_of(result: Model | PeakTable) -> tuple[str, ...]:
     """Its own, and those of naming and quantifying it."""
-    return tuple(one for record in (result, result.matches, result.quantification) if record for one in record.warnings)
+    return (
+        *result.warnings,
+        *naming_warnings(result),
+        *(result.quantification.warnings if result.quantification else ()),
+    )
 
 
 def compounds_of(result: Model | PeakTable) -> Compounds:
@@ -94,8 +101,9 @@ def compounds_of(result: Model | PeakTable) -> Compounds:
     else:
         per_sample, poor_fit, flags = result, result.poor_fit, result.sample_flags
     areas = np.where(per_sample.below_detection, without_noise(result.areas, errors_of(result)), result.areas)
+    names = names_of(result)
     return Compounds(
-        rows=tuple(_compound(result, position) for position in range(len(result.retention_times))),
+        rows=tuple(_compound(result, position, names) for position in range(len(result.retention_times))),
         samples=result.samples,
         sample_flags=flags,
         mz=result.mz,
@@ -110,7 +118,7 @@ def compounds_of(result: Model | PeakTable) -> Compounds:
     )
 
 
-def _compound(result: Model | PeakTable, position: int) -> Compound:
+def _compound(result: Model | PeakTable, position: int, names: Names) -> Compound:
     trust = result.trust if isinstance(result, Model) else result
     reason = trust.grade_reasons[position]
     if isinstance(result, Model):
@@ -120,12 +128,13 @@ def _compound(result: Model | PeakTable, position: int) -> Compound:
     else:
         peak, kind = result.ids[position], result.kinds[position] if result.kinds else "peak"
         interval, interval_name = result.interval_ids[position], _interval_name(result, position)
-    name, retention_index, match = _identity(result.matches, position)
+    retention_index, match = _identity(result.matches, position)
     targets = [one.name for one in (result.targets.rows if result.targets else ()) if one.peak == peak]
     edits = [one for one in (result.edits if isinstance(result, PeakTable) else ()) if peak in one.rows]
     return Compound(
         id=peak,
-        name=[name, *targets[:1], *(one.value for one in edits if one.action == NAME)][-1],
+        name=names.names[position],
+        name_given_to=ids_of(result)[names.passed_over[position]] if position in names.passed_over else "",
         factor_error=np.nan if result.factor_errors is None else float(result.factor_errors[position]),
         is_target=bool(targets),
         edits=tuple(dict.fromkeys(one.action for one in edits)),
@@ -151,9 +160,9 @@ def _interval_name(table: PeakTable, position: int) -> str:
     return next((one.name for one in own or [one for one in listed if one.start <= time <= one.end]), "")
 
 
-def _identity(matches: Matches | None, position: int) -> tuple[str, float, float]:
+def _identity(matches: Matches | None, position: int) -> tuple[float, float]:
     if matches is None:
-        return "", np.nan, np.nan
+        return np.nan, np.nan
     scores = matches.hit_match[matches.hit_peaks == position]
     best = float(scores[0]) if scores.size else np.nan
-    return matches.names[position], float(matches.retention_indices[position]), best
+    return float(matches.retention_indices[position]), best

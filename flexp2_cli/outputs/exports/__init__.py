@@ -17,6 +17,7 @@ _WRITERS: dict[str, tuple[Callable[..., list[str]], tuple[str, ...]]] = {
     "gnps": (write_gnps, ("gnps_spectra.mgf", "gnps_areas.csv")),
     "metaboanalyst": (write_metaboanalyst, ("metaboanalyst.csv",)),
 }
+FORMATS = tuple(_WRITERS)
 
 
 @dataclass(frozen=True)

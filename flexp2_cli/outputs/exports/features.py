@@ -9,6 +9,7 @@ import numpy as np
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.common.compounds import Compound, compounds_of, corrected_areas
 from flexp2_cli.outputs.tables.quantities import class_of
+from flexp2_cli.records.grades import GRADES
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
@@ -54,7 +55,14 @@ class Features:
     is_corrected: bool
 
 
-def features_of(result: Model | PeakTable, folder: Path, raw: bool, only_kept: bool, polarity: str = "") -> Features:
+def features_of(
+    result: Model | PeakTable,
+    folder: Path,
+    raw: bool,
+    only_kept: bool,
+    polarity: str = "",
+    grades: tuple[str, ...] = GRADES,
+) -> Features:
     """`polarity` stands in place of what the runs' files say."""
     view, found, matches = compounds_of(result), result.quantification, result.matches
     if only_kept and found is None:
@@ -66,6 +74,8 @@ def features_of(result: Model | PeakTable, folder: Path, raw: bool, only_kept: b
     ]
     if not chosen or not view.samples:
         raise Flexp2Error(f"{folder} holds no {'compound that is kept' if only_kept else 'compound'} to export.")
+    if grades != GRADES and not (chosen := [p for p in chosen if view.rows[p].is_among(grades)]):
+        raise Flexp2Error(f"{folder} holds no {' or '.join(grades)} compound to export. Add a grade to --grades.")
     areas = view.areas if raw or found is None else corrected_areas(view, found)
     return Features(
         folder=folder,

@@ -50,12 +50,12 @@ def measurement_rows(compounds: Compounds) -> Iterator[Row]:
 def match_rows(compounds: Compounds, matches: Matches) -> Iterator[Row]:
     yield [
         "peak", "hit", "name", "match", "reverse_match", "accepted", "retention_time", "retention_index",
-        "library_retention_index", "formula", "cas", "library", "peak_name",
+        "library_retention_index", "formula", "cas", "library", "peak_name", "given_to",
     ]  # fmt: skip
     for position, row in enumerate(compounds.rows):
         for number, hit in enumerate(matches.hits_of(position), start=1):
             scores = (round(matches.hit_match[hit]), round(matches.hit_reverse_match[hit]))
-            accepted = int(number == 1 and bool(matches.names[position]))
+            accepted = int(number == 1 and bool(matches.names[position]) and not row.name_given_to)
             retention = (round(row.retention_time, 4), round(row.retention_index, 1))
             entry = (float(matches.hit_retention_indices[hit]), matches.hit_formulas[hit], matches.hit_cas[hit])
             yield [
@@ -68,6 +68,7 @@ def match_rows(compounds: Compounds, matches: Matches) -> Iterator[Row]:
                 *entry,
                 matches.hit_libraries[hit],
                 row.name,
+                row.name_given_to if number == 1 else "",
             ]
 
 

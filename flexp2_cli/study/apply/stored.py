@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
-from flexp2_cli.outputs.common.compounds import component_id, errors_of
+from flexp2_cli.outputs.common.compounds import errors_of
+from flexp2_cli.outputs.common.names import component_id
 from flexp2_cli.outputs.common.unexplained import Place, places_of
 from flexp2_cli.outputs.report.peak_data import mean_chromatogram
 from flexp2_cli.outputs.results import read_result, result_folder

@@ -9,6 +9,7 @@ import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.common.compounds import compounds_of
+from flexp2_cli.outputs.common.names import possible_names
 from flexp2_cli.quantify.runs import Peaks
 from flexp2_cli.quantify.targets import find_peaks, targets_of_fit, targets_of_sheet, with_fitted_peaks
 from flexp2_cli.quantify.unit_choice import UnitSources, with_former_units, with_units
@@ -113,7 +114,7 @@ def _peaks_of(result: Model | PeakTable, sample_flags: Sequence[str]) -> Peaks:
     view = compounds_of(result)
     return Peaks(
         ids=tuple(row.id for row in view.rows),
-        names=tuple(row.name for row in view.rows),
+        names=possible_names(result),
         is_compound=np.array([row.is_compound for row in view.rows], bool),
         retention_times=result.retention_times,
         mz=view.mz,

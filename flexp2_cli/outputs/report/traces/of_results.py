@@ -3,7 +3,8 @@
 from functools import partial
 from pathlib import Path
 
-from flexp2_cli.outputs.common.compounds import component_id, errors_of
+from flexp2_cli.outputs.common.compounds import errors_of
+from flexp2_cli.outputs.common.names import component_id
 from flexp2_cli.outputs.report.traces.cutting import Readings, Wanted, cut_traces, shown_channels
 from flexp2_cli.outputs.report.traces.files import RUNS_PER_BLOCK, Cells, Shelf, cells_of, remove_traces, write_block
 from flexp2_cli.outputs.report.traces.packing import packed
