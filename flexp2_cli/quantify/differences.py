@@ -16,6 +16,7 @@ _FEWEST_DETECTED = 2  # in all groups together, so that the choice of peaks know
 _ERRORS_TO_LIMIT = 3
 _FILL_VARIANCE = 0.5**2  # of the logarithm of a cell below detection, about half the limit
 _ROUNDING = 1e-9  # a spread of logarithms that is none, as that of an internal standard over itself
+_FEW, _UNEVEN = 10, 1.5  # Welch's smallest p are too small for a group below that size, beside one so much larger
 _LISTED = 5
 
 
@@ -47,7 +48,7 @@ def find_differences(runs: Runs, corrected: np.ndarray) -> Differences | None:
     reasons = [next((why for why, holds in obstacles.items() if holds[peak]), "") for peak in range(len(p))]
     notes = tuple("; ".join(_notes(groups, *own)) for own in zip(counts.T, filled.T, reasons, strict=True))
     folds = _fold_changes(np.where(is_in | ~is_tested, means, np.nan))
-    warnings = *_left_out(runs, groups), *confounding_warnings(runs, [one for one in members if len(one) >= _FEWEST])
+    warnings = *_doubts(runs, groups), *confounding_warnings(runs, [one for one in members if len(one) >= _FEWEST])
     return Differences(tuple(groups), means, counts, filled, folds, p, q, notes, warnings)
 
 
@@ -122,8 +123,14 @@ def _notes(groups: dict[str, np.ndarray], counts: np.ndarray, filled: np.ndarray
         yield f"{missing} left out, as unmeasured or too noisy to show the peak"
 
 
-def _left_out(runs: Runs, groups: dict[str, np.ndarray]) -> Iterator[str]:
+def _doubts(runs: Runs, groups: dict[str, np.ndarray]) -> Iterator[str]:
     if small := [f"{name} ({len(rows)})" for name, rows in groups.items() if len(rows) < _FEWEST]:
         yield f"A group needs {_FEWEST} samples to be tested for differences. Too small: {first_few(small, _LISTED)}."
+    sizes = sorted(len(rows) for rows in groups.values() if len(rows) >= _FEWEST)
+    if sizes and sizes[0] < _FEW and sizes[-1] >= _UNEVEN * sizes[0]:
+        yield (
+            f"With groups of {sizes[0]} and {sizes[-1]} samples, Welch's test finds more false differences than q "
+            "says. Be wary of a small fold change in differences.csv."
+        )
     if loose := [one.sample for one in runs.injections if one.type == "sample" and not one.group]:
         yield f"The sheet gives no group for {first_few(loose, _LISTED)}, so differences.csv leaves them out."

@@ -92,3 +92,8 @@ def test_the_loadings_give_the_scores():
     areas = scattered(20, 6)
     quality, logs = quantify(areas, TWO, []).quality, np.log(areas)
     np.testing.assert_allclose(stats.zscore(logs, ddof=1) @ quality.loadings, quality.scores, atol=1e-9)
+
+
+def test_a_small_group_beside_a_large_one_is_warned_of():
+    found = differences(scattered(20, 2), [{"group": group} for group in "abbbb" * 4])
+    assert ["groups of 4 and 16" in warning for warning in found.warnings] == [True]
