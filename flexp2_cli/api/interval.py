@@ -7,6 +7,7 @@ import numpy as np
 
 from flexp2_cli.api.arguments import PathLike, expect, path_of, runs_in, settings_of, stored_in, warn_of
 from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.identify.naming import load_references, name_compounds
 from flexp2_cli.outputs.common.lock import locked
 from flexp2_cli.outputs.results import check_destination, read_result, result_folder, write_fit_result
 from flexp2_cli.readers.runs.discover import find_inputs
@@ -14,8 +15,9 @@ from flexp2_cli.readers.runs.load import read_run
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.run import Run
-from flexp2_cli.records.settings import BinSettings, FitSettings, OutputSettings, ReadSettings
+from flexp2_cli.records.settings import BinSettings, FitSettings, IdentifySettings, OutputSettings, ReadSettings
 from flexp2_cli.study.fit.interval import cut_interval, fit_interval
+from flexp2_cli.study.fit.targets import targets_in
 from flexp2_cli.study.shared.workers import worker_count
 
 
@@ -48,6 +50,8 @@ def fit(
     *,
     binning: BinSettings | None = None,
     jobs: int = 1,
+    compounds: PathLike | None = None,
+    identify: IdentifySettings | None = None,
 ) -> Model:
     """Resolve one interval, as `flexp2 fit` does.
 
@@ -57,6 +61,8 @@ def fit(
         settings: The method, the rank and the starts.
         binning: How masses become channels.
         jobs: Threads that share the starts. They do not change the result.
+        compounds: A table of known compounds. Those within the interval are fitted by name.
+        identify: Libraries and a ladder, for the spectra and times of those, and to name the others.
 
     Returns:
         The model, with areas in counts x seconds. Read its `warnings`.
@@ -76,7 +82,12 @@ def fit(
     if np.shape(interval) != (2,) or np.asarray(interval).dtype.kind not in "iuf":
         raise Flexp2Error(f"interval cannot be {interval!r}. Give its start and end in minutes, as in (13.5, 13.72).")
     settings, binning = settings_of("settings", settings, FitSettings), settings_of("binning", binning, BinSettings)
-    return fit_interval(runs, cut_interval(runs, interval, settings, binning), settings, binning, worker_count(jobs))
+    references = load_references(settings_of("identify", identify, IdentifySettings))
+    targets = targets_in(interval, None if compounds is None else str(path_of("compounds", compounds)), references)
+    warn_of((*references.warnings, *targets.request.warnings))
+    slices = cut_interval(runs, interval, settings, binning)
+    model = fit_interval(runs, slices, settings, binning, worker_count(jobs), targets.sought)
+    return targets.with_responses(name_compounds(model, references))
 
 
 def save_result(model: Model, folder: PathLike, *, plots: bool = True, force: bool = False) -> None:

@@ -46,6 +46,7 @@ def run_study(
     scheduler: str | None = None,
     skip_bad: bool = False,
     force: bool = False,
+    targets_only: bool = False,
 ) -> PeakTable:
     """Resolve a whole study into one peak table, as `flexp2 run` does. Calling it again resumes it.
 
@@ -66,6 +67,7 @@ def run_study(
         scheduler: The address of a Dask cluster to fit on.
         skip_bad: Go on without the files that cannot be read.
         force: Fit every interval again.
+        targets_only: Fit only what the table of compounds needs.
 
     Returns:
         The table that is stored in `output`, with times in minutes and areas in counts x seconds.
@@ -99,6 +101,7 @@ def run_study(
             quantify=settings_of("quantify", quantify, QuantifySettings),
             intervals=None if intervals is None else path_of("intervals", intervals),
             scheduler=scheduler,
+            targets_only=targets_only,
             force=force,
         )
         table = resolve_study(study, folder, Console(no_progress, None, notes.append), settings_as_toml(study, paths))
@@ -211,6 +214,7 @@ def quantify_peaks(
     compounds: PathLike | None = None,
     *,
     settings: QuantifySettings | None = None,
+    libraries: PathLike | Iterable[PathLike] = (),
 ) -> Quantities:
     """Turn the areas of a stored result into concentrations, as `flexp2 quantify` does, and update its folder.
 
@@ -221,6 +225,7 @@ def quantify_peaks(
         samples: The sample sheet, as a CSV or Excel file. Without one, the result keeps any that it has.
         compounds: The table of compounds and their internal standards, likewise.
         settings: The curve, the weighting, the tolerance and the limits of the quality measures.
+        libraries: MSP files with the spectra of new targets; by default those that the result was named with.
 
     Returns:
         The tables `concentrations`, `calibration`, `quality` and `corrected`. Concentrations are in the sheet's unit.
@@ -235,13 +240,18 @@ def quantify_peaks(
         ['pass', 'pass']
     """
     from flexp2_cli.study.amend.updates import quantify_result
+    from flexp2_cli.study.shared.samples import Console
 
     settings = settings_of("settings", settings, QuantifySettings)
     listed = settings.compounds if compounds is None else str(path_of("compounds", compounds))
     sheet = settings.samples if samples is None else str(path_of("samples", samples))
     if not (sheet or listed):
         raise Flexp2Error("Give `samples`, `compounds` or both.")
-    quantified = quantify_result(folder_of(result), replace(settings, samples=sheet, compounds=listed))
+    console, settings = (
+        Console(no_progress, None, lambda note: warn_of([note])),
+        replace(settings, samples=sheet, compounds=listed),
+    )
+    quantified = quantify_result(folder_of(result), settings, console, paths_of("libraries", [libraries]))
     found = quantified.quantification
     warn_of((*found.warnings, *found.failures) if found else ())
     return Quantities(*(table_of(quantified, name) for name in Quantities._fields))

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 @fit_options
 @input_options
 @library_options
+@click.option("--compounds", metavar="FILE", help="Known compounds. Those within the interval are fitted by name.")
 @output_options
 def fit(interval: tuple[float, float], output: Path, **params: Any) -> None:
     """Resolve one retention-time interval.
@@ -47,10 +48,12 @@ def _fitted(interval: tuple[float, float], params: Mapping[str, Any], on_compili
     from flexp2_cli.identify.naming import load_references, name_compounds
     from flexp2_cli.readers.runs.load import read_runs
     from flexp2_cli.study.fit.interval import cut_interval, fit_interval
+    from flexp2_cli.study.fit.targets import targets_in
 
     settings, reading, binning = fit_settings(params), read_settings(params), bin_settings(params)
     references, inputs = load_references(identify_settings(params)), find_runs(params)
-    notes = (*references.warnings, *inputs.warnings)
+    targets = targets_in(interval, params["compounds"], references)
+    notes = (*references.warnings, *inputs.warnings, *targets.request.warnings)
     for warning in notes:
         warn(warning)
     with progress(f"Reading {len(inputs.files)} runs"):
@@ -65,9 +68,9 @@ def _fitted(interval: tuple[float, float], params: Mapping[str, Any], on_compili
         on_compiling()
 
     with progress(f"Fitting {settings.starts} starts"), announcing_compilation(announce):
-        model = fit_interval(runs, slices, settings, binning, jobs_of(params))
+        model = fit_interval(runs, slices, settings, binning, jobs_of(params), targets.sought)
     for warning in (*cache_warnings(), *model.warnings):
         warn(warning)
     stored = model.settings | {"read": asdict(reading)}
     model = replace(model, inputs=fingerprints, settings=stored, warnings=(*notes, *model.warnings))
-    return name_compounds(model, references)
+    return targets.with_responses(name_compounds(model, references))

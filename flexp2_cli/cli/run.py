@@ -35,6 +35,7 @@ from flexp2_cli.cli.study_options import console_of, finish, folder_option, read
 @click.option("--scheduler", metavar="ADDRESS", help="Fit on the Dask cluster at this address, as in tcp://HOST:8786.")
 @library_options
 @quantify_options
+@click.option("--targets-only", is_flag=True, help="Fit only what the rows of --compounds need.")
 @output_options
 @plot_grades_option
 @click.pass_context
@@ -52,7 +53,7 @@ def run(ctx: click.Context, /, output: Path, **params: Any) -> None:
     fit, search = fit_settings(params), identify_settings(params)
     with working_in(output, "run", params["force"]) as folder:
         reading, references = reading_of(params), load_references(search)
-        choices = params["intervals"], params["scheduler"], params["force"]
+        choices = params["intervals"], params["scheduler"], params["force"], params["targets_only"]
         study = Study(reading, fit, output_settings(params), references, quantify_settings(params), *choices)
         table = resolve_study(study, folder, console_of(params), settings_as_toml(ctx))
     warn_briefly([*naming_warnings(table), *table.warnings])

@@ -1,7 +1,7 @@
 """Load the user's libraries and alkanes, and name the compounds of a result with them."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -27,6 +27,19 @@ def load_references(settings: IdentifySettings) -> References:
         raise Flexp2Error("A window of retention indices needs a ladder. Give alkanes or FAMEs, or leave it out.")
     libraries = tuple(read_msp(Path(path)) for path in dict.fromkeys(settings.libraries))
     return References(settings, libraries, load_ladder(settings, libraries))
+
+
+def stored_references(matches: Matches | None) -> References | None:
+    """Those that a result was named with, if their files can still be read."""
+    if matches is None:
+        return None
+    names = {field.name for field in fields(IdentifySettings)}
+    try:
+        return load_references(
+            IdentifySettings(**{name: value for name, value in matches.settings.items() if name in names})
+        )
+    except Flexp2Error:
+        return None
 
 
 def name_compounds(result: Result, references: References) -> Result:

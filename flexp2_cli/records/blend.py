@@ -42,6 +42,7 @@ class Blend(NamedTuple):
     looseness: float  # the share by which the profiles depart from it
     cost: float = np.inf  # minus twice the log of the marginal likelihood
     covariances: np.ndarray | None = None  # K x 4n x 4n, of each run's parameters
+    given: np.ndarray | None = None  # n: times whose distances it keeps to
 
     @property
     def areas(self) -> np.ndarray:

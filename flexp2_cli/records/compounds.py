@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from flexp2_cli.records.targets import Sought
+
 BLOCK = 16  # channels that are computed at once
 ALIGNED, UNALIGNED = 0.6, 4.0  # typical peak widths by which a run may be off, with and without a known drift
 _ONE_SPECTRUM = 0.98  # cosine
@@ -124,6 +126,15 @@ class StudyModel:
     instrument: Instrument
     compounds: CompoundList  # in order of time. Those that the table lacks are fitted too, to keep them out of it
     usual_misfits: np.ndarray  # R, the residual under each in the study's typical run; standard deviations
+    sought: tuple[Sought, ...] = ()  # the targets, each with the id of its compound
+    merged_into: tuple[str, ...] = ()  # R, or empty: the id of the row that a compound counts towards, or ""
+    rejected: tuple[str, ...] = ()  # the ids of compounds that a person wants no row for
+    stretches: np.ndarray = field(default_factory=_none)  # S x 2, seconds; if there are any, nothing else is measured
+
+    @property
+    def watched(self) -> dict[str, tuple[float, ...]]:
+        """The listed ions of each target, by the id of its compound."""
+        return {one.target.peak: tuple(one.target.listed_ions) for one in self.sought}
 
 
 @dataclass(frozen=True)

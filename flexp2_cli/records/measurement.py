@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flexp2_cli.records.compounds import CompoundList, Instrument
+from flexp2_cli.records.targets import TargetReading
 from flexp2_cli.records.unexplained import Unexplained, main_ions
 
 
@@ -87,6 +88,7 @@ class Measurement:
     profiles: np.ndarray  # those one after the other; counts along the unit spectrum
     free_profiles: np.ndarray  # the same x 2: what each scan gives without the compound's shape, and its error
     leftovers: tuple[Leftover, ...]
+    targets: tuple[TargetReading, ...] = ()
 
     @property
     def errors(self) -> np.ndarray:
@@ -161,4 +163,12 @@ def unmeasured(rank: int) -> Measurement:
         profiles=none,
         free_profiles=np.zeros((0, 2)),
         leftovers=(),
+    )
+
+
+def without_compounds(times: np.ndarray, channels: int) -> Measurement:
+    """Of a run that nothing was fitted to."""
+    background = Background(np.zeros(1, int), np.zeros((1, channels), np.float32))
+    return replace(
+        unmeasured(0), times=times, residuals=ScanResiduals(*np.zeros((6, len(times)))), background=background
     )

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from flexp2_cli.records.compounds import FormerCompounds, StudyModel
+from flexp2_cli.records.compounds import CompoundList, FormerCompounds, StudyModel
 from flexp2_cli.records.edits import Edit
 from flexp2_cli.records.mass_scale import MassScale
 from flexp2_cli.records.matches import Matches
 from flexp2_cli.records.quantification import Quantification
 from flexp2_cli.records.run import InputFile
 from flexp2_cli.records.survey import Drift, Landmarks
-from flexp2_cli.records.targets import TargetResults
+from flexp2_cli.records.targets import Sought, TargetResults
 from flexp2_cli.records.unexplained import Unexplained
 
 
@@ -84,6 +84,8 @@ class PeakTable:
     factor_errors: np.ndarray | None = None  # P, the relative error of the factor that a compound has in all samples
     targets: TargetResults | None = None
     edits: tuple[Edit, ...] = ()  # all rows of edits.csv, in order
+    sought: tuple[Sought, ...] = ()  # the targets as they were given
+    learnt: CompoundList | None = None  # the model's list before the targets and edits, where those changed it
 
     def __repr__(self) -> str:
         return f"<PeakTable of {len(self.ids)} compounds in {len(self.samples)} samples>"

@@ -17,3 +17,32 @@ class TargetResults:
     detection_limits: np.ndarray  # K x T, the least area that would have been detected
     off_time: np.ndarray  # K x T, bool: the peak is not where the rest of its run puts the target
     unlike: np.ndarray  # K x T, bool: there is signal at its time and on some of its ions, but not its spectrum
+
+
+@dataclass(frozen=True)
+class Sought:
+    """A target with its library spectrum, which may be empty."""
+
+    target: Target
+    mz: np.ndarray  # nominal masses
+    intensities: np.ndarray
+
+
+@dataclass(frozen=True)
+class TargetReading:
+    """A target in one run. Areas are counts x seconds."""
+
+    peak: str
+    time: float  # the compound's, in seconds of the common axis
+    ion_areas: tuple[float, ...]  # of its listed ions
+    ion_errors: tuple[float, ...]
+    detection_limit: float
+    off_time: bool
+    unlike: bool
+
+
+def has_neighbours(listed: np.ndarray) -> np.ndarray:
+    """Which listed m/z belong to a row of three or more. Those are isotopologues, whose ratios may be any."""
+    is_next = np.abs(np.abs(listed[:, None] - listed) - 1) < 0.3
+    is_middle = is_next.sum(1) >= 2
+    return is_middle | (is_next & is_middle).any(1)

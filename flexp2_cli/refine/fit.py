@@ -1,7 +1,9 @@
 """A list of R compounds, as fitted to K runs."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +11,13 @@ from flexp2_cli.records.compounds import CompoundList, Instrument
 from flexp2_cli.refine.band import Band, Curves, Ragged, evaluate, find_band, values_in
 from flexp2_cli.refine.readings import Readings
 from flexp2_cli.refine.shape import HEIGHT
+
+
+class SpectrumPrior(NamedTuple):
+    """n each: what a library says of a target's spectrum."""
+
+    means: np.ndarray
+    spreads: np.ndarray  # infinite where it says nothing
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,7 @@ class Fit:
     looseness: np.ndarray  # K x R, of each profile
     departures: Ragged  # of the profiles from their shapes
     unruliness: np.ndarray  # R x n, float32: how many times its usual leeway each ion was seen to stray by
+    priors: Mapping[str, SpectrumPrior] = field(default_factory=dict)  # by the id of each target, which always stays
 
     @classmethod
     def empty(cls, instrument: Instrument, readings: Readings, background: np.ndarray, none: CompoundList) -> "Fit":
@@ -48,6 +58,10 @@ class Fit:
     @property
     def heights(self) -> np.ndarray:
         return self.parameters[:, :, HEIGHT]
+
+    @property
+    def is_target(self) -> np.ndarray:
+        return np.array([id_ in self.priors for id_ in self.compounds.ids], bool)
 
     @cached_property
     def band(self) -> Band:

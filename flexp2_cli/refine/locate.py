@@ -23,29 +23,37 @@ def with_located(fit: Fit, more: CompoundList, is_free: np.ndarray | bool) -> Fi
     """The fit with `more` compounds, each placed in what it leaves."""
     if not len(more):
         return fit
-    readings, instrument = fit.readings, fit.instrument
-    parameters, lags = np.zeros((readings.runs, len(more), 4)), _LAGS * instrument.width
-    trends = np.zeros(parameters.shape)
-    if fit.rank:
-        near = nearness(more.times, fit.compounds.times, instrument) + 1e-30
-        trends = (near / near.sum(1, keepdims=True)) @ fit.trends
-    heights, gains = np.zeros((2, readings.runs, len(more), len(lags)))
-    ions = np.ascontiguousarray(np.argsort(-more.spectra, axis=1, kind="stable")[:, :_IONS])
-    expected, fitted = more.times + trends[:, :, SHIFT], fitted_counts(fit)
-    _match(heights, gains, readings, fitted, more.spectra, ions, expected, more.widths, lags)
+    instrument, trends = fit.instrument, _trends(fit, more)
+    parameters, (lags, heights, gains) = trends.copy(), matches(fit, more)
     scores, spreads = _WORTH * np.log1p(gains / _CLEAR), np.hypot(more.spreads[:, 0], lags[1] - lags[0])
-    drifts = np.zeros(expected.shape)
+    drifts = np.zeros(trends.shape[:2])
     if not fit.rank:
         votes = (nearness(more.times, more.times, instrument) * spreads.min() / spreads) @ scores
         drifts = lags[np.argmax(votes - (lags / instrument.drift_error) ** 2, axis=2)]
     # A peak that matches two compounds says nothing of where either lies.
     is_placed = more.look_alikes().any(1) & (more.spreads[:, 0] < _STEADY * more.widths)
     best = np.argmax(scores * ~is_placed[:, None] - ((lags - drifts[:, :, None]) / spreads[:, None]) ** 2, axis=2)
-    parameters[:] = trends
     parameters[:, :, HEIGHT] = np.take_along_axis(heights, best[:, :, None], 2)[:, :, 0]
     parameters[:, :, SHIFT] += lags[best]
     trends[:, :, SHIFT] += drifts
     return fit.plus(more, is_free, parameters, trends)
+
+
+def matches(fit: Fit, more: CompoundList) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Some lags from where each is expected, and at those (K x R x lags) its height and the chi-square of that."""
+    lags = _LAGS * fit.instrument.width
+    heights, gains = np.zeros((2, fit.readings.runs, len(more), len(lags)))
+    ions = np.ascontiguousarray(np.argsort(-more.spectra, axis=1, kind="stable")[:, :_IONS])
+    expected = more.times + _trends(fit, more)[:, :, SHIFT]
+    _match(heights, gains, fit.readings, fitted_counts(fit), more.spectra, ions, expected, more.widths, lags)
+    return lags, heights, gains
+
+
+def _trends(fit: Fit, more: CompoundList) -> np.ndarray:
+    if not fit.rank:
+        return np.zeros((fit.readings.runs, len(more), 4))
+    near = nearness(more.times, fit.compounds.times, fit.instrument) + 1e-30
+    return (near / near.sum(1, keepdims=True)) @ fit.trends
 
 
 @kernel

@@ -52,7 +52,7 @@ def plan_mixing(profiles: np.ndarray, spectra: Spectra, is_free: np.ndarray) -> 
     damping = (np.clip(tallest[takers] / tallest[givers], 1, 1e3) / _LARGE_STEP) ** 2
     curvatures, pulls, lowest = np.ones(partners.shape), np.zeros(partners.shape), np.zeros(partners.shape)
     curvatures[givers, slots] = (ridges * given**2).sum(1) + damping
-    pulls[givers, slots], lowest[givers, slots] = -(ridges * given * taken).sum(1), -held
+    pulls[givers, slots], lowest[givers, slots] = (ridges * given * (spectra.centres[takers] - taken)).sum(1), -held
     return Mixing(partners, curvatures, pulls, lowest)
 
 

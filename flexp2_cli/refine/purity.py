@@ -33,8 +33,13 @@ _LEEWAY_LEFT = 0.1  # the share of a tall peak's leeway that its free deviations
 
 
 def purified(fit: Fit) -> Fit:
-    if not fit.is_free.any():
-        return fit
+    """A library says more of its target's ions than this can."""
+    has_library = [id_ in fit.priors and fit.priors[id_].means.any() for id_ in fit.compounds.ids]
+    is_free = fit.is_free & ~np.array(has_library, bool)
+    return replace(_purified(replace(fit, is_free=is_free)), is_free=fit.is_free) if is_free.any() else fit
+
+
+def _purified(fit: Fit) -> Fit:
     profiles, compounds = fit.band.dense(fit.elution), fit.compounds
     spectra, errors = _cleanest_spectra(fit, profiles)
     above, tallest, shares = levels_at_apexes(profiles), profiles.max(1) + 1e-30, np.zeros((fit.rank, fit.rank))

@@ -14,6 +14,7 @@ from flexp2_cli.refine.vectors import add_scaled
 
 _LEAST_OWN = 0.05  # of its top ion, for a compound that has no ion to itself
 _SWAMPED = 6.0  # more would change nothing, and spoil the equations
+_FREEDOM = 4.0
 _SIGNIFICANT = 0.3  # standard errors, at which an entry is halved
 
 
@@ -22,7 +23,8 @@ class Spectra(NamedTuple):
 
     values: np.ndarray
     errors: np.ndarray  # from the noise, if all else were known
-    ridges: np.ndarray  # the precision of the prior that draws an entry to zero
+    ridges: np.ndarray  # the precision of the prior on an entry
+    centres: np.ndarray  # its mean: zero, or the library's
 
 
 class IonEquations(NamedTuple):
@@ -65,10 +67,19 @@ def best_spectra(fit: Fit, profiles: np.ndarray, weighed: Weighed) -> Spectra:
     errors = np.maximum(equations.curvatures, 1e-30) ** -0.5
     solve_nonnegative(equations.grams, cross, values)
     ridges = equations.curvatures * swamping(fit, profiles, values, errors, 1.0)
-    equations.curvatures[:] += ridges + equations.curvatures * insignificance(values, errors)
+    shrinking, centres = equations.curvatures * insignificance(values, errors), np.zeros(values.shape)
+    for column, r in enumerate(free if fit.priors else ()):
+        if (prior := fit.priors.get(fit.compounds.ids[r])) and prior.means.any():
+            # Student's t: an ion that the data plainly give otherwise is let go.
+            beyond = np.maximum((spectra[r] - prior.means) ** 2 - errors[:, column] ** 2, 0)
+            ridges[:, column] = (_FREEDOM + 1) / (_FREEDOM * prior.spreads**2 + beyond)
+            centres[:, column], shrinking[:, column] = prior.means, 0
+    equations.curvatures[:] += ridges + shrinking
+    cross += ridges * centres
     solve_nonnegative(equations.grams, cross, values)
-    found = Spectra(spectra, np.ones(spectra.shape), np.zeros(spectra.shape))
+    found = Spectra(spectra, np.ones(spectra.shape), *np.zeros((2, *spectra.shape)))
     found.values[free], found.errors[free], found.ridges[free] = values.T, errors.T, ridges.T
+    found.centres[free] = centres.T
     return found
 
 

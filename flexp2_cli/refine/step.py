@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dposv
 
+from flexp2_cli.records.compounds import CompoundList
 from flexp2_cli.refine.band import evaluate
 from flexp2_cli.refine.departures import ScanEquations, follow
 from flexp2_cli.refine.fit import Fit
@@ -205,8 +206,13 @@ def _shape_costs(flanks: np.ndarray, widths: np.ndarray, typical: float) -> np.n
     return ((unusual @ FLANK_PRECISION) * unusual).sum(1) + (np.log(widths / typical) / WIDTH_SPREAD) ** 2
 
 
+def farthest_shifts(compounds: CompoundList) -> np.ndarray:
+    """R: from where the run's other compounds point."""
+    return np.maximum(_FARTHEST_SHIFT * compounds.spreads[:, 0], compounds.widths)
+
+
 def _within_bounds(parameters: np.ndarray, fit: Fit, widths: np.ndarray) -> np.ndarray:
-    farthest, drift = np.maximum(_FARTHEST_SHIFT * fit.compounds.spreads[:, 0], widths), fit.trends[:, :, SHIFT]
+    farthest, drift = farthest_shifts(fit.compounds), fit.trends[:, :, SHIFT]
     narrowest = np.log(_NARROWEST * fit.readings.scan_times[:, None] / widths).clip(-_MOST_STRETCH, _MOST_STRETCH)
     parameters[:, :, HEIGHT] = np.maximum(parameters[:, :, HEIGHT], 0)
     parameters[:, :, SHIFT] = np.minimum(np.maximum(parameters[:, :, SHIFT], drift - farthest), drift + farthest)

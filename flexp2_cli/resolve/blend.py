@@ -18,6 +18,7 @@ from flexp2_cli.refine.shape import FLANK_PRECISION, FLANK_RANGE, HEIGHT, SHIFT,
 
 _FOOT = 0.04  # of the height: below it, the error of a shape falls only with the root of the signal
 _SCANS_PER_WIDTH = 3.0  # more say nothing new of a shape
+_GIVEN_DISTANCE = 0.15  # widths: how well a method knows the distance between two isomers
 _ROUGH = 0.1  # of the height: how far a first guess is off
 _SHARE_SPREAD = 0.4  # of the profile's top: the prior on a peak's height
 _LINEAR = np.array([0.5, 0.25, 0.25])  # shift in widths, log stretch and lean, up to which the linearisation holds
@@ -165,6 +166,7 @@ def _step(profiles: Profiles, blend: Blend, prior: _Prior, least_looseness: floa
         parameters,
         float(np.clip(looseness, least_looseness, 0.3)),
         covariances=covariances,
+        given=blend.given,
     )
 
 
@@ -174,7 +176,11 @@ def _shape_prior(profiles: Profiles, blend: Blend) -> tuple[np.ndarray, np.ndarr
     precision = np.diag([*[(2 * blend.width) ** -2] * size, WIDTH_SPREAD**-2, *np.zeros(blend.flanks.size)])
     precision[size + 1 :, size + 1 :] = _flank_precision(len(blend.flanks))
     unusual = np.append(blend.flanks[0] - USUAL_FLANKS, blend.flanks[1:])
-    return precision, np.r_[np.zeros(size), np.log(blend.width / profiles.usual_width), unusual]
+    off = np.zeros(size)
+    if blend.given is not None:
+        precision[:size, :size] += (np.eye(size) - 1 / size) / (_GIVEN_DISTANCE * blend.width) ** 2
+        off = blend.times - blend.given - np.mean(blend.times - blend.given)
+    return precision, np.r_[off, np.log(blend.width / profiles.usual_width), unusual]
 
 
 @cache

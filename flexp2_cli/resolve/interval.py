@@ -1,5 +1,6 @@
 """One interval on its own: the case of a study with one window."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +11,11 @@ from flexp2_cli.prepare.deskew import estimate_skew
 from flexp2_cli.prepare.peak_width import typical_width
 from flexp2_cli.records.compounds import UNALIGNED, CompoundList, Instrument, StudyModel, no_compounds
 from flexp2_cli.records.learning import Learning
+from flexp2_cli.records.measurement import Measurement
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.slices import Slices
+from flexp2_cli.records.targets import Sought
 from flexp2_cli.resolve.choice import FEW, choose_runs, given_noise
 from flexp2_cli.resolve.findings import fit_warnings
 from flexp2_cli.resolve.grades import grade
@@ -24,6 +27,8 @@ from flexp2_cli.resolve.problem import describe_instrument
 from flexp2_cli.resolve.readings import refined_readings, with_plain_factors
 from flexp2_cli.resolve.summary import Summary, tables_of
 from flexp2_cli.resolve.suspects import Screen, with_outcomes
+from flexp2_cli.resolve.targets.one_interval import with_targets
+from flexp2_cli.resolve.targets.results import results_of
 from flexp2_cli.resolve.view import Component, Measured, components_of, view_of
 
 _FEWEST_SCANS = 8  # for a peak shape
@@ -33,8 +38,8 @@ _MOST_LESSONS = 3
 _WIDTH_RUNS = 5
 
 
-def resolve_interval(slices: Slices, settings: FitSettings, jobs: int = 1) -> Model:
-    """Fit one interval. `jobs` threads share the starts, and do not change the result."""
+def resolve_interval(slices: Slices, settings: FitSettings, jobs: int = 1, sought: Sequence[Sought] = ()) -> Model:
+    """Fit one interval. `jobs` threads share the starts, and do not change the result. Plain fits take no targets."""
     shortest = min(len(times) for times in slices.times)
     if shortest < (settings.rank or 1):
         raise Flexp2Error(
@@ -47,7 +52,7 @@ def resolve_interval(slices: Slices, settings: FitSettings, jobs: int = 1) -> Mo
                 slices, settings, jobs, f"a peak shape needs at least {_FEWEST_SCANS} scans in every sample"
             )
         if settings.refines:
-            model = _refined(slices, settings, jobs)
+            model = _refined(slices, settings, jobs, sought)
             if settings.rank and (explained := model.diagnostics.explained_variance) < 1 - _TOO_LOOSE:
                 plain = _kept_flexible(slices, settings, jobs, "the profiles do not share one shape per compound")
                 return plain if plain.diagnostics.explained_variance > explained + _TOO_LOOSE else model
@@ -60,52 +65,51 @@ def resolve_interval(slices: Slices, settings: FitSettings, jobs: int = 1) -> Mo
         return _plain(slices, settings, jobs)
 
 
-def _refined(slices: Slices, settings: FitSettings, jobs: int) -> Model:
-    skew = _skew(slices, settings)
-    instrument, compounds = _instrument(slices, skew), no_compounds(len(slices.mz))
+def _refined(slices: Slices, settings: FitSettings, jobs: int, sought: Sequence[Sought] = ()) -> Model:
+    skew, most = _skew(slices, settings), settings.rank or settings.max_rank
+    measured, lesson, record = _learnt(slices, _instrument(slices, skew), settings, jobs)
+    instrument, compounds = lesson.instrument, measured.summary.compounds
+    suspects = Screen(instrument, compounds, measured.measurements, None).suspects(compounds.is_fresh)
+    parted = with_outcomes(compounds, ((one, resolve_suspect(one)) for one in suspects))
+    compounds, found, warnings = with_targets(sought, parted if len(parted) <= most else compounds, slices, lesson)
+    found = tuple(one for one in found if one.target.peak)
+    if sought or not np.array_equal(compounds.times, measured.summary.compounds.times):
+        measured = _measured(slices, StudyModel(instrument, compounds, np.zeros(0), found), record, settings)
+    else:
+        measured = _graded(slices, instrument, compounds, measured.measurements, record, settings)
+    scans = {k: slice(0, len(times)) for k, times in enumerate(slices.times)}
+    components = components_of(measured, np.arange(len(compounds)), scans, record.background, settings.rank)
+    model = _model(slices, measured, components, record, settings, skew, found)
+    reason = "no component could be fitted to it"
+    if len(compounds) >= most:
+        reason = f"the {'given' if settings.rank else 'highest'} rank leaves no component for it"
+    pairs = zip(slices.samples, measured.measurements, strict=True)
+    unexplained = tuple(one.described(name, reason) for name, own in pairs for one in own.leftovers)
+    return replace(model, unexplained=unexplained, warnings=(*model.warnings, *warnings))
+
+
+def _learnt(
+    slices: Slices, instrument: Instrument, settings: FitSettings, jobs: int
+) -> tuple[Measured, Lesson, Learning]:
+    """From a few runs, and again with those in which measuring leaves something."""
+    compounds, most = no_compounds(len(slices.mz)), settings.rank or settings.max_rank
     strengths = np.array([np.ptp(one, axis=0) for one in slices.counts]) / instrument.noise
     chosen, start = choose_runs(strengths**2 / (25 + strengths)), None
-    for lesson in range(_MOST_LESSONS):
-        is_open = np.ones(len(compounds), bool)
-        learnt = learn_window(
-            Lesson(
-                slices.only(chosen),
-                instrument,
-                compounds,
-                is_open,
-                _EVERYWHERE,
-                _EVERYWHERE,
-                settings.rank or settings.max_rank,
-                settings,
-                not lesson,
-            ),
-            jobs,
-        )
+    for turn in range(_MOST_LESSONS):
+        given = np.ones(len(compounds), bool), _EVERYWHERE, _EVERYWHERE, most, settings, not turn
+        learnt = learn_window(lesson := Lesson(slices.only(chosen), instrument, compounds, *given), jobs)
         compounds, start = (
             compounds.only(~learnt.replaced).joined(learnt.compounds).in_order(),
             start or learnt.record.start,
         )
         instrument = replace(instrument, noise_floor=float(learnt.noise[0]), noise_gain=float(learnt.noise[1]))
-        measured = _measured(slices, instrument, compounds, learnt.record, settings)
+        measured = _measured(slices, StudyModel(instrument, compounds, np.zeros(0)), learnt.record, settings)
         left = np.array([max([0, *(one.evidence for one in own.leftovers)]) for own in measured.measurements])
         left[chosen] = 0
-        if not left.any() or len(compounds) >= (settings.rank or settings.max_rank):
+        if not left.any() or len(compounds) >= most:
             break
         chosen = sorted([*chosen, *(k for k in np.argsort(-left, kind="stable")[: FEW // 2].tolist() if left[k])])
-    screen = Screen(instrument, compounds, measured.measurements, None)
-    parted = with_outcomes(compounds, ((one, resolve_suspect(one)) for one in screen.suspects(compounds.is_fresh)))
-    if len(parted) <= (settings.rank or settings.max_rank):
-        compounds, measured = parted, _measured(slices, instrument, parted, learnt.record, settings)
-    scans = {k: slice(0, len(times)) for k, times in enumerate(slices.times)}
-    components = components_of(measured, np.arange(len(compounds)), scans, learnt.record.background, settings.rank)
-    model = _model(slices, measured, components, replace(learnt.record, start=start), settings, skew)
-    reason = "no component could be fitted to it"
-    if len(compounds) >= (settings.rank or settings.max_rank):
-        reason = f"the {'given' if settings.rank else 'highest'} rank leaves no component for it"
-    pairs = zip(slices.samples, measured.measurements, strict=True)
-    return replace(
-        model, unexplained=tuple(one.described(name, reason) for name, own in pairs for one in own.leftovers)
-    )
+    return measured, replace(lesson, instrument=instrument), replace(learnt.record, start=start)
 
 
 def _kept_flexible(slices: Slices, settings: FitSettings, jobs: int, cause: str) -> Model:
@@ -117,7 +121,7 @@ def _kept_flexible(slices: Slices, settings: FitSettings, jobs: int, cause: str)
 def _plain(slices: Slices, settings: FitSettings, jobs: int) -> Model:
     skew = _skew(slices, settings)
     plain = plain_fit(slices, _instrument(slices, skew), settings, jobs)
-    measured = _measured(slices, plain.instrument, plain.compounds, plain.record, settings)
+    measured = _measured(slices, StudyModel(plain.instrument, plain.compounds, np.zeros(0)), plain.record, settings)
     model = _model(slices, with_plain_areas(measured, plain), plain.components(measured), plain.record, settings, skew)
     readings = model.readings and with_plain_factors(model.readings, plain.components(measured))
     model = replace(model, diagnostics=plain.diagnostics(model, slices), readings=readings)
@@ -140,10 +144,20 @@ def _instrument(slices: Slices, skew: float) -> Instrument:
     return describe_instrument([slices], skew, width, UNALIGNED * width)
 
 
-def _measured(
-    slices: Slices, instrument: Instrument, compounds: CompoundList, record: Learning, settings: FitSettings
+def _measured(slices: Slices, model: StudyModel, record: Learning, settings: FitSettings) -> Measured:
+    noise = given_noise(slices.samples, settings.noise_levels)
+    measurements = measure_runs(slices, model.instrument, model.compounds, noise, model.watched)
+    return _graded(slices, model.instrument, model.compounds, measurements, record, settings)
+
+
+def _graded(
+    slices: Slices,
+    instrument: Instrument,
+    compounds: CompoundList,
+    measurements: Sequence[Measurement],
+    record: Learning,
+    settings: FitSettings,
 ) -> Measured:
-    measurements = measure_runs(slices, instrument, compounds, given_noise(slices.samples, settings.noise_levels))
     summary = Summary(instrument, compounds, measurements)
     grades, tables = (
         grade(summary, "the interval ends", settings.refines),
@@ -161,16 +175,21 @@ def _model(
     record: Learning,
     settings: FitSettings,
     skew: float,
+    sought: Sequence[Sought] = (),
 ) -> Model:
     scans, summary = {k: slice(0, len(times)) for k, times in enumerate(slices.times)}, measured.summary
     model, places = view_of(measured, components, scans, slices.interval, record, settings, skew)
     ids = {r: f"C{column + 1}" for column, r in enumerate(places)}
     compounds = replace(summary.compounds, ids=tuple(ids.get(r, "") for r in range(len(summary.compounds))))
+    renamed = dict(zip(summary.compounds.ids, compounds.ids, strict=True))
+    sought = tuple(replace(one, target=replace(one.target, peak=renamed[one.target.peak])) for one in sought)
+    readings = [[replace(one, peak=renamed[one.peak]) for one in own.targets] for own in measured.measurements]
     return replace(
         model,
+        targets=results_of([one.target for one in sought], readings),
         inputs=slices.inputs,
         readings=refined_readings(slices, measured, places),
         mass_scales=slices.mass_scales,
         warnings=(*slices.warnings, *fit_warnings(model, settings)),
-        model=StudyModel(summary.instrument, compounds, summary.usual_misfits),
+        model=StudyModel(summary.instrument, compounds, summary.usual_misfits, sought),
     )

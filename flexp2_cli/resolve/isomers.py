@@ -24,6 +24,7 @@ _WIDEST = 1.7  # times the narrow peaks around, for a single compound
 _CLOSEST, _TOLD_APART, _SHOULDER = 0.9, 1.2, 2.5  # widths between two peaks; from the last on, one ratio will do
 _VARYING = 0.1  # the share of a peak's areas that the load does not explain
 _STARTS = (0.12, 0.88), (0.45, 0.98), (0.02, 0.55)  # quantiles: like peaks, and a shoulder on either side
+_TRACE = 0.03  # of a run's profile
 _MOST_MEMBERS = 4
 _PROGRESS = 0.9  # of the departures, that one iteration leaves of a fit which is getting somewhere
 _SLACK = 1.4  # on these limits, while a fit is under way
@@ -59,7 +60,25 @@ def resolve_suspect(suspect: Suspect) -> CompoundList:
     return replace(members, doubling=np.full(len(members), doubling))
 
 
-def steady(suspect: Suspect, count: int) -> Blend:
+def forced_parts(suspect: Suspect, count: int, times: np.ndarray | None) -> CompoundList | None:
+    """So many, on a person's word. None if they fall together, or if one is empty and has no time to hold it."""
+    profiles = suspect.profiles
+    if times is None:
+        blend = steady(suspect, count, gives_up=False)
+        is_carried = _gap(blend) >= _CLOSEST and (blend.areas.max(0) > _TRACE).all()
+    else:
+        width = min(float(suspect.members.widths.min()), _WIDEST * profiles.usual_width)
+        # Any of them may be the peak that was found, or it may lie amid them. The given times decide between equals.
+        lags = suspect.members.times[0] - np.append(times, times.mean())
+        starts = (placed(profiles, times + lag, width)._replace(given=times) for lag in lags)
+        blends = [fit_blend(profiles, start, False, _REAL_SHAPES) for start in starts]
+        least = min(one.cost for one in blends)
+        blend = min(blends, key=lambda one: (one.cost > least + PROBABLY_TWO, abs(np.mean(one.times - times))))
+        is_carried = _gap(blend) >= _CLOSEST / 2
+    return as_compounds(suspect, blend, float(suspect.members.evidence.min())) if is_carried else None
+
+
+def steady(suspect: Suspect, count: int, gives_up: bool = True) -> Blend:
     """So many peaks, started at quantiles of the runs' mean profile."""
     profiles = suspect.profiles
     aligned = (profiles.times - profiles.expected[:, :1]).ravel()
@@ -71,17 +90,17 @@ def steady(suspect: Suspect, count: int) -> Blend:
     even, *shoulders = (
         placed(profiles, np.interp(np.linspace(*ends, count), shares, aligned[order]), width) for ends in _STARTS
     )
-    shoulder, fitted = min(shoulders, key=attrgetter("cost")), partial(_steady_from, suspect)
+    shoulder, fitted = min(shoulders, key=attrgetter("cost")), partial(_steady_from, suspect, gives_up)
     blend = fitted(even)
     if shoulder.cost < even.cost and blend.looseness > _REAL_SHAPES:
         return min(blend, fitted(shoulder), key=attrgetter("cost"))
     return blend
 
 
-def _steady_from(suspect: Suspect, start: Blend) -> Blend:
+def _steady_from(suspect: Suspect, gives_up: bool, start: Blend) -> Blend:
     def is_hopeless(blend: Blend, following: Blend) -> bool:
         is_stuck = following.looseness > max(_PROGRESS * blend.looseness, _SLACK * _WORST_SHAPES)
-        return is_stuck or not _is_plausible(following._replace(looseness=0), suspect, _SLACK)
+        return gives_up and (is_stuck or not _is_plausible(following._replace(looseness=0), suspect, _SLACK))
 
     return fit_blend(suspect.profiles, start, False, _REAL_SHAPES, is_hopeless)
 
@@ -102,7 +121,7 @@ def as_compounds(suspect: Suspect, blend: Blend, evidence: float) -> CompoundLis
         spreads=np.tile(suspect.profiles.usual_spreads, (count, 1)),
         looseness=np.full(count, blend.looseness),
         evidence=np.full(count, max(evidence, members.evidence.min()) if count <= len(members) else evidence),
-        tallest=members.tallest.max() * heights.max(1) / heights.max(),
+        tallest=members.tallest.max() * np.maximum(heights.max(1) / heights.max(), 1e-6),
         doubling=np.zeros(count),
     ).in_order()
 

@@ -54,19 +54,25 @@ class Lesson:
 
 def learn_window(lesson: Lesson, jobs: int = 1) -> Learnt:
     """`jobs` threads share the starts of PARAFAC2, and do not change the result."""
-    slices, settings, channels = lesson.slices, lesson.settings, used_channels(lesson.slices, _FEWEST_READINGS)
-    fit = empty_fit(slices, lesson.instrument, channels, given_noise(slices.samples, settings.noise_levels))
-    fit, replaced = _with_listed(fit, lesson, channels)
+    slices, settings, (fit, replaced, channels) = lesson.slices, lesson.settings, first_fit(lesson)
     proposal = propose(fit, settings, jobs) if lesson.starts_afresh else None
     if proposal:
         fit = with_profiles(fit, proposal.spectra[proposal.is_peak], proposal.elution[:, proposal.is_peak])
-    growth = _Growth(lesson)
+    growth = Growth(lesson)
     fit = growth.grow(fit) if settings.refines else growth.assess(refine(fit, _TRIAL, learns=False))
     background = np.zeros(len(slices.mz))
     background[channels] = np.maximum(fit.background.mean(0)[: len(channels)], 0) * lesson.instrument.unit
-    compounds = _outcome(fit, lesson).spread_over(channels, len(slices.mz))
+    compounds = outcome(fit, lesson).spread_over(channels, len(slices.mz))
     record = Learning(proposal.record() if proposal else None, np.array(growth.rounds), growth.reason, background)
     return Learnt(compounds, replaced, record, np.median([fit.readings.floors, fit.readings.gains], axis=1))
+
+
+def first_fit(lesson: Lesson, wanted: np.ndarray | None = None) -> tuple[Fit, np.ndarray, np.ndarray]:
+    """Of the listed compounds. Also which of them are free, and the channels: those in use, and the `wanted` ones."""
+    slices, channels = lesson.slices, used_channels(lesson.slices, _FEWEST_READINGS)
+    channels = channels if wanted is None else np.union1d(channels, wanted)
+    fit = empty_fit(slices, lesson.instrument, channels, given_noise(slices.samples, lesson.settings.noise_levels))
+    return *_with_listed(fit, lesson, channels), channels
 
 
 def _with_listed(fit: Fit, lesson: Lesson, channels: np.ndarray) -> tuple[Fit, np.ndarray]:
@@ -93,13 +99,15 @@ def _edges(fit: Fit) -> np.ndarray:
     return (span - fit.compounds.times[:, None]) / fit.compounds.widths[:, None]
 
 
-def _outcome(fit: Fit, lesson: Lesson) -> CompoundList:
+def outcome(fit: Fit, lesson: Lesson) -> CompoundList:
     """The free compounds, but for new ones in the margins, which are other windows' to find."""
     compounds = replace(fit.compounds, seen=_seen(fit), tallest=fit.heights.max(0, initial=0) * fit.instrument.unit)
     # A faint tail is not carried far beyond what was seen of it.
     known = np.maximum(_BEYOND_THE_WINDOW * np.abs(_edges(fit)), extents(compounds.flanks, LEAST_REACH))
     compounds = replace(compounds, ends=np.minimum(compounds.ends, known))
-    ids = tuple(tag and lesson.listed.ids[int(tag.removeprefix(_LISTED))] for tag in compounds.ids)
+    ids = tuple(
+        lesson.listed.ids[int(tag.removeprefix(_LISTED))] if tag.startswith(_LISTED) else tag for tag in compounds.ids
+    )
     is_listed = np.array([tag != _NEW for tag in compounds.ids], bool)
     return replace(compounds, ids=ids).only(fit.is_free & (is_listed | _within(compounds.times, lesson.core)))
 
@@ -108,7 +116,7 @@ def _within(times: np.ndarray, span: tuple[float, float]) -> np.ndarray:
     return (times >= span[0]) & (times <= span[1])
 
 
-class _Growth:
+class Growth:
     """Adds compounds for as long as the residual holds any, and drops those that prove to be none."""
 
     def __init__(self, lesson: Lesson) -> None:

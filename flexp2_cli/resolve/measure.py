@@ -8,6 +8,7 @@ import numpy as np
 from flexp2_cli.records.compounds import CompoundList, Instrument
 from flexp2_cli.records.measurement import Background, Leftover, Measurement, ScanResiduals
 from flexp2_cli.records.slices import Slices
+from flexp2_cli.records.targets import has_neighbours
 from flexp2_cli.refine.departures import free_profiles, scan_equations
 from flexp2_cli.refine.detector import with_noise
 from flexp2_cli.refine.errors import Errors, area_errors
@@ -21,9 +22,10 @@ from flexp2_cli.resolve.evidence import ENOUGH
 from flexp2_cli.resolve.problem import empty_fit, used_channels
 from flexp2_cli.resolve.residuals import scan_residuals
 from flexp2_cli.resolve.search import search_each_run
+from flexp2_cli.resolve.targets.clues import listed_channels
+from flexp2_cli.resolve.targets.identity import DETECTED, Watched, read_targets, with_own_isotopologues
 from flexp2_cli.resolve.unrecorded import unrecorded
 
-DETECTED = 3.0  # standard errors
 # Every run is searched on its own, so each needs more than a compound that the runs bear out together.
 CLEAR = 1.5 * ENOUGH
 _BEFORE_NOISE, _AFTER_NOISE = 2, 4  # iterations
@@ -33,15 +35,27 @@ _NOISIEST = 10.0  # times the usual gain; a run that seems noisier on its peaks 
 
 
 def measure_runs(
-    slices: Slices, instrument: Instrument, compounds: CompoundList, noise: np.ndarray | None = None
+    slices: Slices,
+    instrument: Instrument,
+    compounds: CompoundList,
+    noise: np.ndarray | None = None,
+    watched: Watched | None = None,
 ) -> list[Measurement]:
     """The `compounds` are in order of time. `noise` (K) is each run's given level."""
-    channels = np.union1d(used_channels(slices, 1), np.flatnonzero(compounds.spectra.any(0)))
+    watched = {id_: watched[id_] for id_ in compounds.ids if id_ in watched} if watched else {}
+    if len(slices.samples) > 1 and any(has_neighbours(np.array(listed)).any() for listed in watched.values()):
+        each = ((slices.only([k]), None if noise is None else noise[[k]]) for k in range(len(slices.samples)))
+        return [measure_runs(own, instrument, compounds, level, watched)[0] for own, level in each]
+    listed = listed_channels([mz for own in watched.values() for mz in own], instrument.mz)
+    channels = np.union1d(
+        used_channels(slices, 1), np.append(np.flatnonzero(compounds.spectra.any(0)), listed[listed >= 0])
+    )
     fit = with_located(empty_fit(slices, instrument, channels, noise), compounds.on_channels(channels), False)
     fit = refine(_with_first_step(fit), _BEFORE_NOISE - 1)
+    fit = with_own_isotopologues(fit, watched)
     if noise is None:
         fit = with_noise(fit, (instrument.noise_floor, instrument.noise_gain))
-    return _measurements(refine(fit, _AFTER_NOISE), slices, channels)
+    return _measurements(refine(fit, _AFTER_NOISE), slices, channels, watched)
 
 
 def _with_first_step(fit: Fit) -> Fit:
@@ -51,7 +65,7 @@ def _with_first_step(fit: Fit) -> Fit:
     return replace(refine(replace(fit, compounds=replace(compounds, spreads=spreads)), 1), compounds=compounds)
 
 
-def _measurements(fit: Fit, slices: Slices, channels: np.ndarray) -> list[Measurement]:
+def _measurements(fit: Fit, slices: Slices, channels: np.ndarray, watched: Watched) -> list[Measurement]:
     """What a finished fit says of each of its runs."""
     readings, band, elution, unit = fit.readings, fit.band, fit.elution, fit.instrument.unit
     tested = weigh_for_test(fit, fit.compounds.leeways)
@@ -82,6 +96,11 @@ def _measurements(fit: Fit, slices: Slices, channels: np.ndarray) -> list[Measur
             slice(*readings.offsets[k : k + 2]),
             slice(*np.searchsorted(band.owners, [k * fit.rank, (k + 1) * fit.rank])),
         )
+        targets, is_below = (
+            read_targets(fit, tested, watched, k, errors.noise[k]),
+            areas[k] <= DETECTED * errors.noise[k],
+        )
+        is_below[list(targets)] = [not is_detected for _, is_detected in targets.values()]
         measurement = Measurement(
             areas=areas[k] * empty[k],
             noise_errors=errors.noise[k] * empty[k],
@@ -89,7 +108,7 @@ def _measurements(fit: Fit, slices: Slices, channels: np.ndarray) -> list[Measur
             cut_errors=cut[k] * empty[k],
             heights=heights[k] * empty[k],
             apexes=_as_recorded(apexes[k], slices, k),
-            below_detection=(areas[k] <= DETECTED * errors.noise[k]) & ~is_lost[k],
+            below_detection=is_below & ~is_lost[k],
             edges=edges[k] * empty[k],
             misfits=misfits[k],
             unexplained=unexplained[k],
@@ -103,6 +122,7 @@ def _measurements(fit: Fit, slices: Slices, channels: np.ndarray) -> list[Measur
             profiles=signal[cells] * unit,
             free_profiles=free[cells] * unit,
             leftovers=tuple(leftover for run, leftover in leftovers if run == k),
+            targets=tuple(reading for r, (reading, _) in targets.items() if not is_lost[k, r]),
         )
         found.append(measurement)
     return found

@@ -20,11 +20,12 @@ def failing(fit: Fit, verdicts: Verdicts, enough: float, is_new: np.ndarray) -> 
     """Of two halves of one compound, neither passes while the other is there. The newer or the smaller one goes."""
     sizes, dropped = fit.band.sums(fit.elution).sum(0), list[int]()
     is_rival = np.maximum(verdicts.rivals, verdicts.rivals.T) > _RIVAL
+    may_go = fit.is_free & ~fit.is_target
     # One that is plain to see by itself waits until the fit around it has no other spare part.
     is_plain = verdicts.alone > _PLAIN * enough
     is_rival |= is_plain[:, None] & (verdicts.likeness > _RIVAL) & ~is_plain
     for r in np.lexsort((sizes, ~is_new, is_plain)).tolist():
-        if fit.is_free[r] and verdicts.evidence[r] <= enough and not is_rival[r, dropped].any():
+        if may_go[r] and verdicts.evidence[r] <= enough and not is_rival[r, dropped].any():
             dropped.append(r)
     return dropped
 

@@ -27,7 +27,7 @@ def joined(sections: Sequence[Section]) -> Measurement:
     cells = [(part, np.repeat(one.is_own, np.diff(part.spans)[:, 0])) for part, one in parts]
     lines = [(part.background.within(one.scans), one.offset) for part, one in parts]
     return replace(
-        sections[0].measurement,
+        next((part for part, _ in parts if np.isfinite(part.noise[0])), parts[0][0]),
         **columns,
         times=np.concatenate([part.times[one.scans] for part, one in parts]),
         residuals=ScanResiduals(*map(np.concatenate, residuals)),
@@ -38,6 +38,7 @@ def joined(sections: Sequence[Section]) -> Measurement:
         spans=np.concatenate([part.spans[one.is_own] + one.offset for part, one in parts]),
         profiles=np.concatenate([part.profiles[own] for part, own in cells], dtype=np.float32),
         free_profiles=np.concatenate([part.free_profiles[own] for part, own in cells], dtype=np.float32),
+        targets=tuple(own for part, one in parts for own in part.targets if one.span[0] <= own.time < one.span[1]),
         leftovers=tuple(
             left for part, one in parts for left in part.leftovers if one.span[0] <= left.time < one.span[1]
         ),

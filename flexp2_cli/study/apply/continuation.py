@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from flexp2_cli.records.channels import spectra_on
+from flexp2_cli.records.edits import MERGE, REJECT, SPLIT
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.study.apply.measuring import EMPTY_ROW, Measured
 from flexp2_cli.study.shared.sample_flags import joined
@@ -27,7 +28,8 @@ _UNCHANGED = 1e-6
 def with_former_columns(table: PeakTable, earlier: PeakTable, samples: list[str]) -> PeakTable:
     """Also the compounds that the study has lost, where one of these earlier samples holds them."""
     is_held = (~earlier.below_detection & np.isfinite(earlier.areas))[np.isin(earlier.samples, samples)].any(0)
-    if not (lost := [r for r, id_ in enumerate(earlier.ids) if is_held[r] and id_ not in table.ids]):
+    known = {*table.ids, *(one.peak for one in table.edits if one.action in (MERGE, REJECT) and not one.problem)}
+    if not (lost := [r for r, id_ in enumerate(earlier.ids) if is_held[r] and id_ not in known]):
         return table
     order = np.argsort(np.append(table.retention_times, earlier.retention_times[lost]), kind="stable")
 
@@ -39,16 +41,42 @@ def with_former_columns(table: PeakTable, earlier: PeakTable, samples: list[str]
     kinds = both(*(one.kinds or ("peak",) * len(one.ids) for one in (table, earlier)))
     spectra = np.hstack([table.spectra, spectra_on(table.mz, earlier.mz, earlier.spectra.T).T[:, lost]])[:, order]
     matches = table.matches and table.matches.for_peaks([r if r < len(table.ids) else None for r in order])
+    if table.factor_errors is not None:
+        before = np.full(len(earlier.ids), np.nan) if earlier.factor_errors is None else earlier.factor_errors
+        columns["factor_errors"] = both(table.factor_errors, before)
     return replace(table, **columns, kinds=kinds, spectra=spectra, matches=matches)
 
 
 def is_learnt_again(table: PeakTable, earlier: PeakTable) -> bool:
     """A compound that both have is not quite the same."""
-    _, here, there = np.intersect1d(table.ids, earlier.ids, return_indices=True)
+    now, before = ({(one.action, one.peak, one.rows) for one in own.edits if one.rows} for own in (table, earlier))
+    if any(action == SPLIT for action, _, _ in now ^ before) or any(action == MERGE for action, _, _ in before - now):
+        return True
+    hosts = [rows[0] for action, _, rows in now - before if action == MERGE]  # `with_merges` keeps those right
+    shared, here, there = np.intersect1d(table.ids, earlier.ids, return_indices=True)
+    here, there = (places[~np.isin(shared, hosts)] for places in (here, there))
     return bool(
         np.abs(table.spectra[:, here] - spectra_on(table.mz, earlier.mz, earlier.spectra.T).T[:, there]).max(initial=0)
         > _UNCHANGED
     )
+
+
+def with_merges(row: Measured, ids: tuple[str, ...], table: PeakTable) -> Measured:
+    """A row with these `ids` from before some of them were merged."""
+    values = {name: column.copy() for name, column in row.values.items()}
+    for edit in table.edits:
+        if edit.action == MERGE and edit.rows and edit.peak in ids and edit.rows[0] in ids:
+            both = [ids.index(edit.rows[0]), ids.index(edit.peak)]
+            joining = {
+                "areas": np.sum,
+                "area_errors": np.linalg.norm,
+                "heights": np.max,
+                "below_detection": np.all,
+                "poor_fit": np.any,
+            }
+            for name, join in joining.items():
+                values[name][both[0]] = join(values[name][both])  # type: ignore[operator]
+    return replace(row, values=values)
 
 
 def in_columns(row: Measured, ids: tuple[str, ...], wanted: tuple[str, ...], is_outdated: bool = False) -> Measured:

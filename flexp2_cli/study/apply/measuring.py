@@ -12,7 +12,9 @@ from flexp2_cli.prepare.drift import estimate_drift
 from flexp2_cli.records.measurement import Leftover, Measurement
 from flexp2_cli.records.settings import BinSettings, SurveySettings
 from flexp2_cli.records.survey import Drift, Landmarks
+from flexp2_cli.records.targets import TargetReading
 from flexp2_cli.records.unexplained import Unexplained
+from flexp2_cli.resolve.merging import merged_measurements
 from flexp2_cli.resolve.summary import tables_of
 from flexp2_cli.study.apply.stored import Stored
 from flexp2_cli.study.shared.kernels import kernels_for
@@ -45,6 +47,7 @@ class Measured:
     flag: str = ""
     failure: str = ""
     unexplained: list[Unexplained] = field(default_factory=list)
+    targets: list[TargetReading] = field(default_factory=list)
 
 
 def measure(
@@ -65,10 +68,11 @@ def measure(
         for sample, drift in zip(samples, drifts, strict=True)
     ]
     span = measured_span(survey, stored.width) if landmarks else (stored.span[0] - 1e-6, stored.span[1] + 1e-6)
-    ruler = Ruler(stored.model.instrument, stored.model.compounds, stored.settings("bin", BinSettings), span)
+    ruler = Ruler(stored.model, stored.settings("bin", BinSettings), span)
     with kernels_for(workers, console):
         outcomes = measure_all(runs, ruler, LocalWork(workers), console)
-    write_traces(folder, stored.table, stored.model, runs, outcomes, ruler.bins, workers)
+    outcomes = [one if isinstance(one, Failure) else merged_measurements(stored.model, [one])[0] for one in outcomes]
+    write_traces(folder, stored.table, stored.merged, runs, outcomes, ruler.bins, workers)
     rows = {}
     for sample, drift, outcome in zip(samples, drifts, outcomes, strict=True):
         name = sample.file.sample
@@ -85,16 +89,17 @@ def _survey_settings(stored: Stored) -> SurveySettings:
 
 
 def _row(name: str, found: Measurement, drift: Drift, landmarks: Landmarks | None, stored: Stored) -> Measured:
-    model, columns, survey = stored.model, stored.columns, _survey_settings(stored)
+    model, columns, survey = stored.merged, stored.columns, _survey_settings(stored)
     values = {field: table[0, columns] for field, table in tables_of([found], model.usual_misfits).items()}
     row, unknown_in = Measured(drift, values | {"unknown_compound": np.zeros(len(columns), bool)}), set()
-    is_unlisted = ~np.isin(np.arange(len(model.compounds)), columns)
+    is_unlisted = ~np.isin(np.arange(len(model.compounds)), columns) & ~np.isin(model.compounds.ids, model.rejected)
+    row.targets = list(found.targets)
     peaks = (*found.leftovers, *found.as_leftovers(is_unlisted, model.compounds, model.instrument))
     for peak in sorted(
         (one for one in peaks if survey.span[0] <= one.time <= survey.span[1]), key=lambda one: one.time
     ):
         inside = [one.id for one in stored.intervals if 60 * one.start <= peak.time <= 60 * one.end]
-        if not inside and peak.clearness < survey.min_signal:
+        if not inside and (peak.clearness < survey.min_signal or len(model.stretches)):
             continue
         row.unexplained.append(peak.described(name, _UNKNOWN if inside else OUTSIDE))
         if not _was_left_before(peak, row.unexplained[-1], stored, bool(inside)):

@@ -23,7 +23,8 @@ from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.run import InputFile
 from flexp2_cli.records.settings import BinSettings, OutputSettings, QuantifySettings, ReadSettings
 from flexp2_cli.records.unexplained import Unexplained
-from flexp2_cli.study.apply.continuation import in_columns, is_learnt_again, with_former_columns
+from flexp2_cli.resolve.targets.results import readings_in, results_of
+from flexp2_cli.study.apply.continuation import in_columns, is_learnt_again, with_former_columns, with_merges
 from flexp2_cli.study.apply.measuring import EMPTY_ROW, Measured, measure
 from flexp2_cli.study.apply.stored import Stored
 from flexp2_cli.study.shared.cache import Fingerprints, absolute, stamp
@@ -67,7 +68,7 @@ class _Row:
 def extend_table(task: Application, folder: Folder, console: Console) -> tuple[PeakTable, list[str]]:
     """The table, and the samples that were quantified just now."""
     earlier = None if task.force else _earlier_table(task.stored, folder)
-    rows = _rows_of(earlier) if earlier else {}
+    rows = _rows_of(earlier, task.stored.table) if earlier else {}
     due, problems = _due_files(task, rows, folder.cache)
     request = _request(task, rows, due)
     reader = Reader(folder.cache, task.read, task.stored.settings("bin", BinSettings))
@@ -102,7 +103,10 @@ def _continued(
         return stored, added
     table, is_outdated = with_former_columns(stored, earlier, list(kept)), is_learnt_again(stored, earlier)
     rows = {
-        name: replace(row, measured=in_columns(row.measured, earlier.ids, table.ids, is_outdated))
+        name: replace(
+            row,
+            measured=in_columns(with_merges(row.measured, earlier.ids, stored), earlier.ids, table.ids, is_outdated),
+        )
         for name, row in kept.items()
     }
     return table, rows | {
@@ -142,17 +146,18 @@ def _earlier_table(stored: Stored, folder: Folder) -> PeakTable | None:
     return table
 
 
-def _rows_of(table: PeakTable) -> dict[str, _Row]:
+def _rows_of(table: PeakTable, stored: PeakTable) -> dict[str, _Row]:
     table, unexplained = unquantified(table), defaultdict(list)
     for peak in table.unexplained or ():
         unexplained[peak.sample].append(peak)
-    return {name: _stored_row(table, k, unexplained[name]) for k, name in enumerate(table.samples)}
+    return {name: _stored_row(table, k, unexplained[name], stored) for k, name in enumerate(table.samples)}
 
 
-def _stored_row(table: PeakTable, k: int, unexplained: list[Unexplained]) -> _Row:
+def _stored_row(table: PeakTable, k: int, unexplained: list[Unexplained], stored: PeakTable) -> _Row:
     table = replace(table, area_errors=errors_of(table))
     values = {name: getattr(table, name)[k] for name in EMPTY_ROW}
     measured = Measured(table.drifts[k], values, flag=table.sample_flags[k], unexplained=unexplained)
+    measured.targets = readings_in(table.targets, k, stored.targets.rows if stored.targets else ())
     scale = table.mass_scales[k] if table.mass_scales else MassScale()
     return _Row(
         table.sample_paths[k], table.inputs[k], table.sample_keys[k], measured, scale, table.unexplained is not None
@@ -268,6 +273,9 @@ def _table(
         quantification=None,
         model=None,
         former=None,
+        learnt=None,
+        sought=(),
+        targets=results_of(stored.targets.rows if stored.targets else (), [row.measured.targets for row in ordered]),
     )
 
 
@@ -279,7 +287,17 @@ def _publish(table: PeakTable, task: Application, folder: Folder) -> None:
     found = table.quantification
     quantities = found and (found.injections, found.targets, found.curves, found.settings, found.warnings)
     rows = table.samples, table.sample_paths, table.sample_keys, table.skipped
-    key = digest(*rows, table.settings, table.ids, table.grades, table.matches, task.output, quantities)
+    key = digest(
+        *rows,
+        table.settings,
+        table.ids,
+        table.grades,
+        table.matches,
+        table.edits,
+        table.targets and table.targets.rows,
+        task.output,
+        quantities,
+    )
     if task.force or folder.finished_table(key) is None:
         folder.reopen()
         if table.samples or (folder.path / PEAKS_FILE).exists():

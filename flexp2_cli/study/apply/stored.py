@@ -17,6 +17,7 @@ from flexp2_cli.records.compounds import StudyModel
 from flexp2_cli.records.model import COMPOUND_KINDS, Model
 from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
 from flexp2_cli.records.settings import BinSettings, ReadSettings
+from flexp2_cli.resolve.merging import merged_model
 from flexp2_cli.study.apply.older import model_of_fit, model_of_study
 from flexp2_cli.study.shared.keys import lineage_of, model_key
 
@@ -55,15 +56,19 @@ class Stored:
         return [one for one in self.table.intervals if not one.failure]
 
     @cached_property
+    def merged(self) -> StudyModel:
+        return merged_model(self.model)
+
+    @cached_property
     def columns(self) -> np.ndarray:
-        """Each compound of the table as a place in the model's list."""
-        places = {id_: r for r, id_ in enumerate(self.model.compounds.ids)}
+        """Each compound of the table as a place in the merged list."""
+        places = {id_: r for r, id_ in enumerate(self.merged.compounds.ids)}
         return np.array([places[id_] for id_ in self.table.ids], int)
 
     @cached_property
     def is_seldom_recorded(self) -> np.ndarray:
         """Per compound of the table: an empty cell is no fault of a new run."""
-        return self.model.compounds.is_private[self.columns] | (np.isnan(self.table.areas).mean(0) > 0.5)
+        return self.merged.compounds.is_private[self.columns] | (np.isnan(self.table.areas).mean(0) > 0.5)
 
     @cached_property
     def largest_drift(self) -> float:
@@ -145,5 +150,7 @@ def _table_of(model: Model) -> PeakTable:
         warnings=(),
         unexplained=model.unexplained,
         quantification=model.quantification,  # only its compounds and curves are used
+        targets=model.targets,
+        factor_errors=None if model.factor_errors is None else model.factor_errors[kept],
         matches=model.matches and model.matches.for_peaks(kept),
     )

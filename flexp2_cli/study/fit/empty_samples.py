@@ -12,6 +12,11 @@ from flexp2_cli.records.model import Model
 _EMPTY_ROWS: dict[str, dict[str, Any]] = {
     "": {"times": np.nan, "scan_counts": 0, "profiles": np.nan, "amounts": 0, "areas": np.nan, "area_errors": np.nan},
     "trust": {"apex_times": np.nan, "heights": np.nan, "below_detection": False},
+    "targets": {
+        **dict.fromkeys(("ion_areas", "ion_errors", "detection_limits"), np.nan),
+        "off_time": False,
+        "unlike": False,
+    },
     "coupling": {"rotations": np.nan, "mu": np.nan, "relative_errors": np.nan},
     "diagnostics": {
         **dict.fromkeys(("sample_explained_variance", "total_current", "residual_norms", "sample_misfit"), np.nan),
@@ -34,5 +39,9 @@ def with_empty_samples(model: Model, samples: tuple[str, ...], scales: tuple[Mas
             changes[name][is_fitted] = rows
         return replace(record, **changes)
 
-    parts = {part: widened(getattr(model, part), empties) for part, empties in _EMPTY_ROWS.items() if part}
+    parts = {
+        part: widened(getattr(model, part), empties)
+        for part, empties in _EMPTY_ROWS.items()
+        if part and getattr(model, part)
+    }
     return replace(widened(model, _EMPTY_ROWS[""]), samples=samples, mass_scales=scales, **parts)

@@ -6,6 +6,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from flexp2_cli.identify.naming import name_compounds, stored_references
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.quantification import Injection
 from flexp2_cli.records.settings import QuantifySettings
@@ -19,6 +20,9 @@ def with_earlier_names(table: PeakTable, earlier: PeakTable | None) -> PeakTable
     if table.matches or not earlier or not earlier.matches or earlier.settings.get("named_by_run"):
         return table
     places = {id_: r for r, id_ in enumerate(earlier.ids)}
+    is_same = earlier.ids == table.ids and np.array_equal(earlier.spectra, table.spectra)
+    if not is_same and (references := stored_references(earlier.matches)):
+        return name_compounds(table, references)
     table = replace(table, matches=earlier.matches.for_peaks([places.get(id_) for id_ in table.ids]))
     if new := [id_ for id_ in table.ids if id_ not in places]:
         again = "Run `flexp2 identify` again, or add --library here."

@@ -1,6 +1,6 @@
 """Ids last. A compound that is found again gets its old id, and no id is ever given to another compound."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,10 +14,26 @@ _SAME_SPECTRUM = 0.85  # cosine
 _SAME_TIME = 1.5  # widths
 
 
+@dataclass(frozen=True)
+class IdMaker:
+    mz: np.ndarray
+    taken: set[str]
+
+    def __call__(self, time: float, spectrum: np.ndarray) -> str:
+        """From seconds, and the base peak."""
+        stem = f"rt{time / 60:.2f}_mz{self.mz[spectrum.argmax()]:g}"
+        id_ = next(
+            one for one in (stem, *(f"{stem}_{n}" for n in range(2, len(self.taken) + 2))) if one not in self.taken
+        )
+        self.taken.add(id_)
+        return id_
+
+
 def formers_of(table: PeakTable, landmarks: Landmarks) -> FormerCompounds:
     """All compounds that a stored study has or has had, on the axis of these `landmarks`."""
     if table.model:
-        own = table.model.compounds.only(~table.model.compounds.is_fresh)
+        learnt = table.model.compounds if table.learnt is None else table.learnt
+        own = learnt.only(~learnt.is_fresh)
         formers = FormerCompounds(own.ids, own.times, own.widths, table.model.instrument.mz, own.spectra)
     else:
         apexes = [drift.align(60 * row) for drift, row in zip(table.drifts, table.apex_times, strict=False)]
@@ -42,11 +58,9 @@ def with_ids(
     if formers:
         for r, id_ in zip(nameless, _found_again(compounds.only(np.array(nameless, int)), mz, formers), strict=True):
             ids[r] = id_
-    taken = {*ids, *(formers.ids if formers else ())}
+    new_id = IdMaker(mz, {*ids, *(formers.ids if formers else ())})
     for r in (r for r in nameless if not ids[r]):
-        stem = f"rt{minutes[r]:.2f}_mz{mz[compounds.spectra[r].argmax()]:g}"
-        ids[r] = next(id_ for id_ in (stem, *(f"{stem}_{n}" for n in range(2, len(taken) + 2))) if id_ not in taken)
-        taken.add(ids[r])
+        ids[r] = new_id(60 * minutes[r], compounds.spectra[r])
     return replace(compounds, ids=tuple(ids)), formers and _without(formers, set(ids))
 
 

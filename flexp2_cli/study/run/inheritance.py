@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from flexp2_cli.records.compounds import CompoundList, StudyModel
 from flexp2_cli.records.learning import Learning, StartRecord
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.survey import Interval
@@ -26,6 +27,7 @@ class Inheritance:
     """A stored study that was learnt with the same settings, and mostly from runs that are still there."""
 
     table: PeakTable
+    model: StudyModel
     folder: Path
 
     @classmethod
@@ -35,9 +37,12 @@ class Inheritance:
         if not (table and table.model) or table.settings.get("learnt_with") != learnt_with:
             return None
         present = {sample.run.source.sha256 for sample in samples}
-        return (
-            cls(table, folder) if 2 * sum(one.sha256 in present for one in table.inputs) >= len(table.inputs) else None
-        )
+        is_same_study = 2 * sum(one.sha256 in present for one in table.inputs) >= len(table.inputs)
+        return cls(table, table.model, folder) if is_same_study else None
+
+    @property
+    def learnt(self) -> CompoundList:
+        return self.model.compounds if self.table.learnt is None else self.table.learnt
 
     def new_runs(self, samples: Sequence[Sample]) -> set[int]:
         """Also those that have not yet had their say: they were odd, or their work failed."""
@@ -48,33 +53,25 @@ class Inheritance:
 
     def listed_outside(self) -> set[str]:
         """The ids of the table's compounds that lie in no interval, and so do not go with any."""
-        assert self.table.model
-        compounds, intervals = (
-            self.table.model.compounds,
-            [Interval(one.start, one.end) for one in self.table.intervals],
-        )
-        return set(compress(compounds.ids, homes(compounds.times, intervals)[1] < 0)) & set(self.table.ids)
+        intervals = [Interval(one.start, one.end) for one in self.table.intervals]
+        rows = {*self.table.ids, *self.model.rejected, *compress(self.model.compounds.ids, self.model.merged_into)}
+        return set(compress(self.learnt.ids, homes(self.learnt.times, intervals)[1] < 0)) & rows
 
-    def draft(self, intervals: Sequence[Interval], keeps_added: bool) -> tuple[Draft, list[Interval]]:
+    def added_intervals(self) -> list[Interval]:
+        return [Interval(one.start, one.end) for one in self.table.intervals if one.bridge and not one.failure]
+
+    def draft(self, intervals: Sequence[Interval], added: Sequence[Interval]) -> tuple[Draft, list[Interval]]:
         """Also the rows that are new or were changed. Their compounds are left out, to be learnt again.
 
         So are those of odd runs: other runs may hold them by now.
         """
-        assert self.table.model
         done = {(one.id, one.given_rank) for one in self.table.intervals if not one.failure}
         due = [one for one in intervals if (one.id, one.rank or 0) not in done]
-        added = [
-            Interval(one.start, one.end)
-            for one in self.table.intervals
-            if one.bridge and keeps_added and not one.failure
-        ]
         intervals = [*intervals, *(one for one in added if one.id not in {row.id for row in intervals})]
-        compounds, (rows, depths) = self.table.model.compounds, homes(self.table.model.compounds.times, intervals)
+        compounds, (rows, depths) = self.learnt, homes(self.learnt.times, intervals)
         is_due = np.array([intervals[row] in due for row in rows], bool) & (depths > -compounds.widths)
         records = _read_records(self.folder, self.table.settings["learnt_with"])
-        return Draft(
-            self.table.model.instrument, compounds.only(~is_due & ~compounds.is_private), intervals, records
-        ), due
+        return Draft(self.model.instrument, compounds.only(~is_due & ~compounds.is_private), intervals, records), due
 
 
 def write_records(records: dict[str, Learning], folder: Path, learnt_with: str) -> None:

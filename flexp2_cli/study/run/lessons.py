@@ -14,6 +14,7 @@ from flexp2_cli.records.blend import Suspect
 from flexp2_cli.records.compounds import CompoundList, Instrument
 from flexp2_cli.records.learning import Learnt
 from flexp2_cli.records.settings import BinSettings, FitSettings
+from flexp2_cli.resolve.targets.seeds import Seed
 from flexp2_cli.study.shared import store
 from flexp2_cli.study.shared.keys import compounds_digest, step_key
 from flexp2_cli.study.shared.samples import Console
@@ -42,6 +43,7 @@ class Task:
     most: int
     settings: FitSettings
     starts_afresh: bool
+    seeds: tuple[Seed, ...]
 
     @cached_property
     def key(self) -> str:
@@ -50,7 +52,9 @@ class Task:
         instrument = replace(self.instrument, mz=self.instrument.mz[[0, -1]], lags=np.zeros(0))
         runs = [(one.run.header.sample, one.run.file.name) for one in self.runs]
         spans = self.span, self.core, self.interval, self.most
-        return step_key(content, self.listed.ids, runs, spans, self.bins, instrument, self.settings, self.starts_afresh)
+        return step_key(
+            content, self.listed.ids, runs, spans, self.bins, instrument, self.settings, self.starts_afresh, self.seeds
+        )
 
 
 @dataclass
@@ -59,14 +63,16 @@ class Teacher:
     cache: Path
     force: bool
     taught_now: set[str] = field(default_factory=set)  # names of the tasks that were not in the cache
+    lasting: set[Path] = field(default_factory=set)  # the files of targets and edits, which each run needs again
 
     def learn(self, tasks: Sequence[Task], advance: Callable[[], None]) -> list[Learnt | Failure]:
         """In the order of the tasks."""
         done: dict[str, Learnt | Failure] = {}
+        self.lasting |= {self._path(task.key) for task in tasks if task.seeds}
         for task in tasks:
             if not task.runs:
                 done[task.key] = Failure(NOT_RECORDED)
-            elif not self.force and (learnt := store.load(Learnt, self._path(task))):
+            elif not self.force and (learnt := store.load(Learnt, self._path(task.key))):
                 done[task.key] = learnt
                 advance()
         for task, outcome in self.work.map(_load, _learn, [task for task in tasks if task.key not in done]):
@@ -74,7 +80,7 @@ class Teacher:
             if isinstance(outcome, Failure):
                 log.error("Interval %s failed: %s %s", task.name, outcome.message, outcome.details)
             else:
-                store.save(outcome, self._path(task))
+                store.save(outcome, self._path(task.key))
                 self.taught_now.add(task.name)
                 log.info("Fitted %s in %d runs: %d compounds", task.name, len(task.runs), len(outcome.compounds))
             advance()
@@ -93,8 +99,14 @@ class Teacher:
                 advance()
         return sorted(outcomes, key=lambda pair: pair[0].places[0])
 
-    def _path(self, task: Task) -> Path:
-        return self.cache / f"lesson-{task.key}.h5"
+    def remembered(self, key: str, work_out: Callable[[], CompoundList]) -> CompoundList:
+        self.lasting.add(path := self._path(key))
+        if self.force or (found := store.load(CompoundList, path)) is None:
+            store.save(found := work_out(), path)
+        return found
+
+    def _path(self, key: str) -> Path:
+        return self.cache / f"lesson-{key}.h5"
 
 
 def _load(task: Task) -> tuple[list[Piece], Task]:
@@ -110,22 +122,13 @@ def _test_isomers(suspects: Sequence[Suspect]) -> list[CompoundList]:
 
 def _learn(loaded: tuple[list[Piece], Task]) -> Learnt | Failure:
     from flexp2_cli.resolve.learn import Lesson, learn_window
+    from flexp2_cli.resolve.targets.learning import learn_targets
 
     pieces, task = loaded
     if not pieces:
         return Failure(NOT_RECORDED)
     slices = slices_of(pieces, task.instrument.mz, task.bins)
+    given = task.listed, task.is_open, task.core, task.interval, task.most, task.settings, task.starts_afresh
     with one_blas_thread():
-        return learn_window(
-            Lesson(
-                slices,
-                task.instrument,
-                task.listed,
-                task.is_open,
-                task.core,
-                task.interval,
-                task.most,
-                task.settings,
-                task.starts_afresh,
-            )
-        )
+        lesson = Lesson(slices, task.instrument, *given)
+        return learn_targets(lesson, task.seeds) if task.seeds else learn_window(lesson)

@@ -2,8 +2,8 @@
 
 import tempfile
 from collections.abc import Sequence
-from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,11 @@ from flexp2_cli.blas import one_blas_thread
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.identify.naming import name_compounds
 from flexp2_cli.identify.search import References
+from flexp2_cli.identify.sought import sought_among
 from flexp2_cli.outputs.common.atomic import atomic_path
 from flexp2_cli.outputs.results import PEAKS_FILE, write_study_result
 from flexp2_cli.readers.runs.discover import Inputs
 from flexp2_cli.readers.tables.run_names import RunNames
-from flexp2_cli.records.compounds import no_compounds
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.settings import (
     BinSettings,
@@ -30,25 +30,16 @@ from flexp2_cli.records.settings import (
 )
 from flexp2_cli.records.survey import Interval
 from flexp2_cli.study.run.amendments import with_earlier_names, with_earlier_quantities
-from flexp2_cli.study.run.cluster import Cluster
-from flexp2_cli.study.run.draft import Draft
-from flexp2_cli.study.run.identity import formers_of
-from flexp2_cli.study.run.inheritance import Inheritance, write_records
+from flexp2_cli.study.run.instructions import Instructions, edits_in
 from flexp2_cli.study.run.interval_plan import IntervalPlan
-from flexp2_cli.study.run.learning import Learner
-from flexp2_cli.study.run.lessons import Teacher
+from flexp2_cli.study.run.modelling import Method, Modelling
 from flexp2_cli.study.run.survey import Survey, survey_study
-from flexp2_cli.study.run.tabulate import Tabulation
-from flexp2_cli.study.run.view_files import ViewFiles
 from flexp2_cli.study.run.views import remove_other_views
 from flexp2_cli.study.shared.cache import absolute
 from flexp2_cli.study.shared.concentrations import Request, quantified, read_request
-from flexp2_cli.study.shared.folder import Folder, NothingFittedError
-from flexp2_cli.study.shared.kernels import prepare_kernels
-from flexp2_cli.study.shared.keys import digest, file_digests, lineage_of, step_key
+from flexp2_cli.study.shared.folder import Folder
+from flexp2_cli.study.shared.keys import file_digests, step_key
 from flexp2_cli.study.shared.samples import Console, Reader, Sample, refuse_bad_files
-from flexp2_cli.study.shared.traces import write_traces
-from flexp2_cli.study.shared.work import LocalWork, Work
 from flexp2_cli.study.shared.workers import LocalWorkers
 
 _DAMAGED = (
@@ -79,6 +70,11 @@ class Study:
     intervals: Path | None
     scheduler: str | None
     force: bool
+    targets_only: bool = False
+
+    def method(self) -> Method:
+        stages = self.reading.survey, self.reading.bins, self.fit, self.settings()
+        return Method(*stages, self.targets_only, self.scheduler, self.force)
 
     def settings(self) -> dict[str, Any]:
         read, bins, survey = asdict(self.reading.read), asdict(self.reading.bins), asdict(self.reading.survey)
@@ -91,7 +87,7 @@ class _Inputs:
 
     samples: list[Sample]
     skipped: tuple[str, ...]
-    plan: IntervalPlan
+    instructions: Instructions
     notes: list[str]
 
 
@@ -114,17 +110,31 @@ def resolve_study(study: Study, folder: Folder, console: Console, settings_file:
     )
     notes = [f"The edits in {plan.path} are used instead of {study.intervals}."] * plan.overrides_given
     notes += [*plan.warnings, *study.references.warnings]
+    told = Instructions(
+        sought_among(request.targets, study.references, study.quantify.compounds), edits_in(folder.path, notes)
+    )
     with folder.plan_kept_on_failure(), LocalWorkers(study.reading.jobs) as workers:
-        inputs = _Inputs(*_read(study.reading, folder.cache, workers, console), plan, notes)
+        inputs = _Inputs(*_read(study.reading, folder.cache, workers, console), told, notes)
         table = None if study.force else folder.finished_table(_result_key(study, inputs, plan.standing))
         if table:
             _write_settings(folder, settings_file)
             _finish(folder, table, inputs.samples, 0)
             return table
         earlier = folder.stored_table()
-        table, intervals, fitted_now = _learn(study, inputs, earlier, folder, workers, console, settings_file)
-    table = _publish(table, earlier, study, request, folder, console, _result_key(study, inputs, intervals))
-    _finish(folder, table, inputs.samples, fitted_now)
+        if earlier and earlier.model and not (request.targets or earlier.settings.get("quantified_by_run")):
+            told = replace(told, sought=earlier.sought)
+        is_damaged = earlier is None and not study.force and (folder.path / PEAKS_FILE).exists()
+        warnings = [*study.reading.inputs.warnings, *notes, *[_DAMAGED.format(folder.path / PEAKS_FILE)] * is_damaged]
+        modelling = Modelling(study.method(), inputs.samples, plan, told, earlier, folder, workers, console)
+        found = modelling.table(warnings, partial(_write_settings, folder, settings_file))
+    asked = {
+        "quantified_by_run": bool(study.quantify.samples or study.quantify.compounds),
+        "named_by_run": study.references.settings != IdentifySettings(),
+    }
+    table = replace(found.table, skipped=(*inputs.skipped, *found.table.skipped), settings=found.table.settings | asked)
+    table = _publish(table, earlier, study, request, folder, console, _result_key(study, inputs, found.intervals))
+    folder.prune_cache(found.lasting, ("lesson", "measured"))
+    _finish(folder, table, inputs.samples, found.fitted_now)
     return table
 
 
@@ -134,81 +144,6 @@ def _read(
     samples, failures = Reader(cache, reading.read, reading.bins).load(reading.inputs.files, workers, console)
     refuse_bad_files(failures, reading.skip_bad, len(samples))
     return samples, tuple(failure.message for failure in failures.values())
-
-
-def _learn(
-    study: Study,
-    inputs: _Inputs,
-    earlier: PeakTable | None,
-    folder: Folder,
-    workers: LocalWorkers,
-    console: Console,
-    settings_file: str,
-) -> tuple[PeakTable, list[Interval], int]:
-    """The table, the rows of intervals.csv, and how many intervals were fitted just now."""
-    samples, plan, reading, learnt_with = inputs.samples, inputs.plan, study.reading, step_key(study.settings())
-    heir = None if study.force else Inheritance.of(earlier, folder.path, learnt_with, samples)
-    if not study.scheduler:
-        prepare_kernels(workers, console)  # on a core that the survey leaves idle
-    survey = survey_study(samples, reading.survey, reading.bins, heir.table.landmarks if heir else None)
-    instrument, skew = (
-        (heir.table.model.instrument, heir.table.settings["skew"])
-        if heir and heir.table.model
-        else survey.instrument(study.fit)
-    )
-    intervals = plan.settle(lambda: (heir and plan.standing) or survey.proposed())
-    rows = _within(intervals, reading.survey, plan.path)
-    _write_settings(folder, settings_file)
-    folder.reopen()
-    draft, due = Draft(instrument, no_compounds(len(instrument.mz)), list(rows)), rows
-    if heir:
-        draft, due = heir.draft(rows, keeps_added=plan.began_as_proposal)
-    with ExitStack() as stack:
-        work: Work = stack.enter_context(Cluster(study.scheduler)) if study.scheduler else LocalWork(workers)
-        teacher = Teacher(work, folder.cache, study.force)
-        learner = Learner(survey, draft, study.fit, teacher, console, adds_intervals=plan.is_proposal)
-        measurements = learner.learn(due, heir.new_runs(samples) if heir else range(len(samples)))
-    if not measurements:
-        raise NothingFittedError(draft.failures)
-    settings = {
-        **study.settings(),
-        "skew": skew,
-        "learnt_with": learnt_with,
-        "lineage": lineage_of(earlier) if earlier else digest(learnt_with, draft.compounds.times),
-    }
-    with console.progress("Writing the intervals", None):
-        write_records(draft.records, folder.path, learnt_with)
-        kept = heir.listed_outside() if heir and plan.began_as_proposal else set()
-        tabulation = Tabulation(survey, draft, measurements, study.fit, len(rows), plan.is_proposal, kept, settings)
-        formers = formers_of(earlier, survey.landmarks) if earlier else None
-        is_damaged = earlier is None and not study.force and (folder.path / PEAKS_FILE).exists()
-        notes = [_DAMAGED.format(folder.path / PEAKS_FILE)] * is_damaged
-        files = ViewFiles(folder.path, workers)
-        table = tabulation.table(files, formers, [*reading.inputs.warnings, *inputs.notes, *notes])
-    with console.progress("Writing the traces", None):
-        if table.model:
-            write_traces(folder.path, table, table.model, survey.placed, measurements, reading.bins, workers)
-    lost, unfinished = learner.unfinished()
-    table = replace(
-        table,
-        skipped=(*inputs.skipped, *lost),
-        settings={
-            **settings,
-            "quantified_by_run": bool(study.quantify.samples or study.quantify.compounds),
-            **({"unfinished_runs": unfinished} if lost else {}),
-            "named_by_run": study.references.settings != IdentifySettings(),
-        },
-    )
-    before = {outcome.key for outcome in earlier.intervals} if earlier else set()
-    restored = {one.id for one in table.intervals if one.id in files.written and one.key in before}
-    return table, intervals, len((teacher.taught_now | restored) - draft.failures.keys())
-
-
-def _within(intervals: Sequence[Interval], survey: SurveySettings, path: Path) -> list[Interval]:
-    """Those that reach into the range of --from and --to."""
-    if not (rows := [one for one in intervals if 60 * one.end > survey.span[0] and 60 * one.start < survey.span[1]]):
-        raise Flexp2Error(f"No row of {path} lies between --from and --to. Change those, or the rows.")
-    return rows
 
 
 def _write_settings(folder: Folder, text: str) -> None:
@@ -223,7 +158,13 @@ def _result_key(study: Study, inputs: _Inputs, intervals: Sequence[Interval] | N
         [*search.libraries, search.alkanes, search.fames, study.quantify.samples, study.quantify.compounds]
     )
     samples = [(sample.file.sample, absolute(sample.file), sample.run.file.name) for sample in inputs.samples]
-    remarks = (inputs.skipped, study.reading.inputs.warnings, inputs.notes)
+    remarks = (
+        inputs.skipped,
+        study.reading.inputs.warnings,
+        inputs.notes,
+        inputs.instructions.edits,
+        study.targets_only,
+    )
     return step_key(intervals, samples, remarks, study.settings(), study.output, search, study.quantify, references)
 
 

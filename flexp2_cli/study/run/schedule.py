@@ -12,6 +12,7 @@ from flexp2_cli.prepare.windows import Span
 from flexp2_cli.records.compounds import CompoundList
 from flexp2_cli.records.survey import Interval
 from flexp2_cli.refine.shape import extents
+from flexp2_cli.resolve.targets.seeds import Seed
 
 _SLACK = 0.7  # peak widths, by which cores overlap, so that an apex on a border is lost to neither
 _MARGIN = 4.0  # peak widths of readings beyond a core
@@ -27,6 +28,7 @@ class Window:
     core: Span
     span: Span  # of the readings
     wanted: tuple[int, ...] = ()  # runs that hold something which the list lacks
+    seeds: tuple[Seed, ...] = ()  # the targets that it is to learn
 
 
 def seconds(interval: Interval) -> Span:

@@ -23,7 +23,10 @@ _AS_TYPED = {
 
 
 def settings_as_toml(study: Study, inputs: Sequence[str | Path]) -> str:
-    reading, values = study.reading, dict[str, Any](inputs=tuple(inputs), intervals=study.intervals)
+    reading, values = (
+        study.reading,
+        dict[str, Any](inputs=tuple(inputs), intervals=study.intervals, targets_only=study.targets_only),
+    )
     stages = reading.read, reading.bins, reading.survey, study.fit, study.references.settings, study.quantify
     for stage in (*stages, study.output):
         values |= asdict(stage)

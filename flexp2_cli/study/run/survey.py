@@ -78,6 +78,15 @@ class Survey:
         return find_elutions(peaks, drifts, self.landmarks.width, self.settings.min_signal)
 
     @cached_property
+    def ion_peaks(self) -> tuple[np.ndarray, ...]:
+        """Of the runs that teach, in order of time: the time, the run, the m/z and the strength."""
+        runs = ((k, self.peaks[k], self.drifts[k]) for k in self.teachers)
+        parts = [(drift.align(own.times), np.full(len(own.mz), k), own.mz, own.strengths) for k, own, drift in runs]
+        columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+        order = np.argsort(columns[0], kind="stable")
+        return tuple(column[order] for column in columns)
+
+    @cached_property
     def channels(self) -> tuple[np.ndarray, tuple[str, ...]]:
         """Their m/z, and a warning if some had to go."""
         runs = [self.placed[k] for k in self.teachers]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from flexp2_cli.prepare.mass_correction import correction_notes
-from flexp2_cli.records.compounds import FormerCompounds, StudyModel
+from flexp2_cli.records.compounds import CompoundList, Instrument, StudyModel
 from flexp2_cli.records.learning import AT_MOST_RANK, Learning
 from flexp2_cli.records.measurement import Measurement
 from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
@@ -18,10 +18,11 @@ from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.survey import Interval
 from flexp2_cli.records.unexplained import Unexplained
 from flexp2_cli.resolve.grades import grade
+from flexp2_cli.resolve.merging import is_a_row, merged_list, merged_measurements
 from flexp2_cli.resolve.summary import Summary, tables_of
+from flexp2_cli.resolve.targets.results import results_of
 from flexp2_cli.resolve.view import Measured
 from flexp2_cli.study.run.draft import Draft
-from flexp2_cli.study.run.identity import with_ids
 from flexp2_cli.study.run.lessons import NOT_RECORDED
 from flexp2_cli.study.run.schedule import homes
 from flexp2_cli.study.run.survey import Survey
@@ -32,27 +33,34 @@ from flexp2_cli.study.shared.keys import digest, model_key
 from flexp2_cli.study.shared.sample_flags import ODD_RUN, OUTSIDE, alignment_flag, joined, listing, unrecorded_in
 from flexp2_cli.study.shared.samples import run_warnings
 
-_ON_THE_BORDER = 0.5  # of its widths outside the user's intervals, within which a compound is still listed
+
+def summary_of(
+    survey: Survey, instrument: Instrument, compounds: CompoundList, measurements: Sequence[Measurement]
+) -> Summary:
+    usual = [measurements[k] for k in survey.teachers if len(measurements[k].times)]
+    odd = [measurements[k] for k in np.flatnonzero(survey.is_odd).tolist()]
+    return Summary(instrument, compounds, usual or measurements, odd * bool(usual))
 
 
 @dataclass
 class Tabulation:
     survey: Survey
     draft: Draft
-    measurements: Sequence[Measurement]
+    model: StudyModel
+    as_fitted: Sequence[Measurement]  # with its compounds, before any are merged
     fit: FitSettings
     listed_rows: int  # how many of the draft's intervals are those of intervals.csv
-    lists_all: bool  # also the compounds outside the intervals
-    kept: set[str]  # the ids of such compounds that stay listed in any case
+    listed: set[str]  # the ids of the table's rows
     settings: dict[str, Any]
 
-    def table(self, files: ViewFiles, formers: FormerCompounds | None, warnings: list[str]) -> PeakTable:
+    def table(self, files: ViewFiles, warnings: list[str]) -> PeakTable:
         """Writes the views that are not up to date."""
         survey, measured = self.survey, self._measured
         summary, samples, mz = measured.summary, measured.samples, self.draft.instrument.mz
-        compounds, formers = with_ids(summary.compounds, self._is_listed, summary.retention_times, mz, formers)
+        compounds, misfits = summary.compounds, self.model.usual_misfits.copy()
         rows = [r for r in np.argsort(summary.retention_times, kind="stable").tolist() if self._is_listed[r]]
-        model = StudyModel(summary.instrument, compounds, summary.usual_misfits)
+        misfits[is_a_row(self.model)] = summary.usual_misfits
+        model = replace(self.model, usual_misfits=misfits)
         outcomes, columns, told = self._write_views(files, model)
         tables: dict[str, Any] = {name: values[:, rows] for name, values in measured.tables.items()}
         interval_ids = tuple(self._homes[r] for r in rows)
@@ -96,20 +104,26 @@ class Tabulation:
             mass_scales=survey.mass_scales,
             unexplained=tuple(peak for _, peak in self._unexplained),
             model=model,
-            former=formers,
+            targets=results_of([one.target for one in model.sought], [one.targets for one in self.measurements]),
         )
+
+    @cached_property
+    def compounds(self) -> CompoundList:
+        return merged_list(self.model)
+
+    @cached_property
+    def measurements(self) -> list[Measurement]:
+        return merged_measurements(self.model, self.as_fitted)
 
     @cached_property
     def _measured(self) -> Measured:
         draft, survey = self.draft, self.survey
-        usual = [self.measurements[k] for k in survey.teachers if len(self.measurements[k].times)]
-        odd = [self.measurements[k] for k in np.flatnonzero(survey.is_odd).tolist()]
-        summary = Summary(draft.instrument, draft.compounds, usual or self.measurements, odd * bool(usual))
+        summary = summary_of(survey, draft.instrument, self.compounds, self.measurements)
         has_changes = any(map(len, survey.program_changes))
         grades = grade(
             summary, "the runs end or the SIM ions change" if has_changes else "the runs end", self.fit.refines
         )
-        backgrounds = np.reshape([self._record(id_).background for id_ in self._homes], draft.compounds.spectra.shape)
+        backgrounds = np.reshape([self._record(id_).background for id_ in self._homes], self.compounds.spectra.shape)
         names, tables = (
             tuple(sample.file.sample for sample in survey.samples),
             tables_of(self.measurements, summary.usual_misfits),
@@ -118,18 +132,15 @@ class Tabulation:
 
     @cached_property
     def _usable(self) -> list[Interval]:
-        return [one for one in self.draft.intervals if one.id not in self.draft.failures]
+        return self.draft.usable_intervals
 
     @cached_property
     def _homes(self) -> list[str]:
-        return [self._usable[home].id for home in homes(self.draft.compounds.times, self._usable)[0]]
+        return [self._usable[home].id for home in homes(self.compounds.times, self._usable)[0]]
 
     @cached_property
     def _is_listed(self) -> np.ndarray:
-        compounds, (first, last) = self.draft.compounds, self.survey.settings.span
-        is_inside = homes(compounds.times, self._usable)[1] > -_ON_THE_BORDER * compounds.widths
-        is_inside |= np.array([id_ in self.kept for id_ in compounds.ids], bool)
-        return (is_inside | self.lists_all) & (compounds.times >= first) & (compounds.times <= last)
+        return np.array([id_ in self.listed for id_ in self.compounds.ids], bool)
 
     def _record(self, interval_id: str) -> Learning:
         return self.draft.records.get(interval_id) or Learning(
@@ -141,7 +152,11 @@ class Tabulation:
         """Each with the id of its interval, or "". Among them are the compounds that are fitted but not listed."""
         found, (first, last), least = [], self.survey.settings.span, self.survey.settings.min_signal
         for k, (name, own) in enumerate(zip(self._measured.samples, self.measurements, strict=True)):
-            unlisted = own.as_leftovers(~self._is_listed, self.draft.compounds, self.draft.instrument)
+            unlisted = own.as_leftovers(
+                ~self._is_listed & ~np.isin(self.compounds.ids, self.model.rejected),
+                self.compounds,
+                self.draft.instrument,
+            )
             peaks = sorted(
                 (one for one in (*own.leftovers, *unlisted) if first <= one.time <= last), key=attrgetter("time")
             )
@@ -149,7 +164,7 @@ class Tabulation:
             for peak, home, depth in zip(peaks, rows, depths, strict=True):
                 if depth >= 0:
                     found.append((self._usable[home].id, peak.described(name, self._reason(k, self._usable[home]))))
-                elif peak.clearness >= least:
+                elif peak.clearness >= least and not len(self.model.stretches):
                     found.append(("", peak.described(name, OUTSIDE)))
         return found
 

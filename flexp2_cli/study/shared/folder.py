@@ -20,6 +20,7 @@ from flexp2_cli.outputs.common.unexplained import places_of
 from flexp2_cli.outputs.report.traces.files import TRACES_FOLDER, remove_traces
 from flexp2_cli.outputs.results import MODEL_FILE, PEAKS_FILE, check_destination
 from flexp2_cli.outputs.stored.hdf5 import read_peak_table
+from flexp2_cli.records.edits import EDITS_FILE
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.study.shared.keys import read_json, write_json
 
@@ -96,12 +97,12 @@ class Folder:
     def close(self, key: str) -> None:
         """Called last, so that a kill while the results are being replaced has them written again."""
         found = (file for pattern in _RESULT_PATTERNS for file in sorted(self.path.glob(pattern)))
-        files = [file.relative_to(self.path).as_posix() for file in found]
+        files = [file.relative_to(self.path).as_posix() for file in found if file.name != EDITS_FILE]
         write_json({"key": key, "files": files}, self.cache / _FINISHED_FILE)
 
-    def prune_cache(self, kept: set[Path]) -> None:
-        for kind in ("run", "overview", "survey", "lesson"):
-            for file in set(self.cache.glob(f"{kind}-{'[0-9a-f]' * 24}.h5")) - kept:
+    def prune_cache(self, kept: set[Path], kinds: Sequence[str] = ("run", "overview", "survey")) -> None:
+        for kind in kinds:
+            for file in set(self.cache.glob(f"{kind}-{'[0-9a-f]' * 24}.*")) - kept:
                 with suppress(OSError):
                     file.unlink()
 

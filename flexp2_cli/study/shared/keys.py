@@ -33,8 +33,9 @@ def compounds_digest(compounds: CompoundList, *more: np.ndarray) -> str:
 
 
 def model_key(model: StudyModel) -> str:
-    """Of all that a measurement depends on. Ids are no part of it."""
-    return digest(compounds_digest(model.compounds), model.instrument)
+    """Of all that a measurement depends on. Ids are no part of it, but for those of targets."""
+    told = (model.watched, model.merged_into, model.stretches) if model.sought or model.merged_into else ()
+    return digest(compounds_digest(model.compounds), model.instrument, *told)
 
 
 def lineage_of(table: PeakTable) -> str:

@@ -9,8 +9,8 @@ import numpy as np
 
 from flexp2_cli.blas import one_blas_thread
 from flexp2_cli.prepare.windows import Span, crop_run
-from flexp2_cli.records.compounds import CompoundList, Instrument
-from flexp2_cli.records.measurement import Measurement, unmeasured
+from flexp2_cli.records.compounds import CompoundList, Instrument, StudyModel
+from flexp2_cli.records.measurement import Measurement, unmeasured, without_compounds
 from flexp2_cli.records.settings import BinSettings, SurveySettings
 from flexp2_cli.resolve.sections import Section, joined
 from flexp2_cli.study.shared.samples import Console
@@ -29,16 +29,23 @@ _MOSTLY = 0.7  # of a run: where so much has changed, all is measured again
 class Ruler:
     """What runs are measured with."""
 
-    instrument: Instrument
-    compounds: CompoundList
+    model: StudyModel
     bins: BinSettings
     span: Span = (-np.inf, np.inf)  # seconds of the common axis
+
+    @property
+    def instrument(self) -> Instrument:
+        return self.model.instrument
+
+    @property
+    def compounds(self) -> CompoundList:
+        return self.model.compounds
 
 
 class Earlier(NamedTuple):
     """A run's measurement with another list. It stands wherever the two lists agree."""
 
-    compounds: CompoundList
+    ruler: Ruler
     measurement: Measurement
 
 
@@ -52,9 +59,11 @@ class _Task:
 
 
 class _Kept(NamedTuple):
-    measurement: Measurement
+    """What stands of a run without measuring it."""
+
+    measurement: Measurement | None  # None where nothing is wanted outside the changed spans
     times: np.ndarray  # of its compounds
-    changed: list[Span]  # where it no longer stands
+    changed: list[Span]
 
 
 def measured_span(settings: SurveySettings, width: float) -> Span:
@@ -71,13 +80,19 @@ def measure_all(
     earlier: Sequence[Earlier | None] = (),
 ) -> list[Measurement | Failure]:
     """In the order of the runs. `noise` is each one's given level."""
-    lists = {id(one.compounds): one.compounds for one in earlier if one}
-    changes = {key: _changed_spans(compounds, ruler) for key, compounds in lists.items()}
+    rulers = {id(one.ruler): one.ruler for one in earlier if one}
+    changes = {key: _changed_spans(before, ruler) for key, before in rulers.items()}
+    afresh = _Kept(None, np.zeros(0), _wanted_spans(ruler)) if len(ruler.model.stretches) else None
     done: dict[int, Measurement | Failure] = {}
     tasks = []
     for k, (placed, before) in enumerate(zip_longest(runs, earlier)):
-        kept = before and _Kept(before.measurement, before.compounds.times, changes[id(before.compounds)])
-        if kept and not kept.changed:
+        changed = changes[id(before.ruler)] if before else None
+        kept = (
+            _Kept(before.measurement, before.ruler.compounds.times, changed)
+            if before and changed is not None
+            else afresh
+        )
+        if kept and kept.measurement and not kept.changed:
             done[k] = kept.measurement
         else:
             tasks.append(_Task(k, placed, ruler, None if noise is None else noise[[k]], kept))
@@ -89,20 +104,41 @@ def measure_all(
     return [done[k] for k in range(len(runs))]
 
 
-def _changed_spans(before: CompoundList, ruler: Ruler) -> list[Span]:
-    """Around the compounds that only one of the lists has. Spans whose margins would meet are joined."""
-    lists, width = (before, ruler.compounds), ruler.instrument.width
-    marks = [list(zip(one.times, one.widths, one.spectra.sum(1), one.is_private, strict=True)) for one in lists]
+def _changed_spans(before: Ruler, ruler: Ruler) -> list[Span] | None:
+    """Around the compounds that only one of the lists has, or has as a target. None if nothing stands."""
+    old, new, width = before.model, ruler.model, ruler.instrument.width
+    is_as_noisy = (old.instrument.noise_floor, old.instrument.noise_gain) == (
+        new.instrument.noise_floor,
+        new.instrument.noise_gain,
+    )
+    if not is_as_noisy or not np.array_equal(old.stretches, new.stretches):
+        return None
+    marks = _marks(old), _marks(new)
     common = set(marks[0]) & set(marks[1])
     is_changed = np.array([mark not in common for own in marks for mark in own], bool)
-    spans: list[Span] = []
-    for start, end in sorted(
-        np.vstack([one.spans() for one in lists])[is_changed] + [-_FELT * width, _FELT * width], key=min
-    ):
-        if spans and start < spans[-1][1] + 3 * _MARGIN * width:
-            start, end = spans[-1][0], max(end, spans.pop()[1])
-        spans.append((start, end))
-    return spans
+    spans = np.vstack([old.compounds.spans(), new.compounds.spans()])[is_changed]
+    return _joined(spans + _FELT * width * np.array([-1, 1]), width)
+
+
+def _marks(model: StudyModel) -> list[tuple]:
+    own, watched = model.compounds, model.watched
+    roles = [(id_, watched[id_]) if id_ in watched else None for id_ in own.ids]
+    return list(zip(own.times, own.widths, own.spectra.sum(1), own.is_private, roles, strict=True))
+
+
+def _wanted_spans(ruler: Ruler) -> list[Span]:
+    width = ruler.instrument.width
+    return _joined(np.vstack([ruler.model.stretches, ruler.compounds.times[:, None] + [-width, width]]), 0)
+
+
+def _joined(spans: np.ndarray, width: float) -> list[Span]:
+    """In order, and as one where the margins of peaks of this `width` would meet."""
+    found: list[Span] = []
+    for start, end in sorted(spans.tolist()):
+        if found and start <= found[-1][1] + 3 * _MARGIN * width:
+            start, end = found[-1][0], max(end, found.pop()[1])
+        found.append((start, end))
+    return found
 
 
 def _load(task: _Task) -> tuple[Piece, bool, Ruler, np.ndarray | None, _Kept | None]:
@@ -118,16 +154,16 @@ def _measure(task: tuple[Piece, bool, Ruler, np.ndarray | None, _Kept | None]) -
     count = min(1 + len(clock) * len(ruler.instrument.mz) // _MOST_CELLS, len(clock) // 50 + 1)
     borders = clock[len(clock) * np.arange(1, count) // count]
     changed = np.reshape(kept.changed if kept else (), (-1, 2))
-    if kept and (np.diff(changed) + 2 * _MARGIN * ruler.instrument.width).sum() < _MOSTLY * np.ptp(clock):
+    is_little = (np.diff(changed) + 2 * _MARGIN * ruler.instrument.width).sum() < _MOSTLY * np.ptp(clock)
+    if kept and (is_little or len(ruler.model.stretches)):
         borders = np.union1d(borders[np.searchsorted(changed.ravel(), borders) % 2 == 1], changed)
+        standing = kept.measurement or without_compounds(piece.run.times, len(ruler.instrument.mz))
     else:
         kept = None
     for start, end in pairwise([-np.inf, *borders, np.inf]):
         if kept and np.searchsorted(changed.ravel(), start, "right") % 2 == 0:
-            scans = slice(*np.searchsorted(clock, [start, end]))
-            sections.append(
-                Section(kept.measurement, (kept.times >= start) & (kept.times < end), 0, scans, (start, end))
-            )
+            is_own, scans = (kept.times >= start) & (kept.times < end), slice(*np.searchsorted(clock, [start, end]))
+            sections.append(Section(standing, is_own, 0, scans, (start, end)))
         else:
             sections.append(_section(piece, clock, (start, end), is_odd, ruler, noise))
     return joined(sections)
@@ -149,6 +185,8 @@ def _section(
     part = replace(piece, run=crop_run(piece.run, (times[offset], times[stop - 1])))
     slices, is_measured = slices_of([part], ruler.instrument.mz, ruler.bins), is_odd | ~compounds.is_private[held]
     with one_blas_thread():
-        (measurement,) = measure_runs(slices, ruler.instrument, compounds.only(held[is_measured]), noise)
+        (measurement,) = measure_runs(
+            slices, ruler.instrument, compounds.only(held[is_measured]), noise, ruler.model.watched
+        )
     scans = slice(*(np.searchsorted(clock, span) - offset).clip(0))
     return Section(measurement.among(is_measured), is_own[held], offset, scans, span)
