@@ -43,10 +43,13 @@ class CompoundList:
     tallest: np.ndarray  # R, its largest height in the runs from which it was learnt; counts along its spectrum
     is_private: np.ndarray  # R, bool: only runs that are unlike the others showed it, and no other is fitted with it
     doubling: np.ndarray = field(default_factory=_none)  # R, the evidence that it is two which cannot be told apart
+    shared_spreads: np.ndarray = field(default_factory=_none)  # R x 3: how isomers of one shape move together, or zeros
 
     def __post_init__(self) -> None:
         if not len(self.doubling):
             object.__setattr__(self, "doubling", np.zeros(len(self)))
+        if not len(self.shared_spreads):
+            object.__setattr__(self, "shared_spreads", np.zeros((len(self), 3)))
 
     def __len__(self) -> int:
         return len(self.times)

@@ -64,6 +64,12 @@ class Fit:
         return np.array([id_ in self.priors for id_ in self.compounds.ids], bool)
 
     @cached_property
+    def families(self) -> list[np.ndarray]:
+        """The places of isomers that were given one shape."""
+        members, widths = np.flatnonzero(self.compounds.shared_spreads[:, 0] * ~self.is_free), self.compounds.widths
+        return [members[widths[members] == width] for width in np.unique(widths[members])] if len(members) else []
+
+    @cached_property
     def band(self) -> Band:
         return find_band(self.compounds, self.parameters, self.readings)
 

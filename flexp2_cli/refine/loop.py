@@ -6,6 +6,7 @@ import numpy as np
 
 from flexp2_cli.refine.background import better_background
 from flexp2_cli.refine.departures import learn_looseness, most_likely_departures, scan_equations
+from flexp2_cli.refine.families import with_shared_deviations
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.mixing import Mixing, plan_mixing
 from flexp2_cli.refine.priors import learn_spreads, learn_trends, nearness
@@ -52,6 +53,7 @@ def _update_profiles(fit: Fit, mixing: Mixing | None, near: np.ndarray) -> tuple
     departures = most_likely_departures(step.values, step.pulls, equations, fit.band)
     usual_looseness, looseness = learn_looseness(fit, step.pulls, equations)
     moved = replace(step.fit, trends=learn_trends(step.fit, near, step.precision, step.known))
+    moved = with_shared_deviations(moved, step.precision)
     moved = _centred(moved, step.precision * step.known) if mixing else moved
     moved = replace(
         moved,

@@ -43,6 +43,9 @@ def prior_costs(parameters: np.ndarray, trends: np.ndarray, precision: np.ndarra
 def learn_trends(fit: Fit, near: np.ndarray, precision: np.ndarray, known: np.ndarray) -> np.ndarray:
     """K x R x 4. `known` (K x R x 3) is how far the data, and not the prior, decide each parameter."""
     own = trend_spreads(fit.instrument) ** -2
+    precision = precision.copy()
+    for family in fit.families:  # they say where the family is, not the run
+        precision[:, family] = 0
     votes = precision * (fit.parameters[:, :, 1:] - (1 - known) * fit.trends[:, :, 1:])
     trends = np.zeros(fit.trends.shape)
     trends[:, :, 1:] = near @ votes / (near @ (precision * known) + own)

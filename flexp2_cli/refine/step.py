@@ -9,6 +9,7 @@ from scipy.linalg.lapack import dposv
 from flexp2_cli.records.compounds import CompoundList
 from flexp2_cli.refine.band import evaluate
 from flexp2_cli.refine.departures import ScanEquations, follow
+from flexp2_cli.refine.families import followed_trends, loosen_joint_moves
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.mixing import Mixing
 from flexp2_cli.refine.priors import WIDTH_SPREAD, precisions, prior_costs
@@ -83,6 +84,7 @@ def add_priors(system: System, fit: Fit, precision: np.ndarray) -> None:
     diagonal *= 1 + _DAMPING
     diagonal[:, :, 1:] += precision
     right[:, :, 1:] -= precision * (fit.parameters - fit.trends)[:, :, 1:]
+    loosen_joint_moves(system, fit, precision)
     diagonal[:, :, HEIGHT] += 1e-3 / (fit.heights + 1e4) ** 2  # keeps a peak solvable of which no scan shows anything
 
 
@@ -194,7 +196,8 @@ def _attempt(
     changes = values - fit.curves.values
     pulls, scan_costs = follow(equations, changes, shares, fit.elution + changes, band)
     costs += band.sums(scan_costs[band.scans] * (fit.curves.slopes[:, HEIGHT] > 0.02))
-    costs += prior_costs(parameters, fit.trends, precision) - prior_costs(fit.parameters, fit.trends, precision)
+    trends = followed_trends(fit, parameters, precision)
+    costs += prior_costs(parameters, trends, precision) - prior_costs(fit.parameters, fit.trends, precision)
     if mixing:
         spectra = np.maximum(compounds.spectra + shares.T @ compounds.spectra, 0).astype(np.float32)
         compounds = replace(compounds, spectra=spectra)

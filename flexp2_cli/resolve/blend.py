@@ -6,6 +6,7 @@ Fits are compared by their marginal likelihood.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from flexp2_cli.refine.shape import FLANK_PRECISION, FLANK_RANGE, HEIGHT, SHIFT,
 _FOOT = 0.04  # of the height: below it, the error of a shape falls only with the root of the signal
 _SCANS_PER_WIDTH = 3.0  # more say nothing new of a shape
 _GIVEN_DISTANCE = 0.15  # widths: how well a method knows the distance between two isomers
+_SHARED, _ROUNDS = 4.0, 3  # the variance of shared moves to start from, against that of a peak's own; its updates
 _ROUGH = 0.1  # of the height: how far a first guess is off
 _SHARE_SPREAD = 0.4  # of the profile's top: the prior on a peak's height
 _LINEAR = np.array([0.5, 0.25, 0.25])  # shift in widths, log stretch and lean, up to which the linearisation holds
@@ -63,6 +65,21 @@ def fit_blend(
         if abs(gain) < _SETTLED * len(profiles.loads) or (iteration >= _GLANCE and is_hopeless(tried, blend)):
             break
     return best._replace(cost=best.cost + wanders * _FOR_WANDERING)
+
+
+def with_shared_moves(profiles: Profiles, blend: Blend, least_looseness: float) -> tuple[Blend, np.ndarray]:
+    """Steady peaks that may stray from their run together, as far as they are seen to. Also that spread (3)."""
+    size, own = len(blend.times), profiles.usual_spreads**2
+    variances = profiles.variances + (_SHARED * own)
+    for _ in range(_ROUNDS):
+        blend = fit_blend(replace(profiles, variances=variances), blend, False, least_looseness)
+        assert blend.covariances is not None
+        # MacKay's update, from the mean move of the peaks.
+        unsure = np.einsum("kipjp->kp", blend.covariances.reshape(-1, size, 4, size, 4))[:, 1:] / size**2
+        known = np.maximum(1 - unsure / (variances + own / size), 1e-3).sum(0)
+        squares = ((blend.parameters[:, :, 1:].mean(1) - profiles.expected) ** 2).sum(0)
+        variances = np.tile(np.maximum((squares + own) / (known + 1) - own / size, own / 4), (len(unsure), 1))
+    return blend, np.sqrt(variances[0])
 
 
 def placed(profiles: Profiles, times: np.ndarray, width: float) -> Blend:

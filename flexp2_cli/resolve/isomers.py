@@ -13,7 +13,7 @@ import numpy as np
 from flexp2_cli.records.blend import Blend, Suspect
 from flexp2_cli.records.compounds import CompoundList
 from flexp2_cli.refine.shape import HEIGHT, MOST_REACH, STRETCH, extents
-from flexp2_cli.resolve.blend import fit_blend, placed
+from flexp2_cli.resolve.blend import fit_blend, placed, with_shared_moves
 from flexp2_cli.resolve.grades import PROBABLY_TWO
 from flexp2_cli.resolve.habits import out_of_step
 
@@ -69,7 +69,9 @@ def forced_parts(suspect: Suspect, count: int, times: np.ndarray | None) -> Comp
     else:
         width = min(float(suspect.members.widths.min()), _WIDEST * profiles.usual_width)
         # Any of them may be the peak that was found, or it may lie amid them. The given times decide between equals.
-        lags = suspect.members.times[0] - np.append(times, times.mean())
+        lags = np.average(suspect.members.times, weights=suspect.parameters[:, :, HEIGHT].sum(0)) - np.append(
+            times, times.mean()
+        )
         starts = (placed(profiles, times + lag, width)._replace(given=times) for lag in lags)
         blends = [fit_blend(profiles, start, False, _REAL_SHAPES) for start in starts]
         least = min(one.cost for one in blends)
@@ -108,7 +110,7 @@ def _steady_from(suspect: Suspect, gives_up: bool, start: Blend) -> Blend:
 def as_compounds(suspect: Suspect, blend: Blend, evidence: float) -> CompoundList:
     """Each has the spectrum of the member that is nearest to it."""
     members, count = suspect.members, len(blend.times)
-    blend = fit_blend(suspect.profiles, blend, False, _CLOSEST_SHAPES)
+    blend, shared = with_shared_moves(suspect.profiles, blend, _CLOSEST_SHAPES)
     nearest = members.only(np.abs(blend.times[:, None] - members.times).argmin(1))
     flanks, heights = np.tile(blend.flanks, (count, 1)), blend.areas.T * suspect.profiles.loads
     return replace(
@@ -119,6 +121,7 @@ def as_compounds(suspect: Suspect, blend: Blend, evidence: float) -> CompoundLis
         flanks=flanks,
         ends=extents(flanks, MOST_REACH),
         spreads=np.tile(suspect.profiles.usual_spreads, (count, 1)),
+        shared_spreads=np.tile(shared, (count, 1)),
         looseness=np.full(count, blend.looseness),
         evidence=np.full(count, max(evidence, members.evidence.min()) if count <= len(members) else evidence),
         tallest=members.tallest.max() * np.maximum(heights.max(1) / heights.max(), 1e-6),

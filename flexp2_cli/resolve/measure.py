@@ -61,8 +61,9 @@ def measure_runs(
 def _with_first_step(fit: Fit) -> Fit:
     """Look-alikes keep their places until each has its own height."""
     compounds = fit.compounds
-    spreads = compounds.spreads * np.where(compounds.look_alikes().any(1), _HELD, 1)[:, None]
-    return replace(refine(replace(fit, compounds=replace(compounds, spreads=spreads)), 1), compounds=compounds)
+    share = np.where(compounds.look_alikes().any(1), _HELD, 1)[:, None]
+    held = replace(compounds, spreads=share * compounds.spreads, shared_spreads=share * compounds.shared_spreads)
+    return replace(refine(replace(fit, compounds=held), 1), compounds=compounds)
 
 
 def _measurements(fit: Fit, slices: Slices, channels: np.ndarray, watched: Watched) -> list[Measurement]:

@@ -52,12 +52,14 @@ def ion_areas(fit: Fit, tested: Weighed, k: int, r: int) -> IonAreas:
 def agreed_area(ions: IonAreas, spectrum: np.ndarray) -> tuple[float, float]:
     """Along the spectrum, with its error. An ion that has too much may hold another compound, and counts little."""
     used = np.flatnonzero((spectrum > 0) & np.isfinite(ions.errors))
-    values, errors, spectrum, area, information = ions.values[used], ions.errors[used], spectrum[used], 0.0, 1e-30
+    values, errors, spectrum = ions.values[used], ions.errors[used], spectrum[used]
+    expected = np.maximum(values, 0)
     for _ in range(6):
-        excess = np.maximum(values - area * spectrum - errors, 0)
-        weights = spectrum / (errors**2 + (_ION_ERROR * area * spectrum) ** 2 + excess**2)
+        excess = np.maximum(values - expected - errors, 0)
+        weights = spectrum / (errors**2 + (_ION_ERROR * expected) ** 2 + excess**2)
         information = weights @ spectrum + 1e-30
         area = max(weights @ values / information, 0.0)
+        expected = area * spectrum
     return area, information**-0.5
 
 

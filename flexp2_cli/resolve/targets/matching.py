@@ -16,9 +16,11 @@ WINDOW = 6.0  # seconds, by which a method's times may have aged
 _UNAIDED, _AT_BEST = 1.5, 0.3  # seconds: the standard deviation of a time, without the others' help and with it
 _A_LITTLE_OFF = 2.5  # seconds
 _FEWEST_WITNESSES, _WITNESSES = 3, 5
+_ONE_SPECTRUM = 0.97  # a likeness
 _MAIN_ION = 0.3  # of the base peak
 _PER_SIZE = 0.25  # chi-square for each factor of e in height: at one apex, the user means the larger
 _OVERLAPPING = 1.5  # widths, within which two targets are learnt together
+_NEIGHBOURS = 8.0  # widths
 _AS_LIKELY, _DWARFED = 1.0, 10.0  # chi-square; times the height
 
 
@@ -65,10 +67,12 @@ def place_targets(clues: Sequence[Clue], compounds: CompoundList, is_free: np.nd
     return placements
 
 
-def are_look_alikes(one: Clue, other: Clue) -> bool:
-    """Nothing that is known of them tells them apart."""
+def are_look_alikes(one: Clue, other: Clue, width: float) -> bool:
+    """Neighbours that only their times tell apart."""
+    if abs(one.time - other.time) > _NEIGHBOURS * width:
+        return False
     if one.has_library and other.has_library:
-        return bool(one.library @ other.library > 0.98)
+        return bool(one.likeness(other.library[None])[0] > _ONE_SPECTRUM)
     return not (one.has_library or other.has_library) and set(one.ions) == set(other.ions)
 
 
@@ -99,11 +103,6 @@ def _offsets(times: np.ndarray, lags: np.ndarray, is_plain: np.ndarray) -> tuple
 
 def _is_entangled(t: int, clues: Sequence[Clue], width: float) -> bool:
     """With another library spectrum at nearly its apex, as a labelled standard has. The list may have mixed them."""
-    own = clues[t]
-    return any(
-        own.has_library
-        and other.has_library
-        and abs(other.time - own.time) < _OVERLAPPING * width
-        and not are_look_alikes(own, other)
-        for other in clues
-    )
+    own, others = clues[t], [*clues[:t], *clues[t + 1 :]]
+    close = [other for other in others if other.has_library and abs(other.time - own.time) < _OVERLAPPING * width]
+    return own.has_library and bool(close) and not any(are_look_alikes(own, other, width) for other in others)

@@ -30,13 +30,10 @@ class _Bench:
         return compounds.only(~learnt.replaced).joined(learnt.compounds).in_order()
 
     def parts_of(
-        self, compounds: CompoundList, place: int, count: int, times: np.ndarray | None
+        self, compounds: CompoundList, places: np.ndarray, count: int, times: np.ndarray | None
     ) -> CompoundList | None:
         instrument, noise = self.lesson.instrument, given_noise(self.slices.samples, self.lesson.settings.noise_levels)
-        screen, places = (
-            Screen(instrument, compounds, measure_runs(self.slices, instrument, compounds, noise), None),
-            np.array([place]),
-        )
+        screen = Screen(instrument, compounds, measure_runs(self.slices, instrument, compounds, noise), None)
         return forced_parts(screen.suspect(places), count, times) if screen.is_clear(places) else None
 
 

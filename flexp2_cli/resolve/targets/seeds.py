@@ -12,7 +12,7 @@ from flexp2_cli.records.targets import Sought
 from flexp2_cli.resolve.targets.clues import Clue
 from flexp2_cli.resolve.targets.matching import Placement, are_look_alikes, is_far_off, place_targets
 
-_NEIGHBOURS = 8.0  # widths, within which look-alikes may have been taken for one
+_APART = 3.0  # widths, from which look-alikes can each have a shape of their own
 _ONE_APEX = 1.0  # widths
 _OF_THE_CLUSTER = 0.8  # of a spectrum's squared length
 _SAME_PEAK = 2.0  # widths
@@ -33,9 +33,9 @@ class Bench(Protocol):
         """With a compound for each, under its id. The `settled` ones stay as they are."""
 
     def parts_of(
-        self, compounds: CompoundList, place: int, count: int, times: np.ndarray | None
+        self, compounds: CompoundList, places: np.ndarray, count: int, times: np.ndarray | None
     ) -> CompoundList | None:
-        """One compound as several that have its spectrum, about as far apart as the `times`; if the runs allow it."""
+        """Some compounds as so many of one shape, about as far apart as the `times`; if the runs allow it."""
 
 
 class Found(NamedTuple):
@@ -58,8 +58,8 @@ class _Search:
         for t, clue in enumerate(clues):
             if peaks[t]:
                 self._gather_isotopologues(peaks[t], clue, {*peaks, *self.settled})
-        for t in range(len(clues)):
-            self._part_look_alikes(t, clues, placements, peaks)
+        for kin in _families(clues, self.instrument.width):
+            self._part_look_alikes(kin, clues, placements, peaks)
         seeds = {
             t: Seed(self.new_id(clue.time, clue.spectrum), clue, *placements[t][:3])
             for t, clue in enumerate(clues)
@@ -82,28 +82,26 @@ class _Search:
             self.compounds = replace(compounds, spectra=spectra).only(~is_part)
 
     def _part_look_alikes(
-        self, t: int, clues: Sequence[Clue], placements: Sequence[Placement], peaks: list[str]
+        self, kin: list[int], clues: Sequence[Clue], placements: Sequence[Placement], peaks: list[str]
     ) -> None:
-        """Isomers that were found as one compound, or of which only one is there."""
-        if not peaks[t]:
+        """Isomers that the list has as fewer compounds, or as overlapping ones of unlike shapes."""
+        places = np.sort([self.compounds.ids.index(peaks[t]) for t in kin if peaks[t]]).astype(int)
+        members, times = self.compounds.only(places), np.array([placements[t].time for t in kin])
+        is_whole = len(members) == len(kin) and (
+            np.ptp(members.widths) == 0 or np.diff(members.times).min() > _APART * members.widths.max()
+        )
+        if is_whole or not len(members) or not (parts := self.bench.parts_of(self.compounds, places, len(kin), times)):
             return
-        r, reach = self.compounds.ids.index(peaks[t]), _NEIGHBOURS * self.instrument.width
-        kin = [
-            j
-            for j, other in enumerate(clues)
-            if j == t or (not peaks[j] and abs(other.time - clues[t].time) < reach and are_look_alikes(clues[t], other))
-        ]
-        kin.sort(key=lambda j: clues[j].time)
-        times = np.array([placements[j].time for j in kin])
-        if len(kin) > 1 and (parts := self.bench.parts_of(self.compounds, r, len(kin), times)):
-            largest = int(parts.tallest.argmax())
-            ids = [
-                peaks[t] if p == largest else self.new_id(clues[j].time, parts.spectra[p]) for p, j in enumerate(kin)
-            ]
-            others = self.compounds.only(np.arange(len(self.compounds)) != r)
-            self.compounds = others.joined(replace(parts, ids=tuple(ids))).in_order()
-            for j, id_ in zip(kin, ids, strict=True):
-                peaks[j] = id_
+        spectrum = members.spectra[clues[kin[0]].likeness(members.spectra).argmax()]
+        ids = list(members.ids) if len(members) == len(kin) else [self.new_id(clues[t].time, spectrum) for t in kin]
+        if len(members) < len(kin):
+            ids[parts.tallest.argmax()] = members.ids[members.tallest.argmax()]
+        others = self.compounds.only(~np.isin(np.arange(len(self.compounds)), places))
+        self.compounds = others.joined(
+            replace(parts, ids=tuple(ids), spectra=np.tile(spectrum, (len(kin), 1)))
+        ).in_order()
+        for t, id_ in zip(kin, ids, strict=True):
+            peaks[t] = id_
 
     def _inherited_id(self, own: str, before: CompoundList) -> str:
         """A target that has taken the place of a compound keeps its id."""
@@ -115,6 +113,18 @@ class _Search:
         ids = tuple(gone.ids[merits.argmax()] if id_ == own else id_ for id_ in compounds.ids)
         self.compounds = replace(compounds, ids=ids)
         return ids[r]
+
+
+def _families(clues: Sequence[Clue], width: float) -> list[list[int]]:
+    """Of two or more look-alikes, each in order of time."""
+    families: list[list[int]] = []
+    for t in sorted(range(len(clues)), key=lambda t: clues[t].time):
+        if (
+            family := next((one for one in families if are_look_alikes(clues[one[-1]], clues[t], width)), None)
+        ) is None:
+            families.append(family := [])
+        family.append(t)
+    return [one for one in families if len(one) > 1]
 
 
 def find_targets(
@@ -143,7 +153,12 @@ def find_targets(
         if is_found and is_far_off(search.compounds.times[r], placement):
             late = search.compounds.times[r] - 60 * given
             warnings.append(f"{name} is taken to be {peak}, {late:+.1f} s from its time. Correct that, or {remedy}.")
-        elif rival in search.compounds.ids and rival not in peaks and (placement.compound is not None or not is_found):
+        elif (
+            rival
+            and rival in search.compounds.ids
+            and rival not in peaks
+            and (placement.compound is not None or not is_found)
+        ):
             verdict = (
                 f"is taken to be {peak}, but may as well be"
                 if is_found

@@ -47,18 +47,18 @@ class StudyBench:
         return self.draft.compounds
 
     def parts_of(
-        self, compounds: CompoundList, place: int, count: int, times: np.ndarray | None
+        self, compounds: CompoundList, places: np.ndarray, count: int, times: np.ndarray | None
     ) -> CompoundList | None:
         def parts() -> CompoundList:
             from flexp2_cli.resolve.isomers import forced_parts
 
-            self.draft.compounds, places = compounds, np.array([place])
+            self.draft.compounds = compounds
             screen = self.learner.screen()
             found = forced_parts(screen.suspect(places), count, times) if screen.is_clear(places) else None
             return found or compounds.only(np.zeros(0, int))
 
         runs = [self.survey.placed[k].run.file.name for k in self.survey.teachers]
-        key = step_key(compounds_digest(compounds.only(np.array([place]))), count, times, runs)
+        key = step_key(compounds_digest(compounds.only(places)), count, times, runs)
         return self.learner.teacher.remembered(key, parts) or None
 
     def _core(self, seeds: Sequence[Seed]) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import numpy as np
 from flexp2_cli.records.compounds import CompoundList
 from flexp2_cli.records.edits import EDITS_FILE, MERGE, REJECT, SPLIT, Edit
 
-Splitter = Callable[[CompoundList, int, int, None], CompoundList | None]
+Splitter = Callable[[CompoundList, np.ndarray, int, None], CompoundList | None]
 
 
 class _UnfitError(Exception):
@@ -71,7 +71,7 @@ class Corrector:
         r, count = self.compounds.ids.index(edit.peak), int(edit.value or 2)
         if edit.peak in self.hosts.values():
             raise _UnfitError("an earlier edit merges another row into it; remove that one instead")
-        if not (parts := self.parts_of(self.compounds, r, count, None)):
+        if not (parts := self.parts_of(self.compounds, np.array([r]), count, None)):
             raise _UnfitError(f"the runs do not show {count} peaks there")
         further = _further_ids(edit.peak, self.compounds.ids)
         ids = tuple(edit.peak if p == parts.tallest.argmax() else next(further) for p in range(count))
