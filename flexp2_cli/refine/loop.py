@@ -16,6 +16,7 @@ from flexp2_cli.refine.spectra import best_spectra
 from flexp2_cli.refine.step import take_step
 
 _TOLERANCE = 3e-3  # change of a compound's heights in one iteration
+_CLEAR = 10.0  # standard errors
 _FAINTEST = 1.0  # standard deviations of noise: where a peak ends, in the run that has most of it
 
 
@@ -54,7 +55,7 @@ def _update_profiles(fit: Fit, mixing: Mixing | None, near: np.ndarray) -> tuple
     usual_looseness, looseness = learn_looseness(fit, step.pulls, equations)
     moved = replace(step.fit, trends=learn_trends(step.fit, near, step.precision, step.known))
     moved = with_shared_deviations(moved, step.precision)
-    moved = _centred(moved, step.precision * step.known) if mixing else moved
+    moved = _centred(moved, step.precision[:, :, 0] * _clarity(moved, step.height_errors)) if mixing else moved
     moved = replace(
         moved,
         compounds=replace(moved.compounds, looseness=usual_looseness, spreads=learn_spreads(moved, step.known)),
@@ -69,12 +70,17 @@ def _update_profiles(fit: Fit, mixing: Mixing | None, near: np.ndarray) -> tuple
     return moved, bool((changes.sum(0) <= slack.sum(0)).all())
 
 
+def _clarity(fit: Fit, height_errors: np.ndarray) -> np.ndarray:
+    """K x R, from 0 to 1. What a run without the compound fits there is noise."""
+    return fit.heights**2 / (fit.heights**2 + (_CLEAR * height_errors) ** 2)
+
+
 def _centred(fit: Fit, weights: np.ndarray) -> Fit:
     """The same profiles, with each free compound's time amid those of its runs.
 
     A step does little for one that is far off, since the distance passes for a large spread.
     """
-    weights, parameters = weights[:, :, 0] * fit.is_free, fit.parameters.copy()
+    weights, parameters = weights * fit.is_free, fit.parameters.copy()
     deviations = (parameters - fit.trends)[:, :, SHIFT]
     means = (weights * deviations).sum(0) / (weights.sum(0) + fit.compounds.spreads[:, 0] ** -2)
     parameters[:, :, SHIFT] -= means

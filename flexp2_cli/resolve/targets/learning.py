@@ -22,6 +22,7 @@ from flexp2_cli.resolve.targets.seeds import Seed
 
 _MADE_OF_THEM = 0.8  # the cosine between a listed compound and a mixture of the targets
 _TOGETHER, _SAME_PEAK = 3.0, 2.0  # widths
+_MAIN_IONS = 8  # fainter ones may be lost under the threshold in every run
 _PRESENT = 6.0  # standard errors, over all runs
 _CLEAR, _WORTH = 10.0, 4.0  # a match counts by its logarithm, as in `locate`
 
@@ -102,8 +103,8 @@ def _are_borne_out(fit: Fit, seeds: Sequence[Seed], channels: np.ndarray) -> np.
         shares = fit.heights[:, r, None] / (fit.heights[:, r].max() + 1e-30)
         information = ((shares / errors) ** 2).sum(0) + 1e-60
         pooled = IonAreas((shares * values / errors**2).sum(0) / information, information**-0.5)
-        expected = fit.priors[seed.id].means if clue.has_library else fit.compounds.spectra[r]
-        area, error = agreed_area(pooled, expected.astype(float))
+        expected = fit.priors[seed.id].means if clue.has_library else fit.compounds.spectra[r].astype(float)
+        area, error = agreed_area(pooled, expected * (expected >= np.sort(expected)[-_MAIN_IONS]))
         is_near = abs(fit.compounds.times[r] - seed.time) <= seed.reach
         verdicts.append(is_near and area > _PRESENT * error and clue.likeness(spectrum)[0] > PROBABLY)
     return np.array(verdicts)

@@ -84,12 +84,10 @@ class _Search:
     def _part_look_alikes(
         self, kin: list[int], clues: Sequence[Clue], placements: Sequence[Placement], peaks: list[str]
     ) -> None:
-        """Isomers that the list has as fewer compounds, or as overlapping ones of unlike shapes."""
+        """Isomers that the list has as fewer compounds, or that overlap. Their given distance helps to part them."""
         places = np.sort([self.compounds.ids.index(peaks[t]) for t in kin if peaks[t]]).astype(int)
         members, times = self.compounds.only(places), np.array([placements[t].time for t in kin])
-        is_whole = len(members) == len(kin) and (
-            np.ptp(members.widths) == 0 or np.diff(members.times).min() > _APART * members.widths.max()
-        )
+        is_whole = len(members) == len(kin) and np.diff(members.times).min() > _APART * members.widths.max()
         if is_whole or not len(members) or not (parts := self.bench.parts_of(self.compounds, places, len(kin), times)):
             return
         spectrum = members.spectra[clues[kin[0]].likeness(members.spectra).argmax()]
