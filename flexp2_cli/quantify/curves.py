@@ -53,6 +53,7 @@ def rescaled(curve: Curve, ratio: float) -> Curve:
         curvature=curve.curvature / ratio**2,
         covariance=tuple((np.outer(scales, scales).ravel() * curve.covariance).tolist()),
         scatter=curve.scatter / ratio ** (_WEIGHT_POWERS[curve.weighting] / 2),
+        lent_levels=tuple(ratio * level for level in curve.lent_levels),
         **{name: ratio * getattr(curve, name) for name in amounts},
     )
 

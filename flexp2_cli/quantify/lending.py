@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import nan
 
+import numpy as np
+
 from flexp2_cli.quantify.curves import rescaled
-from flexp2_cli.records.quantification import UNCALIBRATED, Curve, Quantification, Target
+from flexp2_cli.records.quantification import UNCALIBRATED, Curve, Flag, Quantification, Target
 from flexp2_cli.records.units import unit_ratio
 
 Lent = Mapping[str, tuple[Curve, str]]  # by compound: the curve, and its unit
@@ -16,7 +18,11 @@ def lent_curves(targets: Sequence[Target], stored: Quantification | None) -> Len
     if stored is None:
         return {}
     then, now = _peak_pairs(stored.targets), _peak_pairs(targets)
-    calibrated = [(curve, target) for curve, target, _, _ in stored.calibrations() if curve.verdict != UNCALIBRATED]
+    calibrated = [
+        (_with_standards(curve, stored, t, served), target)
+        for curve, target, t, served in stored.calibrations()
+        if curve.verdict != UNCALIBRATED
+    ]
     curves = {then[target.name]: (curve, target.unit) for curve, target in calibrated}
     return {name: curves[pair] for name, pair in now.items() if pair in curves}
 
@@ -40,6 +46,19 @@ def in_units_of(targets: Sequence[Target], lent: Lent) -> dict[str, Curve]:
         if ratio := unit_ratio(unit, target.unit) if unit and target.unit else 1.0:
             curves[target.name] = rescaled(curve, ratio)
     return curves
+
+
+def _with_standards(curve: Curve, stored: Quantification, t: int, served: np.ndarray) -> Curve:
+    """So that a later night's report can draw them. A curve that was itself lent has them already."""
+    table, runs = stored.concentrations, stored.injections
+    levels, responses = table.nominal[:, t] / [run.scale for run in runs], table.responses[:, t]
+    is_used = served & np.array([run.type == "standard" for run in runs]) & (table.flags[:, t] & Flag.EXCLUDED == 0)
+    is_used &= (levels > 0) & np.isfinite(responses)
+    if curve.lent_levels or not is_used.any():
+        return curve
+    return replace(
+        curve, lent_levels=tuple(levels[is_used].tolist()), lent_responses=tuple(responses[is_used].tolist())
+    )
 
 
 def _peak_pairs(targets: Sequence[Target]) -> dict[str, tuple[str, str]]:

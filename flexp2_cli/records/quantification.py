@@ -149,6 +149,8 @@ class Curve:
     batch: str = ""  # whose standards it was fitted to; "" if they were pooled
     native: float = np.nan  # what the standards held before any was added, if they held some
     native_reach: float = np.nan  # half the width of its 95% interval, in a standard addition
+    lent_levels: tuple[float, ...] = ()  # of a curve that a stored result lent: its standards, which these runs lack
+    lent_responses: tuple[float, ...] = ()
 
     def at(self, x: Any) -> Any:
         return self.intercept + (self.slope + self.curvature * x) * x

@@ -29,14 +29,19 @@ class FittedReadings:
 
 
 @dataclass(frozen=True)
-class Trace:
-    """One compound in one run: m scans of I of the n channels, and all n at its apex. Intensities are counts."""
+class Traces:
+    """W compounds in one run: up to m scans of up to I of the n channels, and all n at each apex, in counts.
 
-    times: np.ndarray  # m, seconds as recorded
-    apex: int  # among those scans
-    channels: np.ndarray  # I
-    raw: np.ndarray  # I x m, as binned; NaN where the ion was not measured
-    saturated: np.ndarray  # I x m, bool
-    layers: np.ndarray  # I x 3 x m: the compound, its neighbours and the background, which add up to the fit
-    spectrum: np.ndarray  # n, as binned
-    others: np.ndarray  # n: how much of that the neighbours and the background give
+    A compound with fewer scans or ions repeats its last.
+    """
+
+    scan_counts: np.ndarray  # W
+    ion_counts: np.ndarray  # W
+    times: np.ndarray  # W x m, seconds as recorded
+    apexes: np.ndarray  # W, among those scans
+    channels: np.ndarray  # W x I
+    raw: np.ndarray  # W x I x m, as binned; NaN where the ion was not measured
+    saturated: np.ndarray  # W x I x m, bool
+    layers: np.ndarray  # W x I x 3 x m: the compound, its neighbours and the background, which add up to the fit
+    spectra: np.ndarray  # W x n, as binned
+    others: np.ndarray  # W x n: how much of that the neighbours and the background give

@@ -40,6 +40,7 @@ def _page_data(
     measured = np.isfinite(times) & np.isfinite(current)
     return {
         "samples": compounds.samples,
+        "sampleFlags": compounds.sample_flags,
         "chromatogram": {"times": times[measured].round(4).tolist(), "current": numbers(current[measured])},
         "intervals": intervals,
         "compounds": [_compound(compounds, position, *place) for position, place in enumerate(places)],
@@ -62,6 +63,10 @@ def _compound(compounds: Compounds, position: int, interval: int | None, compone
         "kind": row.kind,
         "grade": row.grade,
         "reason": row.reason,
+        "origin": row.origin,
+        "isTarget": row.is_target,
+        "isEdited": bool(row.edits),
+        "factorError": number(row.factor_error, 2),
         "time": number(row.retention_time, 7),
         "signalToNoise": number(row.signal_to_noise, 3),
         "selectiveIon": number(row.selective_ion, 7),

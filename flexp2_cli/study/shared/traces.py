@@ -11,7 +11,7 @@ import numpy as np
 from flexp2_cli.blas import one_blas_thread
 from flexp2_cli.outputs.report.traces.cutting import Readings, Wanted, cut_traces, shown_channels
 from flexp2_cli.outputs.report.traces.files import RUNS_PER_BLOCK, Shelf, cells_of, write_block
-from flexp2_cli.outputs.report.traces.packing import packed
+from flexp2_cli.outputs.report.traces.packing import packed_row
 from flexp2_cli.prepare.windows import crop_run
 from flexp2_cli.records.compounds import StudyModel
 from flexp2_cli.records.measurement import Measurement
@@ -80,13 +80,12 @@ def _in_workers(whole: _Task, workers: LocalWorkers) -> dict[int, list[str]]:
 
 
 def _cut(task: _Task) -> dict[int, list[str]]:
-    traces = {k: [""] * len(task.wanted) for k, _, _ in task.runs}
+    traces = {}
     with one_blas_thread():
         for k, placed, found in task.runs:
             first, last = placed.drift.align(found.times[[0, -1]])
             read = partial(_readings, placed.read((first - _MARGIN, last + _MARGIN)), found.times, task)
-            for w, trace in cut_traces(read, found, task.components, task.wanted):
-                traces[k][w] = packed(trace)
+            traces[k] = packed_row(cut_traces(read, found, task.components, task.wanted), len(task.wanted))
     return traces
 
 

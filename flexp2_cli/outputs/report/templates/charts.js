@@ -17,15 +17,15 @@ function shortCount(value) {
 }
 
 // Sample names tend to differ only in their last characters.
-const shorten = (name) => (name.length > 14 ? `…${name.slice(-13)}` : name);
+const shorten = (name, most) => (name.length > most ? `…${name.slice(1 - most)}` : name);
 
-function frame({ width, height, xRange, yRange, xLabel, label, xTicks = true, footer = 32, yText = shortCount }) {
-  const box = { left: 42, right: width - 14, top: 8, bottom: height - footer };
+function frame({ width, height, xRange, yRange, xLabel, label, xTicks = true, footer = 32, yText = shortCount, isSmall = false }) {
+  const box = { left: isSmall ? 34 : 42, right: width - (isSmall ? 8 : 14), top: 8, bottom: height - footer };
   const x = (value) => box.left + ((value - xRange[0]) / (xRange[1] - xRange[0])) * (box.right - box.left);
   const y = (value) => box.bottom - ((value - yRange[0]) / (yRange[1] - yRange[0])) * (box.bottom - box.top);
   const text = (left, top, anchor, content) => svg("text", { x: left, y: top, "text-anchor": anchor }, String(content));
-  const across = xTicks ? ticks(xRange, Math.max(4.5, width / 70)) : [];
-  const up = ticks(yRange, 5);
+  const across = xTicks ? ticks(xRange, isSmall ? 2.5 : Math.max(4.5, width / 70)) : [];
+  const up = ticks(yRange, isSmall ? 2.5 : 5);
   const marks = across.map((tick) => `M${x(tick)},${box.bottom}v4`).concat(up.map((tick) => `M${box.left},${y(tick)}h-4`));
   const root = svg("svg", { width, height, role: "img", "aria-label": label },
     svg("path", { class: "axis", d: `M${box.left},${box.top}V${box.bottom}H${box.right}${marks.join("")}` }),
@@ -77,7 +77,8 @@ function sticks(chart, { mz, heights }, sign, colour) {
   ];
 }
 
-function spectrumChart(spectrum, mirrored, colour, width) {
+// `part` is drawn over the spectrum's own sticks.
+function spectrumChart(spectrum, mirrored, [colour, mirroredColour], width, part = null) {
   const spectra = mirrored ? [spectrum, mirrored] : [spectrum];
   const [low, high] = extent(spectra.flatMap(({ mz, heights }) => mz.filter((_, at) => heights[at] >= 5)));
   const visible = ({ mz, heights }) => {
@@ -85,57 +86,64 @@ function spectrumChart(spectrum, mirrored, colour, width) {
     return { mz: mz.filter(inside), heights: heights.filter(inside) };
   };
   const chart = frame({
-    width, height: mirrored ? 215 : 160, xRange: [low - 5, high + 5], yRange: [mirrored ? -120 : 0, 112],
+    width, height: mirrored ? 195 : 160, xRange: [low - 5, high + 5], yRange: [mirrored ? -120 : 0, 112],
     xLabel: "m/z", label: "Spectrum", yText: Math.abs,
   });
   return fill(chart.root, {}, [
     svg("path", { class: "axis", d: `M${chart.box.left},${chart.y(0)}H${chart.box.right}` }),
     ...sticks(chart, visible(spectrum), 1, colour),
-    ...(mirrored ? sticks(chart, visible(mirrored), -1, INK) : []),
+    part && sticks(chart, visible(part), 1, NEIGHBOUR)[0],
+    ...(mirrored ? sticks(chart, visible(mirrored), -1, mirroredColour) : []),
   ]);
 }
 
-function areaText({ areas, errors }, sample) {
+function areaText({ areas, errors, belowDetection, detectionLimits }, sample) {
   if (areas[sample] === null) return "not measured";
+  if (belowDetection.includes(sample)) return `below detection${detectionLimits?.[sample] ? ` (limit ${detectionLimits[sample].toLocaleString("en")})` : ""}`;
   return [areas[sample], errors[sample]].filter((value) => value !== null).map((value) => value.toLocaleString("en")).join(" ± ");
 }
 
-function areaChart(compound, width, chooseSample) {
+function shortArea(compound, sample) {
+  return compound.areas[sample] === null || compound.belowDetection.includes(sample) ? areaText(compound, sample) : shortCount(compound.areas[sample]);
+}
+
+function areaChart(compound, width) {
   const { areas, errors, poorFit, belowDetection } = compound;
-  const names = width / areas.length >= 11 ? study.samples.map(shorten) : [];
+  const names = width / areas.length >= 11 ? sampleOrder.map((sample) => shorten(study.labels[sample] || study.samples[sample], 14)) : [];
+  const chosen = shownSample();
   const footer = 26 + 5.8 * Math.max(0, ...names.map((name) => name.length));
   // One huge error must not flatten every bar.
   const ceiling = 1.5 * Math.max(...areas);
   const reaches = areas.map((area, sample) => area === null ? null : Math.max(area, Math.min(area + errors[sample], ceiling)));
   const chart = frame({
     width, height: 110 + footer, footer, xRange: [0, areas.length], yRange: extent([...areas, ...reaches], 0, 0), xTicks: false,
-    xLabel: "Point at a bar for its sample and area; click to highlight that sample.", label: "Areas by sample",
+    xLabel: "Point at a bar for its sample and area; click for its traces.", label: "Areas by sample",
   });
-  const nameLabel = (name, sample) => svg("text", {
-    transform: `translate(${chart.x(sample + 0.5) + 3},${chart.box.bottom + 4}) rotate(-90)`, "text-anchor": "end",
+  const nameLabel = (name, at) => svg("text", {
+    transform: `translate(${chart.x(at + 0.5) + 3},${chart.box.bottom + 4}) rotate(-90)`, "text-anchor": "end",
   }, name);
   const step = chart.x(1) - chart.x(0);
   const barWidth = Math.min(0.8 * step, 40);
   const cap = Math.min(barWidth / 4, 4);
   const whisker = (x, low, high) => `M${x - cap},${chart.y(low)}h${2 * cap}M${x},${chart.y(low)}V${chart.y(high)}M${x - cap},${chart.y(high)}h${2 * cap}`;
-  const bar = (area, sample) => {
-    const poor = poorFit.includes(sample), faint = belowDetection.includes(sample);
-    const remarks = [areaText(compound, sample), faint && "below detection", poor && "fits badly"];
+  const bar = (sample, at) => {
+    const area = areas[sample], poor = poorFit.includes(sample), faint = belowDetection.includes(sample);
+    const remarks = [areaText(compound, sample), poor && "fits badly"];
     const [top, bottom] = [chart.y(Math.max(area, 0)), chart.y(Math.min(area, 0))];
-    return svg("g", { class: "target area", onclick: () => chooseSample(sample === view.sample ? null : sample) },
-      svg("title", {}, `${study.samples[sample]}: ${remarks.filter(Boolean).join("; ")}`),
+    return svg("g", { class: "target area", onclick: () => openNumber(view.compound, sample) },
+      svg("title", {}, `${sampleName(sample)}: ${remarks.filter(Boolean).join("; ")}`),
       svg("rect", {
-        x: chart.x(sample), y: chart.box.top, width: step, height: chart.box.bottom - chart.box.top,
-        fill: sample === view.sample ? "#ffe9a8" : "transparent",
+        x: chart.x(at), y: chart.box.top, width: step, height: chart.box.bottom - chart.box.top,
+        fill: sample === chosen ? "#ffe9a8" : "transparent",
       }),
       area !== null && svg("rect", {
-        x: chart.x(sample + 0.5) - barWidth / 2, y: Math.min(top, bottom - 1.5), width: barWidth,
+        x: chart.x(at + 0.5) - barWidth / 2, y: Math.min(top, bottom - 1.5), width: barWidth,
         height: Math.max(bottom - top, 1.5), fill: poor ? ORANGE : faint ? GREY : BLUE,
       }),
       area !== null && errors[sample] !== null && svg("path", {
-        class: "error-bar", d: whisker(chart.x(sample + 0.5), Math.min(area, Math.max(area - errors[sample], 0)), reaches[sample]),
+        class: "error-bar", d: whisker(chart.x(at + 0.5), Math.min(area, Math.max(area - errors[sample], 0)), reaches[sample]),
         stroke: "#222", fill: "none",
       }));
   };
-  return fill(chart.root, {}, [areas.map(bar), names.map(nameLabel)]);
+  return fill(chart.root, {}, [sampleOrder.map(bar), names.map(nameLabel)]);
 }

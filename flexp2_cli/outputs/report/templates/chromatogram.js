@@ -15,14 +15,14 @@ function drawChromatogram() {
   const shown = current.filter(inside).map((value) => raised(value, 1 / power));
   const [low, high] = extent(shown, 0, 0);
   const chart = frame({
-    width: chartWidth(byId("chromatogram")), height: 170, xRange, yRange: [low, (study.unexplained.length ? 1.25 : 1.15) * high],
+    width: chartWidth(byId("chromatogram")), height: 150, xRange, yRange: [low, (study.unexplained.length ? 1.25 : 1.15) * high],
     xLabel: "Retention time (min)", label: "Chromatogram", yText: (tick) => shortCount(raised(tick, power)),
   });
   const d = linePath(chart, times.filter(inside), shown);
   fill(chart.root, {}, [
     study.intervals.map((interval, position) => intervalBand(chart, xRange, interval, position)),
     svg("path", { class: "trace", d, stroke: INK, "pointer-events": "none" }),
-    study.compounds.map((compound, position) => compound.grade !== "" && inRange(compound.time) && compoundDot(chart, compound, position)),
+    study.compounds.map((compound, position) => compound.grade !== "" && inRange(compound.time) && (!compoundRows[position].hidden || position === view.compound) && compoundDot(chart, compound, position)),
     unexplainedMarks(chart, study.unexplained.filter(({ time }) => inRange(time))),
   ]);
   zoomByDragging(chart, xRange);
@@ -43,8 +43,8 @@ function compoundDot({ x, box }, compound, position) {
   const chosen = position === view.compound;
   return svg("circle", {
     class: "target dot", cx: x(compound.time), cy: box.top + 5, r: chosen ? 5 : 2.8,
-    fill: GRADE_COLOURS[compound.grade] ?? GREY, stroke: chosen ? INK : "none", onclick: () => openCompound(position),
-  }, svg("title", {}, `${compound.id} ${compound.name}, ${compound.grade}`));
+    fill: GRADE_COLOURS[compound.grade] ?? GREY, stroke: chosen ? INK : "none", onclick: () => openNumber(position),
+  }, svg("title", {}, `${titleOf(position)}, ${compound.grade}`));
 }
 
 // The places come tallest first. Each mark stands for those that would overlap it, until zooming parts them.

@@ -5,20 +5,20 @@ const CROWDED = 8; // components, beyond which their common chart needs the whol
 const intervalTitle = ({ start, end, name }) => `${start.toFixed(3)}–${end.toFixed(3)} min${name ? ` (${name})` : ""}`;
 
 function drawDetail() {
-  const panel = byId("detail");
-  const width = chartWidth(panel) - 26;
+  const width = chartWidth(byId("more"));
   const compound = study.compounds[view.compound], interval = study.intervals[view.interval];
   const model = interval?.model;
   const colour = (compound && model?.components[compound.component]?.colour) || BLUE;
+  const heading = compound ? [...compoundHeading(compound), ...editPart(view.compound)] : intervalHeading(interval);
   const parts = [
-    compound ? compoundHeading(compound) : intervalHeading(interval),
-    model ? profilePart(model, compound, width) : html("p", { class: "hint" }, "This result holds no elution profiles here."),
-    compound ? [...spectrumPart(compound, colour, width), ...(study.samples.length ? areaPart(compound, width) : [])] : [],
+    compound && study.samples.length ? areaPart(compound, width) : [],
+    compound ? spectrumPart(compound, colour, width) : [],
     compound && study.quantities ? qualityPart(view.compound, width) : [],
-    model ? rankPart(interval) : [],
+    model ? [...profilePart(model, compound, width), ...rankPart(interval)] : [],
+    !model && document.body.dataset.result !== "apply" && html("p", { class: "hint" }, "This result holds no elution profiles here."),
   ];
-  panel.replaceChildren();
-  fill(panel, {}, parts);
+  byId("heading").replaceChildren(html("div", {}, heading));
+  byId("more").replaceChildren(html("div", {}, parts));
 }
 
 function compoundHeading(compound) {
@@ -30,11 +30,15 @@ function compoundHeading(compound) {
   ];
   return [
     html("div", { class: "bar" },
-      html("h2", {}, `${compound.id} ${study.quantities?.names[view.compound] ?? compound.name}`),
+      html("h2", {}, titleOf(view.compound)),
+      compound.isTarget && html("span", { class: "badge" }, "target"),
+      compound.origin !== "" && html("span", { class: "badge" }, compound.origin),
       compound.kind !== "peak" && html("span", { class: "badge" }, compound.kind),
       html("span", { class: "hint" }, facts.filter(Boolean).join(" · "))),
     html("p", { id: "grade" },
       compound.grade !== "" && html("span", { class: `badge ${compound.grade}` }, compound.grade), " ", compound.reason),
+    compound.factorError !== null && html("p", { id: "factor", class: "hint" },
+      `Its areas share a factor that is uncertain by ${percent(compound.factorError)}, which cancels between samples.`),
     compound.kind === "cut-off" && html("p", { class: "flag" }, "This peak does not fall to the baseline within the interval, so its areas may be too low or too high."),
   ];
 }
@@ -70,9 +74,10 @@ function profilePart(model, compound, width) {
 
 function spectrumPart(compound, colour, width) {
   const hit = compound.hits[view.hit];
-  const accepted = view.hit === 0 && compound.name !== "";
+  const accepted = hit?.name === compound.name;
   const title = hit ? `Spectrum, mirrored against ${hit.name}${accepted ? "" : " (not accepted)"}` : "Spectrum";
-  const rows = compound.hits.map((one) => [one.name, one.match, one.reverseMatch, one.retentionIndex, one.library]);
+  const naming = ({ name }) => (canEdit ? [button("Use this name", () => addEdit("name", name))] : []);
+  const rows = compound.hits.map((one) => [one.name, one.match, one.reverseMatch, one.retentionIndex, one.library, ...naming(one)]);
   const choose = (position) => ({
     class: position === view.hit ? "chosen" : "",
     tabindex: 0,
@@ -83,19 +88,18 @@ function spectrumPart(compound, colour, width) {
   });
   return [
     html("h3", {}, title),
-    html("div", { id: "spectrum" }, spectrumChart(compound.spectrum, hit?.spectrum, colour, width)),
-    rows.length > 0 && html("div", { id: "hits", class: "scroll" }, smallTable(["Hit", "Match", "Reverse", "RI", "Library"], rows, choose)),
+    html("div", { id: "spectrum" }, spectrumChart(compound.spectrum, hit?.spectrum, [colour, INK], width)),
+    rows.length > 0 && html("div", { id: "hits", class: "scroll" }, smallTable(["Hit", "Match", "Reverse", "RI", "Library", ...(canEdit ? [""] : [])], rows, choose)),
   ];
 }
 
 function areaPart(compound, width) {
   const hasErrors = compound.errors.some((error) => error !== null);
-  const poor = compound.poorFit.map((sample) => study.samples[sample]);
+  const poor = compound.poorFit.map(sampleName);
   return [
     html("h3", {}, `Areas by sample (counts × seconds${hasErrors ? ", ± one standard error" : ""})`),
-    html("div", { id: "areas" }, areaChart(compound, width, highlightSample)),
+    html("div", { id: "areas" }, areaChart(compound, width)),
     legend([[BLUE, "detected"], [GREY, "below detection"], [ORANGE, "fits badly"]]),
-    view.sample !== null && html("p", {}, `${study.samples[view.sample]}: ${areaText(compound, view.sample)}`),
     poor.length > 0 && html("p", { class: "flag" }, `Fits badly in ${poor.slice(0, 12).join(", ")}${poor.length > 12 ? ` and ${poor.length - 12} more` : ""}`),
   ];
 }

@@ -2,10 +2,15 @@
 
 const byId = (id) => document.getElementById(id);
 const study = JSON.parse(byId("data").textContent);
-const view = { compound: null, interval: null, hit: 0, sample: null, zoom: null };
+const view = { compound: null, interval: null, hit: 0, sample: null, ion: 0, zoom: null, isInTargets: false };
+const sampleOrder = study.quantities?.sequence ?? [...study.samples.keys()];
+
+const sampleName = (sample) => study.samples[sample] + (study.labels[sample] ? ` (${study.labels[sample]})` : "");
+const nameOf = (position) => study.compounds[position].shownName;
+const titleOf = (position) => `${study.compounds[position].id} ${nameOf(position)}`.trim();
 
 // A window can be narrower than any chart for a moment, while it is resized or printed.
-const chartWidth = (node) => Math.max(node.clientWidth, 320);
+const chartWidth = (node) => Math.max(node.clientWidth, 280);
 
 function fill(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
@@ -24,6 +29,21 @@ function svg(tag, attributes = {}, ...children) {
   return fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 }
 
+function button(label, onclick, attributes = {}) {
+  return html("button", { type: "button", onclick, ...attributes }, label);
+}
+
+// Marks one row of the table in a box, and scrolls the box alone to it.
+function markRow(box, at) {
+  const row = box.querySelector("tbody").rows[at];
+  box.querySelector("tr.chosen")?.classList.remove("chosen");
+  if (!row) return;
+  row.classList.add("chosen");
+  if (box.contains(document.activeElement)) row.focus({ preventScroll: true });
+  const [own, frame] = [row, box].map((node) => node.getBoundingClientRect());
+  if (own.height && (own.top < frame.top + own.height || own.bottom > frame.bottom)) box.scrollTop += own.top - frame.top - frame.height / 3;
+}
+
 function smallTable(headings, rows, rowAttributes) {
   const cell = (value) => html("td", {}, value ?? "");
   return html("table", {},
@@ -36,7 +56,7 @@ function legend(entries) {
   return html("div", { class: "legend" }, entries.map(entry));
 }
 
-// The rows of a matrix stored by report_data._pack.
+// The rows of a matrix stored by peak_data._pack.
 function unpack({ columns, low, step, codes, zerosBefore = 0, zerosAfter = 0 }) {
   const bytes = atob(codes);
   const values = Array.from({ length: bytes.length / 2 }, (_, at) => {

@@ -1,70 +1,40 @@
-// Sorting, filtering and choosing.
-
-const compoundRows = [...byId("compounds").tBodies[0].rows];
-const FILTERS = {
-  all: () => true,
-  review: ({ grade }) => grade === "doubtful" || grade === "poor",
-  misfit: ({ poorFit }) => (view.sample === null ? poorFit.length > 0 : poorFit.includes(view.sample)),
-  kept: (_, position) => study.quantities.reasons[position] === "",
-  named: ({ name }) => name !== "",
-  unknown: ({ name, grade }) => name === "" && grade !== "",
-};
-
-function sortBy(heading) {
-  const body = heading.closest("table").tBodies[0];
-  const descending = heading.getAttribute("aria-sort") === "ascending";
-  for (const other of heading.parentNode.cells) other.removeAttribute("aria-sort");
-  heading.setAttribute("aria-sort", descending ? "descending" : "ascending");
-  const collator = new Intl.Collator("en", { numeric: true });
-  const keyed = [...body.rows].map((row) => {
-    const cell = row.cells[heading.cellIndex];
-    return { row, key: cell.dataset.value ?? cell.textContent.trim(), numeric: "value" in cell.dataset };
-  });
-  keyed.sort((a, b) => {
-    if (a.key === "" || b.key === "") return (a.key === "") - (b.key === ""); // empty cells go last either way
-    return (descending ? -1 : 1) * (a.numeric ? a.key - b.key : collator.compare(a.key, b.key));
-  });
-  body.append(...keyed.map(({ row }) => row));
-}
-
-function filterCompounds() {
-  const words = byId("search").value.toLowerCase().split(/\s+/).filter(Boolean);
-  const choice = byId("show").value;
-  const passes = FILTERS[choice] ?? (({ grade }) => grade === choice);
-  compoundRows.forEach((row, position) => {
-    const compound = study.compounds[position];
-    const ions = row.querySelector(".ions").textContent.split(" ");
-    const text = [compound.id, compound.name, study.quantities?.names[position], compound.kind, compound.grade, compound.reason].join(" ").toLowerCase();
-    // A whole number means an ion, and one with a point a retention time.
-    const holds = (word) => {
-      if (/^\d+$/.test(word)) return ions.includes(word) || compound.name.includes(word);
-      return text.includes(word) || ions.includes(word) || compound.time?.toFixed(3).startsWith(word);
-    };
-    row.hidden = !(passes(compound, position) && words.every(holds));
-  });
-  byId("count").textContent = `${compoundRows.filter((row) => !row.hidden).length} of ${compoundRows.length}`;
-}
-
-function showOnly(choice) {
-  byId("show").value = choice;
-  filterCompounds();
-}
+// Choosing a compound and a sample, by mouse and by key.
 
 function draw() {
-  compoundRows.forEach((row, position) => row.classList.toggle("chosen", position === view.compound));
+  drawTraces();
+  markRow(byId("compounds").parentNode, [...byId("compounds").tBodies[0].rows].indexOf(compoundRows[view.compound]));
   drawChromatogram();
   drawDetail();
-  drawQuantities();
+  if (!study.quantities) return;
+  drawConcentrations();
+  drawScores();
+  drawLoadings();
+  if (study.quantities.differences) drawVolcano();
 }
 
-function openCompound(position) {
-  Object.assign(view, { compound: position, interval: study.compounds[position].interval, hit: 0 });
-  followCompound(position);
+function setSample(sample) {
+  view.sample = sample;
+  listAreas();
+  if (byId("show").value === "misfit") filterCompounds();
+}
+
+function openCompound(position, sample = view.sample) {
+  if (position !== view.compound) Object.assign(view, { compound: position, interval: study.compounds[position].interval, hit: 0, ion: 0 });
+  if (sample !== view.sample) setSample(sample);
+  followCompound();
   draw();
-  const list = byId("compounds").parentNode;
-  const [row, box] = [compoundRows[position], list].map((node) => node.getBoundingClientRect());
-  const outOfSight = row.top < box.top + row.height || row.bottom > Math.min(box.bottom, window.innerHeight);
-  if (row.height && outOfSight) list.scrollTop += row.top - box.top - 100;
+}
+
+// Also brings its traces into sight.
+function openNumber(position, sample = view.sample) {
+  openCompound(position, sample);
+  revealDetail();
+}
+
+function revealDetail() {
+  const panel = byId("detail");
+  panel.scrollTop = 0;
+  if (getComputedStyle(panel).position !== "sticky") panel.scrollIntoView();
 }
 
 function openInterval(position) {
@@ -72,58 +42,103 @@ function openInterval(position) {
   draw();
 }
 
-function highlightSample(sample) {
-  view.sample = sample;
-  byId("sample").value = sample ?? "";
-  filterCompounds();
-  drawDetail();
-  drawQuantities();
+function chooseSample(sample) {
+  setSample(sample);
+  followCompound();
+  draw();
+}
+
+function openSample(sample) {
+  const worst = study.compounds.findIndex(({ poorFit, grade }) => grade !== "" && poorFit.includes(sample));
+  if (worst < 0) chooseSample(sample);
+  else openCompound(worst, sample);
+  showOnly(worst < 0 ? firstFilter : "misfit");
+  byId("list").scrollIntoView({ block: "nearest" });
+}
+
+function stepSample(step) {
+  const sample = sampleOrder[sampleOrder.indexOf(shownSample()) + step];
+  if (sample !== undefined) chooseSample(sample);
+}
+
+// Through the quantified compounds after a click among them, and otherwise through the list as it is shown.
+function stepCompound(step) {
+  const rows = [...byId("compounds").tBodies[0].rows].filter((row) => !row.hidden || row === compoundRows[view.compound]);
+  const order = view.isInTargets ? [...new Set(study.quantities.targets.map(({ compound }) => compound))] : rows.map((row) => Number(row.dataset.position));
+  const position = order[order.indexOf(view.compound) + step];
+  if (position !== undefined) openCompound(position);
+}
+
+function onKey(event) {
+  const { target, key } = event, step = { ArrowLeft: -1, ArrowRight: 1, ArrowUp: -1, ArrowDown: 1 }[key];
+  if (event.altKey || event.ctrlKey || event.metaKey || target.matches("input:not([type=checkbox]), select")) return;
+  const row = target.matches("tr[tabindex]") ? target : null;
+  if (row && key === "Enter") return row.click();
+  if (!step) return;
+  event.preventDefault();
+  if (key === "ArrowLeft" || key === "ArrowRight") return stepSample(step);
+  if (!row || row.closest("#compounds, #amounts, #hits")) return stepCompound(step);
+  const next = row.parentNode.rows[row.sectionRowIndex + step];
+  next?.focus();
+  if (row.closest("#differing")) next?.click();
 }
 
 function onRow(id, open) {
-  byId(id).querySelector("tbody").addEventListener("click", (event) => {
+  byId(id)?.querySelector("tbody").addEventListener("click", (event) => {
     const row = event.target.closest("tr");
     if (row) open(Number(row.dataset.position));
   });
 }
 
-function onRowKey(event) {
-  if (!event.target.matches("tr[tabindex]")) return;
-  const rows = [...event.target.parentNode.rows].filter((row) => !row.hidden);
-  const row = rows[rows.indexOf(event.target) + { Enter: 0, ArrowDown: 1, ArrowUp: -1 }[event.key]];
-  if (!row) return;
-  event.preventDefault();
-  row.focus();
-  if (event.key === "Enter" || row.closest("#compounds")) row.click();
+function followLink({ compound, sample }) {
+  const number = (text) => (text === undefined ? null : Number(text));
+  if (compound === undefined) openSample(number(sample));
+  else openNumber(number(compound), number(sample));
 }
+
+const on = (id, event, act) => byId(id)?.addEventListener(event, act);
+const firstFilter = byId("show").value;
 
 for (const heading of document.querySelectorAll(".sortable th")) heading.addEventListener("click", () => sortBy(heading));
-for (const button of document.querySelectorAll("[data-show]")) button.addEventListener("click", () => showOnly(button.dataset.show));
-onRow("compounds", openCompound);
-onRow("intervals", (position) => {
-  openInterval(position);
-  byId("detail").scrollIntoView();
-});
-onRow("samples", (sample) => {
-  highlightSample(sample);
-  showOnly(study.compounds.some(FILTERS.misfit) ? "misfit" : "all");
-  byId("list").scrollIntoView();
-});
-if (study.unexplained.length) {
-  onRow("unexplained", (position) => {
-    zoomToPlace(study.unexplained[position].time);
-    byId("chromatogram").parentNode.scrollIntoView();
+for (const badge of document.querySelectorAll("[data-show]")) {
+  badge.addEventListener("click", () => {
+    showOnly(badge.dataset.show);
+    byId("list").scrollIntoView({ block: "nearest" });
   });
 }
-byId("target")?.addEventListener("change", ({ target }) => openCompound(compoundOfCurve(target.value)));
-byId("search").addEventListener("input", filterCompounds);
-byId("show").addEventListener("change", filterCompounds);
-byId("sample").addEventListener("change", ({ target }) => highlightSample(target.value === "" ? null : Number(target.value)));
-byId("magnify").addEventListener("change", drawChromatogram);
-byId("zoom-out").addEventListener("click", () => zoomTo(null));
-document.addEventListener("keydown", onRowKey);
+for (const link of document.querySelectorAll("#attention button.link")) link.addEventListener("click", () => followLink(link.dataset));
+onRow("compounds", openNumber);
+onRow("intervals", (position) => {
+  openInterval(position);
+  revealDetail();
+});
+onRow("samples", openSample);
+onRow("unexplained", (position) => {
+  zoomToPlace(study.unexplained[position].time);
+  byId("chromatogram").parentNode.scrollIntoView();
+});
+on("overview", "pointerdown", ({ target }) => (view.isInTargets = Boolean(target.closest("#concentrations"))));
+on("target", "change", ({ target }) => {
+  const { served } = study.quantities.curves[target.value];
+  openCompound(compoundOfCurve(target.value), served && !served.includes(view.sample) ? null : view.sample);
+});
+on("search", "input", filterCompounds);
+on("show", "change", filterCompounds);
+on("sample", "change", ({ target }) => chooseSample(Number(target.value)));
+on("previous", "click", () => stepSample(-1));
+on("next", "click", () => stepSample(1));
+on("largest", "click", () => chooseSample(null));
+on("trace-options", "change", drawTraces);
+on("magnify", "change", drawChromatogram);
+on("zoom-out", "click", () => zoomTo(null));
+document.addEventListener("keydown", onKey);
 window.addEventListener("resize", draw);
 
+fill(byId("sample"), {}, sampleOrder.map((sample) => html("option", { value: sample }, sampleName(sample))));
+if (study.quantities?.differences) listDifferences();
+view.isInTargets = Boolean(byId("concentrations"));
+listAreas();
+drawEdits();
 filterCompounds();
-if (study.first !== null) openCompound(study.first);
+if (study.first) openCompound(study.first.compound, study.first.sample);
 else openInterval(study.intervals.length ? 0 : null);

@@ -9,13 +9,13 @@ from flexp2_cli.records.measurement import Measurement
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.slices import Slices
-from flexp2_cli.records.traces import Components, Trace
+from flexp2_cli.records.traces import Components, Traces
 
 _USUAL_IONS, _MOST_IONS = 4, 16
 _AROUND = 7.0  # widths on each side of the apex
 _LEAST_AROUND = 8  # scans
 _VISIBLE = 0.01  # of its height, down to which a tail is shown
-_MOST_CELLS = 200_000  # scans x channels that are binned at once
+_MOST_CELLS = 400_000  # scans x channels that are binned at once
 
 
 class Wanted(NamedTuple):
@@ -52,84 +52,102 @@ def shown_channels(result: Model | PeakTable, ids: Sequence[str]) -> list[tuple[
 
 def cut_traces(
     read: Callable[[slice], Readings], found: Measurement, components: Components, wanted: Sequence[Wanted]
-) -> Iterator[tuple[int, Trace]]:
-    """Each with its position in `wanted`. `read` gives some of the measurement's scans; what it lacks has no trace."""
-    is_measured, starts = np.isfinite(found.areas), found.first_cells
-    windows = {
-        w: _window(found, one.place, starts[one.place], components.widths[one.place])
-        for w, one in enumerate(wanted)
-        if is_measured[one.place]
-    }
-    for scans, members in _stretches(windows, _MOST_CELLS // len(components.mz)):
-        readings, fit = read(scans), _Fit(found, components, scans)
-        for w in members:
-            first, apex, stop = (scan - scans.start for scan in windows[w])
-            yield w, _trace(readings, fit, wanted[w], slice(first, stop), apex)
+) -> Iterator[tuple[list[int], Traces]]:
+    """Some at a time, with their positions in `wanted`. `read` gives scans of the measurement."""
+    places = np.array([one.place for one in wanted], int)
+    measured = np.flatnonzero(np.isfinite(found.areas[places]))
+    if not len(measured):
+        return
+    windows = _windows(found, components.widths, places[measured])
+    for members in _stretches(windows, _MOST_CELLS // len(components.mz)):
+        scans, chosen = slice(windows[members, 0].min(), windows[members, 2].max()), measured[members].tolist()
+        fit = _Fit(found, components, scans, places[chosen])
+        yield chosen, _traces(read(scans), fit, [wanted[w].channels for w in chosen], windows[members] - scans.start)
 
 
-def _window(found: Measurement, r: int, first_cell: int, width: float) -> tuple[int, int, int]:
-    """Its first scan, the one nearest to its apex, and one past its last."""
-    times, time, (begin, end) = found.times, found.apexes[r], found.spans[r].tolist()
-    first, after, stop = times.searchsorted([time - _AROUND * width, time, time + _AROUND * width]).tolist()
-    apex = after - int(after == len(times) or (after > 0 and time - times[after - 1] < times[after] - time))
-    profile = found.profiles[first_cell : first_cell + end - begin]
-    if len(visible := np.flatnonzero(profile > _VISIBLE * profile.max(initial=0))):
-        first, stop = min(first, begin + int(visible[0]) - 2), max(stop, begin + int(visible[-1]) + 3)
-    return max(min(first, apex - _LEAST_AROUND), 0), apex, min(max(stop, apex + _LEAST_AROUND + 1), len(times))
+def _windows(found: Measurement, widths: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """For each of these components: its first scan, the one nearest to its apex, and one past its last."""
+    times, apex_times, reach = found.times, found.apexes[places], _AROUND * widths[places]
+    apexes = np.searchsorted((times[1:] + times[:-1]) / 2, apex_times)
+    starts, ends = _visible_spans(found)[places].T
+    firsts = np.min([times.searchsorted(apex_times - reach), apexes - _LEAST_AROUND, starts - 2], axis=0)
+    stops = np.max([times.searchsorted(apex_times + reach), apexes + _LEAST_AROUND + 1, ends + 2], axis=0)
+    return np.column_stack([np.maximum(firsts, 0), apexes, np.minimum(stops, len(times))])
 
 
-def _stretches(windows: dict[int, tuple[int, int, int]], most_scans: int) -> list[tuple[slice, list[int]]]:
-    """Groups of windows, each with the scans that hold them all."""
-    groups: list[tuple[slice, list[int]]] = []
-    for w, (first, _, stop) in sorted(windows.items(), key=lambda item: item[1]):
-        if groups and stop - groups[-1][0].start <= most_scans:
-            scans, members = groups.pop()
-            groups.append((slice(scans.start, max(stop, scans.stop)), [*members, w]))
+def _visible_spans(found: Measurement) -> np.ndarray:
+    """R x 2: the scans in which each profile can be seen. One that is zero ends before it begins."""
+    sizes = np.diff(found.spans)[:, 0]
+    owners, tops = np.repeat(np.arange(len(sizes)), sizes), np.zeros(len(sizes), found.profiles.dtype)
+    np.maximum.at(tops, owners, found.profiles)
+    cells = np.flatnonzero(found.profiles > _VISIBLE * tops[owners])
+    scans, spans = (
+        cells + (found.spans[:, 0] - found.first_cells)[owners[cells]],
+        np.tile([len(found.times), 0], (len(sizes), 1)),
+    )
+    np.minimum.at(spans[:, 0], owners[cells], scans)
+    np.maximum.at(spans[:, 1], owners[cells], scans + 1)
+    return spans
+
+
+def _stretches(windows: np.ndarray, most_scans: int) -> list[list[int]]:
+    """Groups of windows that lie close enough to be read together."""
+    groups: list[list[int]] = []
+    for w in np.argsort(windows[:, 0], kind="stable").tolist():
+        if groups and windows[w, 2] - windows[groups[-1][0], 0] <= most_scans:
+            groups[-1].append(w)
         else:
-            groups.append((slice(first, stop), [w]))
+            groups.append([w])
     return groups
 
 
 class _Fit:
-    """The fit of some scans, with each channel at the moment when it was read."""
+    """The fit of m scans: the sum of `terms` (m x r x 3) times `factors` (r x 3 x n), and the background."""
 
-    def __init__(self, found: Measurement, components: Components, scans: slice) -> None:
-        near = np.flatnonzero((found.spans[:, 1] > scans.start) & (found.spans[:, 0] < scans.stop))
-        spectra, self.times = components.spectra[near], found.times[scans]
-        self.columns = {r: column for column, r in enumerate(near.tolist())}
-        self.background = found.background.at(np.arange(scans.start, scans.stop))
+    def __init__(self, found: Measurement, components: Components, scans: slice, places: np.ndarray) -> None:
+        near = np.union1d(places, np.flatnonzero((found.spans[:, 1] > scans.start) & (found.spans[:, 0] < scans.stop)))
+        self.columns, self.times = np.searchsorted(near, places), found.times[scans]
+        self._background, self._first = found.background, scans.start
         wider = found.elution(near, slice(scans.start - 1, scans.stop + 1))
         if scans.start == 0:
             wider[0] = 2 * wider[1] - wider[2]
         if scans.stop == len(found.times):
             wider[-1] = 2 * wider[-2] - wider[-3]
-        before, level, after = wider[:-2], wider[1:-1], wider[2:]
+        before, level, after, spectra = wider[:-2], wider[1:-1], wider[2:], components.spectra[near]
         # A profile stands at its spectrum's mean lag. A parabola through three scans takes it to a channel's own.
         lags = components.lags - (spectra @ components.lags / (spectra.sum(1) + 1e-30))[:, None]
-        self.terms = np.stack([level, (after - before) / 2, (after + before) / 2 - level], axis=2)
+        self.terms = np.stack([level, (after - before) / 2, (after + before) / 2 - level], axis=2, dtype=float)
         self.factors = np.stack([spectra, spectra * lags, spectra * lags**2], axis=1)
 
-    def parts(self, r: int, scans: slice, channels: np.ndarray | slice) -> tuple[np.ndarray, ...]:
-        """Scans x channels each: compound r, all the others, and the background."""
-        terms, factors = self.terms[scans], self.factors[:, :, channels]
-        whole = terms.reshape(len(terms), -1) @ factors.reshape(-1, factors.shape[2])
-        own = terms[:, self.columns[r]] @ factors[self.columns[r]] if r in self.columns else 0 * whole
-        return own, whole - own, self.background[scans, channels]
+    def compounds(self, scans: np.ndarray, channels: np.ndarray | slice) -> np.ndarray:
+        """Scans x channels, like the next."""
+        factors = self.factors[:, :, channels]
+        return self.terms[scans].reshape(len(scans), -1) @ factors.reshape(-1, factors.shape[2])
+
+    def background(self, scans: np.ndarray, channels: np.ndarray | slice) -> np.ndarray:
+        return self._background._replace(levels=self._background.levels[:, channels]).at(scans + self._first)
 
 
-def _trace(readings: Readings, fit: _Fit, wanted: Wanted, scans: slice, apex: int) -> Trace:
-    channels = np.array(wanted.channels)
-    raw = readings.counts[scans, channels].T
-    if readings.unmeasured is not None:
-        raw = np.where(readings.unmeasured[scans, channels].T, np.nan, raw)
-    _, neighbours, background = fit.parts(wanted.place, slice(apex, apex + 1), slice(None))
-    return Trace(
+def _traces(readings: Readings, fit: _Fit, shown: list[tuple[int, ...]], windows: np.ndarray) -> Traces:
+    (firsts, apexes, stops), ion_counts = windows.T, np.array([len(own) for own in shown])
+    scans = np.minimum(firsts[:, None] + np.arange((stops - firsts).max()), stops[:, None] - 1)
+    channels = np.array([own + own[-1:] * (ion_counts.max() - len(own)) for own in shown])
+    cells, columns = (scans[:, None], channels[:, :, None]), fit.columns[:, None]
+    used, every_scan = np.unique(channels), np.arange(len(fit.times))
+    among_used = scans[:, None], np.searchsorted(used, channels)[:, :, None]
+    own = fit.factors[columns, :, channels] @ fit.terms[scans, columns].mT
+    neighbours, background = fit.compounds(every_scan, used)[among_used] - own, fit.background(every_scan, used)
+    own_at_apex = (fit.terms[apexes[:, None], columns] @ fit.factors[fit.columns])[:, 0]
+    raw = readings.counts[cells]
+    return Traces(
+        scan_counts=stops - firsts,
+        ion_counts=ion_counts,
         times=fit.times[scans],
-        apex=apex - scans.start,
+        apexes=apexes - firsts,
         channels=channels,
-        raw=raw,
-        saturated=np.zeros(raw.shape, bool) if readings.saturated is None else readings.saturated[scans, channels].T,
-        layers=np.array(fit.parts(wanted.place, scans, channels)).transpose(2, 0, 1),
-        spectrum=readings.counts[apex],
-        others=neighbours[0] + background[0],
+        raw=raw if readings.unmeasured is None else np.where(readings.unmeasured[cells], np.nan, raw),
+        saturated=np.zeros(raw.shape, bool) if readings.saturated is None else readings.saturated[cells],
+        layers=np.stack([own, neighbours, background[among_used]], axis=2),
+        spectra=readings.counts[apexes],
+        others=fit.compounds(apexes, slice(None)) - own_at_apex + fit.background(apexes, slice(None)),
     )

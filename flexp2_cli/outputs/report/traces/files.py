@@ -64,8 +64,9 @@ def write_block(
     text = json.dumps(index | {"marks": base64.b64encode(marks.astype("<f8").tobytes()).decode()})
     name = hashlib.sha256(text.encode()).hexdigest()[:20]
     for part in sorted(set(parts)):
-        held = {p: column for p, column in enumerate(columns) if parts[p] == part}
-        content = json.dumps({"mz": mz.tolist(), "traces": held}, separators=(",", ":"))
+        # Base64 needs no escapes, and json.dumps would look at every character.
+        held = ",".join(f'{p}:["' + '","'.join(column) + '"]' for p, column in enumerate(columns) if parts[p] == part)
+        content = f"{{mz:{json.dumps(mz.tolist())},traces:{{{held}}}}}"
         _write(folder / TRACES_FOLDER / f"{name}-{part}.js", f'receiveTraces("{name}-{part}",{content});\n')
     _write(folder / TRACES_FOLDER / f"{name}.json", text)
 

@@ -7,7 +7,7 @@ from flexp2_cli.outputs.common.compounds import errors_of
 from flexp2_cli.outputs.common.names import component_id
 from flexp2_cli.outputs.report.traces.cutting import Readings, Wanted, cut_traces, shown_channels
 from flexp2_cli.outputs.report.traces.files import RUNS_PER_BLOCK, Cells, Shelf, cells_of, remove_traces, write_block
-from flexp2_cli.outputs.report.traces.packing import packed
+from flexp2_cli.outputs.report.traces.packing import packed_row
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
 
@@ -29,12 +29,10 @@ def write_fit_traces(model: Model, folder: Path) -> None:
     wanted = [Wanted(r, channels[p]) for p, r in places.items()]
     for first in range(0, len(slices.samples), RUNS_PER_BLOCK):
         runs = range(len(slices.samples))[first : first + RUNS_PER_BLOCK]
-        traces = [[""] * len(wanted) for _ in runs]
-        for k, row in zip(runs, traces, strict=True):
-            for w, trace in cut_traces(
-                partial(Readings.of, slices, k), fitted.measurements[k], fitted.components, wanted
-            ):
-                row[w] = packed(trace)
+        cuts = (
+            cut_traces(partial(Readings.of, slices, k), fitted.measurements[k], fitted.components, wanted) for k in runs
+        )
+        traces = [packed_row(cut, len(wanted)) for cut in cuts]
         block = cells.only([model.samples.index(slices.samples[k]) for k in runs], list(places))
         write_block(folder, block, [one.channels for one in wanted], slices.mz, traces)
 
