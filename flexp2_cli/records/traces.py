@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flexp2_cli.records.compounds import Instrument
 from flexp2_cli.records.measurement import Measurement
 from flexp2_cli.records.slices import Slices
 
 
 @dataclass(frozen=True)
 class Components:
-    """The R components whose profiles a measurement holds, on n channels."""
+    """The R components whose profiles a measurement holds, on the instrument's n channels."""
 
-    mz: np.ndarray  # n
-    lags: np.ndarray  # n: scans by which each is read after the time of its scan
+    instrument: Instrument
     spectra: np.ndarray  # R x n
     widths: np.ndarray  # R, seconds
 

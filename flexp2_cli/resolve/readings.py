@@ -13,7 +13,7 @@ from flexp2_cli.resolve.view import Component, Measured
 
 def refined_readings(slices: Slices, measured: Measured, places: Sequence[int | None]) -> FittedReadings:
     instrument, compounds = measured.summary.instrument, measured.summary.compounds
-    components = Components(instrument.mz, instrument.lags, compounds.spectra, compounds.widths)
+    components = Components(instrument, compounds.spectra, compounds.widths)
     return FittedReadings(slices, components, tuple(measured.measurements), tuple(places))
 
 

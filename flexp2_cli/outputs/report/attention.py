@@ -52,7 +52,8 @@ def first_shown(compounds: Compounds, found: Quantification | None, concerns: Se
     rows, sizes = compounds.rows, np.nansum(compounds.areas, axis=0)
     links = [link for concern in concerns for link in concern.links if link.compound is not None]
     if found and found.curves:
-        first = Link("", [row.id for row in rows].index(found.analytes[0].peak))
+        tonight = _latest_first(found)[0] if any(run.sheet for run in found.injections) else None
+        first = Link("", [row.id for row in rows].index(found.analytes[0].peak), tonight)
         return next((link for link in links if link.sample is not None), first)
     if links or not rows:
         return next(iter(links), None)
@@ -61,12 +62,17 @@ def first_shown(compounds: Compounds, found: Quantification | None, concerns: Se
     return Link("", max(range(len(rows)), key=lambda p: (keep[p], standing[p], sizes[p])))
 
 
+def _latest_first(found: Quantification) -> list[int]:
+    """The runs of tonight's sheet, and then those of earlier nights."""
+    return sorted(sequence(found.injections).tolist(), key=lambda k: found.injections[k].sheet)
+
+
 def _flagged_values(compounds: Compounds, found: Quantification, names: Sequence[str]) -> Iterator[Concern]:
-    places, order = {row.id: p for p, row in enumerate(compounds.rows)}, sequence(found.injections)
+    places, order = {row.id: p for p, row in enumerate(compounds.rows)}, _latest_first(found)
     flags, analytes = found.concentrations.flags[order], found.analytes
     for flag in sorted(~(HARMLESS | _TOLD_ELSEWHERE), key=lambda flag: flag not in _FAILURES):
         links = [
-            Link(f"{analytes[t].name} in {names[order[k]]}", places[analytes[t].peak], int(order[k]))
+            Link(f"{analytes[t].name} in {names[order[k]]}", places[analytes[t].peak], order[k])
             for k, t in np.argwhere(flags & flag)
         ]
         words = flag_words(flag).replace("_", " ")

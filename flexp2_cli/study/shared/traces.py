@@ -53,7 +53,7 @@ def write_traces(
     cells = cells_of([run.run.header.sample for run, _ in measured], table.ids, areas, errors)
     is_due = np.isfinite(areas) & ~Shelf(folder, cells, channels).is_held
     instrument, compounds, due = model.instrument, model.compounds, np.flatnonzero(is_due.any(1)).tolist()
-    components = Components(instrument.mz, instrument.lags, compounds.spectra, compounds.widths)
+    components = Components(instrument, compounds.spectra, compounds.widths)
     for first in range(0, len(due), RUNS_PER_BLOCK):
         rows = due[first : first + RUNS_PER_BLOCK]
         columns = np.flatnonzero(is_due[rows].any(0)).tolist()
@@ -63,7 +63,7 @@ def write_traces(
         if traces := _in_workers(whole, workers):
             rows = sorted(traces)
             shown = [channels[p] for p in columns]
-            write_block(folder, cells.only(rows, columns), shown, instrument.mz, [traces[k] for k in rows])
+            write_block(folder, cells.only(rows, columns), shown, instrument, [traces[k] for k in rows])
 
 
 def _in_workers(whole: _Task, workers: LocalWorkers) -> dict[int, list[str]]:
@@ -93,4 +93,4 @@ def _readings(piece: Piece, times: np.ndarray, task: _Task, scans: slice) -> Rea
     run = crop_run(piece.run, (times[scans.start], times[scans.stop - 1]))
     if not np.array_equal(run.times, times[scans]):
         raise ValueError("these are not the scans that were measured")
-    return Readings.of(slices_of([replace(piece, run=run)], task.components.mz, task.bins), 0)
+    return Readings.of(slices_of([replace(piece, run=run)], task.components.instrument.mz, task.bins), 0)

@@ -1,6 +1,5 @@
 """report.html, in headless Chromium."""
 
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +9,8 @@ from flexp2_cli import load_result
 from flexp2_cli.outputs.common.components import component_currents
 from flexp2_cli.outputs.report.peak_data import MAX_TRACES
 from flexp2_cli.outputs.results import write_fit_result, write_study_result
+from flexp2_cli.readers.tables.edit_table import read_edits
+from flexp2_cli.records.edits import Edit
 from flexp2_cli.records.settings import OutputSettings, QuantifySettings
 from flexp2_cli.records.unexplained import Unexplained
 from flexp2_cli.study.amend.updates import quantify_result
@@ -25,34 +26,7 @@ from tests.made_up_results import (
 NO_PLOTS = OutputSettings(plots=False)
 SAMPLE = "</script><script>window.ran = 1</script>"
 NAME = '<!--<script><img src=x onerror="window.ran = 1">'
-
-
-@pytest.fixture(scope="module")
-def browser():
-    api = pytest.importorskip("playwright.sync_api")
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if not program:
-        pytest.skip("Chromium is not on the PATH")
-    with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a result's report, and fails the test on any console error or request for another file."""
-    page = browser.new_page(viewport={"width": 1400, "height": 900})
-    problems = []
-    page.on("console", lambda message: problems.append(message.text))
-    page.on("pageerror", lambda error: problems.append(str(error)))
-    page.on("request", lambda request: request.url.endswith("report.html") or problems.append(request.url))
-
-    def open_report(folder):
-        page.goto((folder / "report.html").as_uri())
-        return page
-
-    yield open_report
-    page.close()
-    assert not problems
+BLEED = {207: 0.9, 208: 0.19, 209: 0.12, 281: 0.25, 282: 0.07, 283: 0.045, 96: 0.1, 133: 0.08, 191: 0.1}
 
 
 @pytest.fixture(scope="module")
@@ -67,10 +41,53 @@ def listed(page):
     return page.locator("#compounds tbody tr:visible td:first-child").all_inner_texts()
 
 
-def test_the_page_opens_on_the_largest_good_compound(visit, study):
-    table = load_result(study)
-    largest = max(("P1", "P4"), key=lambda peak: table.areas[:, table.ids.index(peak)].sum())
-    assert visit(study).locator("#detail h2").inner_text().startswith(largest)
+def test_the_page_opens_on_a_large_peak_in_doubt_with_poor_rows_folded_away(visit, study):
+    page, table = visit(study), load_result(study)
+    in_doubt = sorted(("P2", "P3"), key=lambda peak: -table.areas[:, table.ids.index(peak)].max())
+    assert [text[:2] for text in page.locator("#attention [data-compound]").all_inner_texts()] == in_doubt
+    assert page.inner_text("#detail h2").startswith(in_doubt[0])
+    assert listed(page) == ["P1", "P2", "P4"]
+    page.fill("#search", "overlapped")
+    assert listed(page) == ["P3"]
+    page.fill("#search", "")
+    page.click("#unfold")
+    assert listed(page) == ["P1", "P2", "P3", "P4"]
+
+
+def test_without_a_doubt_it_opens_on_the_largest_compound_that_is_no_bleed(visit, tmp_path):
+    table = replace(made_up_study(tmp_path), grades=("good",) * 4, factor_errors=np.full(4, 0.04))
+    first, second = np.argsort(-table.areas.sum(0))[:2]
+    mz = np.union1d(table.mz, np.arange(35.0, 400))
+    spectra = np.zeros((len(mz), 4))
+    spectra[np.isin(mz, table.mz)] = table.spectra
+    spectra[:, first] = sum(height * (mz == ion) for ion, height in BLEED.items())
+    write_study_result(replace(table, mz=mz, spectra=spectra), tmp_path, NO_PLOTS)
+    page = visit(tmp_path)
+    assert page.inner_text("#detail h2") == table.ids[second]
+    assert "4.0%" in page.inner_text("#factor")
+    assert len(listed(page)) == 3
+    page.select_option("#show", "bleed")
+    assert listed(page) == [f"{table.ids[first]} bleed"]
+
+
+def test_an_area_below_detection_is_shown_as_that_and_a_lack_of_traces_is_told(visit, study):
+    page = visit(study)
+    page.locator("#compounds tr", has_text="linalool").click()
+    page.select_option("#sample", "0")
+    assert page.inner_text("#numbers") == "Area below detection"
+    assert page.inner_text("#compounds .chosen .area") == "n.d."
+    assert "no raw traces. Repeat flexp2 run" in page.inner_text("#traces[data-shown]")
+
+
+def test_the_arrow_keys_step_through_samples_and_the_listed_compounds(visit, study):
+    page = visit(study)
+    page.locator("#compounds tr", has_text="linalool").click()
+    page.locator("#areas .area").nth(3).click()
+    for key, shown in [("Right", "1 4"), ("Right", "1 4"), ("Down", "3 4"), ("Left", "3 3"), ("Up", "1 3")]:
+        page.keyboard.press(f"Arrow{key}")
+        assert page.get_attribute("#traces[data-shown]", "data-shown") == shown
+    page.press("#search", "ArrowLeft")
+    assert page.input_value("#sample") == "3"
 
 
 def test_concentrations_are_shown_with_their_curve_and_users_text_as_text(visit, tmp_path):
@@ -86,14 +103,91 @@ def test_concentrations_are_shown_with_their_curve_and_users_text_as_text(visit,
     quantify_result(tmp_path, QuantifySettings(str(tmp_path / "sheet.csv"), str(tmp_path / "table.csv")))
     page = visit(tmp_path)
     assert page.locator("#detail h2").inner_text() == f"P3 {SAMPLE}"
-    assert "A check of" in page.locator("#concentrations ul").inner_text()
+    assert "A check of" in page.inner_text("#failed-checks")
+    assert page.input_value("#sample") == "4"
     assert "above range" in page.locator("#amounts tbody tr").nth(5).inner_text()
     dots = [page.locator(f"#{chart} circle").count() for chart in ("curve", "by-order", "by-group", "pca")]
     assert (dots, page.evaluate("window.ran")) == ([10, 8, 8, 3], None)
 
 
+def quantified_study(folder, areas, sheet, compounds=None):
+    """Of twelve samples. `sheet` lacks their names."""
+    table = made_up_study(folder, samples=12)
+    table = replace(table, areas=areas, below_detection=areas == 0, poor_fit=areas < 0, sample_flags=("",) * 12)
+    write_study_result(table, folder, NO_PLOTS)
+    (folder / "sheet.csv").write_text("\n".join(map(",".join, zip(("sample", *table.samples), sheet, strict=True))))
+    if compounds:
+        (folder / "table.csv").write_text(compounds)
+    quantify_result(folder, QuantifySettings(str(folder / "sheet.csv"), compounds and str(folder / "table.csv")))
+    return folder
+
+
+def test_the_volcano_plot_and_the_loadings_name_their_compounds_and_open_them(visit, tmp_path):
+    areas = np.random.default_rng(0).normal(1000, 30, (12, 4)) * np.where(np.arange(12)[:, None] < 6, 1, [1, 1, 1, 4])
+    sheet = ["group,batch", *[f"{NAME},1"] * 6, *["treated,2"] * 6]
+    page = visit(quantified_study(tmp_path, areas, sheet, f"name,peak\n{SAMPLE},P4\n"))
+    assert "batch" in page.inner_text("#differences .caution")
+    (row,) = page.locator("#differing tbody tr").all()
+    assert row.locator("td").first.inner_text() == f"P4 {SAMPLE}"
+    assert float(row.locator("td").nth(2).inner_text()) == pytest.approx(4, rel=0.1)
+    for chart in ("volcano", "loadings"):
+        page.click("#compounds tbody tr")
+        assert page.locator(f"#{chart} circle").count() == 4
+        page.locator(f"#{chart} .label", has_text=SAMPLE[:10]).click()
+        assert page.inner_text("#detail h2") == f"P4 {SAMPLE}"
+    assert page.evaluate("window.ran") is None
+
+
+def test_without_standards_the_responses_are_shown_with_labels_and_a_clean_blank_is_not_red(visit, tmp_path):
+    areas = np.outer(np.arange(12), [100.0, 200, 300, 400])
+    sheet = ["type,label", "blank,solvent", f"sample,{SAMPLE}", *(f"sample,FL22/{k}" for k in range(10))]
+    page = visit(quantified_study(tmp_path, areas, sheet, "name,peak\nlinalool,P2\n"))
+    assert page.inner_text("#concentrations h2") == "Responses"
+    assert page.locator("#curve circle").count() == 12
+    blank, first = (row.locator("td").all_inner_texts()[1:] for row in page.locator("#amounts tbody tr").all()[:2])
+    assert (blank[-1].strip(), first[:3]) == ("below detection", [SAMPLE, "sample", "200"])
+    assert page.locator("#amounts .flag, #attention [data-sample]").count() == 0
+    assert "FL22/3" in page.inner_text("#samples")
+
+
+def test_the_page_saves_the_earlier_edits_with_the_new_ones_as_they_were_typed(visit, tmp_path):
+    earlier = (
+        Edit("P1", "name", '-2,4-"é"', NAME, ("P1",)),
+        Edit("P9", "split", "2", "", (), "there is no such peak"),
+        Edit("P4", "accept", rows=("P4",)),
+    )
+    table = named(replace(made_up_study(tmp_path), edits=earlier), ["nerol", "=linalool"], tmp_path)
+    write_study_result(table, tmp_path, NO_PLOTS)
+    page = visit(tmp_path)
+    assert listed(page) == ["P1 named", "P2", "P4 accepted"]
+    assert "there is no such peak" in page.inner_text("#edits")
+    assert not page.is_visible("#save")
+    page.locator("#edit-list tr", has_text="P4").get_by_text("Remove").click()
+    page.locator("#compounds tr", has_text="linalool").click()
+    page.get_by_text("Use this name").first.click()
+    page.get_by_role("button", name="Reject").click()
+    page.select_option("#merge", "P1")
+    page.locator("#heading .note").last.fill("one peak; see 'blank', too")
+    page.keyboard.press("Tab")
+    page.keyboard.press("ArrowDown")
+    page.select_option("#split", "3")
+    page.evaluate("window.showSaveFilePicker = undefined")
+    with page.expect_download() as download:
+        page.click("#save")
+    download.value.save_as(tmp_path / download.value.suggested_filename)
+    assert read_edits(tmp_path / "edits.csv") == (
+        *(replace(one, rows=(), problem="") for one in earlier[:2]),
+        Edit("P2", "name", "=linalool"),
+        Edit("P2", "merge", "P1", "one peak; see 'blank', too"),
+        Edit("P4", "split", "3"),
+    )
+    assert "=linalool" not in (tmp_path / "edits.csv").read_text("utf-8").replace("'=", "")
+    assert page.evaluate("window.ran") is None
+
+
 def test_columns_sort_as_numbers_with_empty_cells_last(visit, study):
     page = visit(study)
+    page.click("#unfold")
     page.get_by_role("button", name="S/N").click()
     assert listed(page) == ["P2", "P4", "P1", "P3"]
     page.get_by_role("button", name="S/N").click()
@@ -126,6 +220,7 @@ def test_a_compound_opens_with_all_its_evidence(visit, study):
 
 def test_markup_in_names_is_shown_as_text(visit, study):
     page = visit(study)
+    page.click("#compounds tbody tr")
     assert page.inner_text("#detail h2") == f"P1 {NAME}"
     assert NAME in page.inner_text("#compounds")
     assert SAMPLE in page.inner_text("#samples")
@@ -148,6 +243,7 @@ def test_failures_and_badly_fitting_samples_are_easy_to_find(visit, study):
 
 def test_the_chromatogram_opens_intervals_and_zooms(visit, study):
     page = visit(study)
+    page.click("#unfold")
     page.locator(".band").last.click()
     assert "the worker died" in page.inner_text("#detail")
     band = page.locator(".band").first.bounding_box()
@@ -168,6 +264,7 @@ def test_the_page_holds_the_models_own_profiles(visit, tmp_path):
     found = page.evaluate("unpack(study.intervals[0].model.components[1].traces)")
     np.testing.assert_allclose(np.nan_to_num(found), expected, atol=1e-5 * expected.max())
     assert listed(page) == ["C1", "C2", "C3 cut-off", "C4 baseline"]
+    assert page.locator("#editing, #edits").count() == 0
 
 
 def test_a_large_study_draws_some_profiles_and_all_areas(visit, tmp_path):

@@ -1,6 +1,7 @@
 // Each quantified compound: its curve, and its number in every run.
 
 const ALERT = "#c0341d", CHECK = "#009e73", LENT = "#5d3a9b";
+const BELOW_DETECTION = 1; // its bit among the flags
 const flagsOf = (bits) => Object.entries(study.quantities.flagNames).filter(([bit]) => bits & bit).map(([, name]) => name);
 let listedTarget = null;
 
@@ -35,7 +36,7 @@ function concentrationFacts(position, sample) {
     if (target.compound !== position) return [];
     const value = valueText(target, sample);
     return [
-      value !== "" && html("b", {}, `${value} ${target.unit}`), ...flagMarks(target.flags[sample]),
+      value !== "" && html("b", {}, `${value} ${target.unit}`), ...flagMarks(target.flags[sample] & ~(study.compounds[position].belowDetection.includes(sample) && BELOW_DETECTION)),
       target.standard !== "" && button(`over ${target.standard}`, () => openNumber(target.standardCompound, sample), { class: "link" }),
     ];
   });

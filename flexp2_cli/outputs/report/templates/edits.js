@@ -35,7 +35,7 @@ function editsChanged() {
 }
 
 function editPart(position) {
-  const { id, time, grade, name } = study.compounds[position];
+  const { id, time, grade, shownName: name } = study.compounds[position];
   const own = edits.filter(({ peak, rows }) => peak === id || rows.includes(id)).map((edit) => html("div", { class: "bar edit" },
     html("span", { class: "badge edited" }, `${edit.peak === id ? "" : `${edit.peak}: `}${editText(edit)}`), editState(edit), noteOf(edit), undoButton(edit)));
   if (!canEdit || grade === "") return own;

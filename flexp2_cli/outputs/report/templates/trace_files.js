@@ -4,8 +4,8 @@ const KEPT_FILES = 100;
 const traceFiles = new Map(), awaitedFiles = new Map();
 
 // Each file is a call of this.
-function receiveTraces(name, content) {
-  awaitedFiles.get(name)?.(content);
+function receiveTraces(name, detector, traces) {
+  awaitedFiles.get(name)?.({ detector, traces });
 }
 
 function loadTraceFile(name) {
@@ -32,8 +32,8 @@ async function loadTrace(compound, sample) {
   for (const { name, samples, compounds, parts, lacking } of study.traces) {
     const row = samples.indexOf(sample), column = row < 0 ? -1 : compounds.indexOf(compound);
     if (column < 0 || lacking.includes(row * compounds.length + column)) continue;
-    const { mz, traces } = await loadTraceFile(`${name}-${parts[column]}`);
-    return unpackTrace(await inflate(traces[column][row]), mz);
+    const { detector, traces } = await loadTraceFile(`${name}-${parts[column]}`);
+    return unpackTrace(await inflate(traces[column][row]), detector);
   }
   return null;
 }
@@ -44,7 +44,7 @@ async function inflate(text) {
   return new Uint8Array(await new Response(stream.readable).arrayBuffer());
 }
 
-function unpackTrace(bytes, mz) {
+function unpackTrace(bytes, { mz, noise, threshold }) {
   const [scans, ions, channels, apex, precision] = new Uint32Array(bytes.buffer, 0, 5);
   const shown = new Uint32Array(bytes.buffer, 20, ions);
   let at = 20 + 4 * ions;
@@ -65,7 +65,7 @@ function unpackTrace(bytes, mz) {
     return { mz: mz[channel], raw: row(readings, ion), saturated: row(saturated, ion), own, neighbours, background };
   };
   return {
-    times: offsets.map((offset) => (start + offset) / 60), apex, ions: Array.from(shown, ionOf),
+    times: offsets.map((offset) => (start + offset) / 60), apex, noise, threshold, ions: Array.from(shown, ionOf),
     spectrum: { mz, heights, others: heights.map((height, channel) => (height * shares[channel]) / 255) },
   };
 }

@@ -74,14 +74,15 @@ function ionFacts(position, sample, { apex }, { mz, own, neighbours, background 
   ].filter(Boolean);
 }
 
-// A far larger neighbour may leave the chart, so that the compound can be seen.
-function topOf({ apex }, { raw, own, neighbours, background }) {
+// A far larger neighbour may leave the chart, so that the compound can be seen. Nothing is magnified below the noise.
+function topOf({ apex, noise, threshold }, { raw, own, neighbours, background }) {
   const all = [...raw, ...sum(own, neighbours, background)], tallest = highest(own);
   const under = all.filter((_, at) => Math.abs((at % raw.length) - apex) <= 2 || own[at % raw.length] > 0.5 * tallest);
-  return Math.min(highest(all), byId("whole-height").checked ? Infinity : 2 * highest(under) || Infinity) || 1;
+  const top = byId("whole-height").checked ? highest(all) : Math.min(highest(all), 2 * highest(under));
+  return Math.max(top, 2 * threshold, 3 * noise) || 1;
 }
 
-function ionChart({ times, apex }, { mz, raw, saturated, own, neighbours, background }, { width, height, top, onclick }, position = null) {
+function ionChart({ times, apex, threshold }, { mz, raw, saturated, own, neighbours, background }, { width, height, top, onclick }, position = null) {
   const low = extent(raw, 0, 0)[0], isSmall = position === null;
   const chart = frame({ width, height, xRange: extent(times), yRange: [low, 1.1 * top], xLabel: "", footer: 19, label: `m/z ${mz}`, isSmall });
   const { left, right, top: upper, bottom } = chart.box, floor = times.map(() => 0);
@@ -96,6 +97,7 @@ function ionChart({ times, apex }, { mz, raw, saturated, own, neighbours, backgr
     band("background", floor, background, BACKGROUND),
     band("own", background, sum(background, own), OWN),
     svg("path", { class: "axis", d: `M${chart.x(times[apex])},${upper}V${bottom}`, "stroke-dasharray": "2 3" }),
+    threshold > 0.05 * top && fill(rule(chart, threshold, "1 3"), {}, [svg("title", {}, "The instrument's threshold: smaller readings were stored as zero")]),
     highest(neighbours) > 0.005 * top && line("neighbours", sum(background, neighbours), NEIGHBOUR, { "stroke-width": 1.5 }),
     line("fit", sum(background, neighbours, own), FIT),
     line("joins", raw, INK, { opacity: 0.3, "stroke-width": 0.7 }),

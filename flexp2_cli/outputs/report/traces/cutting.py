@@ -59,7 +59,7 @@ def cut_traces(
     if not len(measured):
         return
     windows = _windows(found, components.widths, places[measured])
-    for members in _stretches(windows, _MOST_CELLS // len(components.mz)):
+    for members in _stretches(windows, _MOST_CELLS // len(components.instrument.mz)):
         scans, chosen = slice(windows[members, 0].min(), windows[members, 2].max()), measured[members].tolist()
         fit = _Fit(found, components, scans, places[chosen])
         yield chosen, _traces(read(scans), fit, [wanted[w].channels for w in chosen], windows[members] - scans.start)
@@ -115,7 +115,8 @@ class _Fit:
             wider[-1] = 2 * wider[-2] - wider[-3]
         before, level, after, spectra = wider[:-2], wider[1:-1], wider[2:], components.spectra[near]
         # A profile stands at its spectrum's mean lag. A parabola through three scans takes it to a channel's own.
-        lags = components.lags - (spectra @ components.lags / (spectra.sum(1) + 1e-30))[:, None]
+        lags = components.instrument.lags
+        lags = lags - (spectra @ lags / (spectra.sum(1) + 1e-30))[:, None]
         self.terms = np.stack([level, (after - before) / 2, (after + before) / 2 - level], axis=2, dtype=float)
         self.factors = np.stack([spectra, spectra * lags, spectra * lags**2], axis=1)
 

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from flexp2_cli.outputs.common.atomic import atomic_path
+from flexp2_cli.records.compounds import Instrument
 
 TRACES_FOLDER = "traces"
 RUNS_PER_BLOCK = 48  # as many as the page shows side by side
@@ -53,7 +54,7 @@ def cells_of(samples: Sequence[str], ids: Sequence[str], areas: np.ndarray, erro
 
 
 def write_block(
-    folder: Path, cells: Cells, channels: Sequence[Sequence[int]], mz: np.ndarray, traces: Sequence[Sequence[str]]
+    folder: Path, cells: Cells, channels: Sequence[Sequence[int]], instrument: Instrument, traces: Sequence[Sequence[str]]
 ) -> None:
     """`traces` are K x P, packed, and "" where there is none. The index comes last, and vouches for the rest."""
     columns = list(zip(*traces, strict=True))
@@ -63,11 +64,12 @@ def write_block(
     index = {"format": _FORMAT, "samples": cells.samples, "ids": cells.ids, "channels": channels, "parts": parts}
     text = json.dumps(index | {"marks": base64.b64encode(marks.astype("<f8").tobytes()).decode()})
     name = hashlib.sha256(text.encode()).hexdigest()[:20]
+    threshold = float(instrument.threshold * instrument.unit)
+    detector = json.dumps({"mz": instrument.mz.tolist(), "noise": float(instrument.noise), "threshold": threshold})
     for part in sorted(set(parts)):
         # Base64 needs no escapes, and json.dumps would look at every character.
         held = ",".join(f'{p}:["' + '","'.join(column) + '"]' for p, column in enumerate(columns) if parts[p] == part)
-        content = f"{{mz:{json.dumps(mz.tolist())},traces:{{{held}}}}}"
-        _write(folder / TRACES_FOLDER / f"{name}-{part}.js", f'receiveTraces("{name}-{part}",{content});\n')
+        _write(folder / TRACES_FOLDER / f"{name}-{part}.js", f'receiveTraces("{name}-{part}",{detector},{{{held}}});\n')
     _write(folder / TRACES_FOLDER / f"{name}.json", text)
 
 

@@ -34,7 +34,7 @@ def write_fit_traces(model: Model, folder: Path) -> None:
         )
         traces = [packed_row(cut, len(wanted)) for cut in cuts]
         block = cells.only([model.samples.index(slices.samples[k]) for k in runs], list(places))
-        write_block(folder, block, [one.channels for one in wanted], slices.mz, traces)
+        write_block(folder, block, [one.channels for one in wanted], fitted.components.instrument, traces)
 
 
 def _cells(result: Model | PeakTable) -> Cells:

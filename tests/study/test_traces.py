@@ -1,0 +1,120 @@
+"""From a number in the report to the readings under it, in headless Chromium."""
+
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import flexp2_cli as flexp2
+from flexp2_cli.prepare.binning import bin_run
+from flexp2_cli.records.settings import BinSettings, FitSettings
+from flexp2_cli.simulate.settings import SimulationSettings
+from flexp2_cli.simulate.study import simulate_study
+from flexp2_cli.study.shared import traces as trace_writing
+
+SKEWED = SimulationSettings(seed=1, samples=4, compounds=2, resolution=0.7, size_ratio=3, peak_width=0.5, mz_range=(35, 110))
+ALL_TRACES = "Promise.all(study.samples.map((_, k) => Promise.all(study.compounds.map((_, p) => loadTrace(p, k)))))"
+
+
+def check_trace(trace, run, result, p):
+    """The readings are the file's own; the compound's share has its area, and the fit follows the readings."""
+    times, k = 60 * np.array(trace["times"]), result.samples.index(run.sample)
+    scans = np.abs(run.times - times[:, None]).argmin(1)
+    np.testing.assert_allclose(run.times[scans], times, atol=1e-4)
+    counts = bin_run(run, result.mz, BinSettings())[scans]
+    apex = counts[trace["apex"]].clip(0)
+    np.testing.assert_allclose(trace["spectrum"]["heights"], 999 * apex / apex.max(), atol=0.51)
+    for ion in trace["ions"]:
+        channel = result.mz.tolist().index(ion["mz"])
+        assert ion["raw"] == counts[:, channel].tolist()
+        expected = result.areas[k, p] * result.spectra[channel, p] / result.spectra[:, p].sum()
+        assert np.trapezoid(ion["own"], times) == pytest.approx(expected, rel=0.03)
+        fit = np.sum([ion[layer] for layer in ("own", "neighbours", "background")], axis=0)
+        assert np.linalg.norm(fit - ion["raw"]) < 0.05 * np.linalg.norm(ion["raw"])
+
+
+def check_all_traces(page, folder, runs):
+    result, by_name = flexp2.load_result(folder), {run.sample: run for run in runs}
+    for name, row in zip(result.samples, page.evaluate(ALL_TRACES), strict=True):
+        for p, trace in enumerate(row):
+            if result.kinds[p] == "peak":
+                check_trace(trace, by_name[name], result, p)
+
+
+def files_of(folder):
+    return {path.name: path.stat().st_mtime_ns for path in folder.glob("traces/*")}
+
+
+def test_a_study_keeps_true_traces_without_its_raw_files(visit, command, study, runs):
+    shutil.rmtree(study / "cache")
+    (study / "report.html").unlink()
+    command("report", study)
+    page = visit(study)
+    check_all_traces(page, study, flexp2.read_runs(runs))
+    page.locator("#traces .ion svg").nth(2).click()
+    page.wait_for_selector("#traces .tile")
+    assert page.locator("#traces .tile .raw").count() == 6
+
+
+@pytest.mark.parametrize(("method", "skew"), [("flexible", 1.0), ("classic", 0.0)])
+def test_a_fit_has_true_traces_which_go_with_it(visit, write_runs, tmp_path, method, skew):
+    truth = simulate_study(replace(SKEWED, skew=skew))
+    runs = write_runs(truth, tmp_path / "runs")
+    # Single precision cannot hold these readings.
+    read = [replace(run, intensities=run.intensities.astype(float) * (1 + 1e-9)) for run in flexp2.read_runs(runs)]
+    model = flexp2.fit(read, tuple(truth.intervals[0]), FitSettings(method=method, rank=3, starts=2, deskew=skew))
+    flexp2.save_result(model, tmp_path, plots=False)
+    assert model.kinds.count("peak") == 2
+    check_all_traces(visit(tmp_path), tmp_path, read)
+    flexp2.save_result(replace(flexp2.load_result(tmp_path), areas=2 * model.areas), tmp_path, plots=False, force=True)
+    assert not (tmp_path / "traces").exists()
+    assert "no raw traces" in visit(tmp_path).inner_text("#traces[data-shown]")
+
+
+def test_a_nightly_concentration_leads_to_its_raw_trace_and_its_curve_has_the_standards(
+    visit, command, study, runs, tmp_path
+):
+    table, files = flexp2.load_result(study), sorted(runs.glob("*.cdf"))
+    levels = table.areas[:, 2] / 1e4
+    rows = [f"{name},standard,{level}" for name, level in zip(table.samples, levels, strict=True)]
+    (tmp_path / "sheet.csv").write_text("\n".join(["sample,type,concentration", *rows]))
+    (tmp_path / "table.csv").write_text(f"name,peak\nlinalool,{table.ids[2]}\n")
+    command("quantify", study, "--samples", tmp_path / "sheet.csv", "--compounds", tmp_path / "table.csv")
+    command("apply", study, files[3], "-o", nightly := tmp_path / "nightly")
+    first_night = files_of(nightly)
+    command("apply", study, files[1], files[3], "-o", nightly)
+    assert first_night.items() < files_of(nightly).items()
+    page, read = visit(nightly), flexp2.read_runs(files[1], files[3])
+    check_all_traces(page, nightly, read)
+    assert page.locator("#curve svg").first.locator("circle", has_text="stored calibration").count() == 6
+    assert str(study) in page.inner_text("#edits")
+    assert page.locator("#editing").count() == 0
+    for k, run in enumerate(read):
+        page.click("#compounds tbody tr")
+        page.locator("#amounts tbody tr", has_text=run.sample).locator("td").nth(3).click()
+        page.wait_for_selector(f'#traces[data-shown="2 {k}"]')
+        shown = page.locator("#numbers b").nth(1).inner_text()
+        assert float(shown.replace(",", "")) == pytest.approx(levels[table.samples.index(run.sample)], rel=0.01)
+        drawn = page.locator("#traces .raw").first.get_attribute("d").replace("h0", "").split("M")[1:]
+        raw = page.evaluate(f"loadTrace(2, {k})")["ions"][0]["raw"]
+        assert np.corrcoef([float(point.split(",")[1]) for point in drawn], raw)[0, 1] < -0.9999
+
+
+def test_a_repeated_run_cuts_only_the_traces_that_are_lost(command, study, runs, monkeypatch):
+    before = files_of(study)
+    with monkeypatch.context() as patch:
+        patch.setattr(trace_writing, "_in_workers", None)
+        command("run", runs, "-o", study, "--samples-as-rows")
+    assert files_of(study) == before
+    next(study.glob("traces/*.js")).unlink()
+    command("run", runs, "-o", study, "--samples-as-rows")
+    assert files_of(study).keys() == before.keys()
+
+
+def test_a_page_without_its_folder_of_traces_says_so(browser, study):
+    shutil.rmtree(study / "traces")
+    page = browser.new_page()
+    page.goto((study / "report.html").as_uri())
+    assert "Keep the folder traces beside this page" in page.inner_text("#traces[data-shown]")
+    page.close()
