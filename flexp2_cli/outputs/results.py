@@ -140,11 +140,11 @@ def _draw(
     traces_in: Path | None = None,
     grades: tuple[str, ...] = GRADES,
 ) -> None:
-    write_report(result, partial(_interval_model, folder), shelf_of(result, traces_in or folder), stage / "report.html")
+    write_report(result, partial(interval_model, folder), shelf_of(result, traces_in or folder), stage / "report.html")
     paint([plot for suffix in formats for plot in plots_of(result, stage, suffix, grades)])
 
 
-def _interval_model(folder: Path, outcome: IntervalOutcome) -> Model | None:
+def interval_model(folder: Path, outcome: IntervalOutcome) -> Model | None:
     path = folder / "intervals" / outcome.id / MODEL_FILE
     if outcome.failure or not path.is_file():
         return None

@@ -13,7 +13,9 @@ from flexp2_cli.simulate.settings import SimulationSettings
 from flexp2_cli.simulate.study import simulate_study
 from flexp2_cli.study.shared import traces as trace_writing
 
-SKEWED = SimulationSettings(seed=1, samples=4, compounds=2, resolution=0.7, size_ratio=3, peak_width=0.5, mz_range=(35, 110))
+SKEWED = SimulationSettings(
+    seed=1, samples=4, compounds=2, resolution=0.7, size_ratio=3, peak_width=2.0, mz_range=(35, 110)
+)
 ALL_TRACES = "Promise.all(study.samples.map((_, k) => Promise.all(study.compounds.map((_, p) => loadTrace(p, k)))))"
 
 

@@ -17,9 +17,7 @@ def cells(areas, samples=SAMPLES, ids=IDS):
 
 
 def write(folder, block):
-    write_block(
-        folder, block, [(0,)] * len(block.ids), INSTRUMENT, [["AAAA"] * len(block.ids)] * len(block.samples)
-    )
+    write_block(folder, block, [(0,)] * len(block.ids), INSTRUMENT, [["AAAA"] * len(block.ids)] * len(block.samples))
 
 
 @given(*[arrays(float, (3, 2), elements=st.sampled_from([0, 1, 1 + 1e-15, np.nan]))] * 3)

@@ -106,15 +106,16 @@ function ionChart({ times, apex, threshold }, { mz, raw, saturated, own, neighbo
   return fill(chart.root, onclick ? { class: "target", onclick } : {}, [inside, !isSmall && neighbourMarks(chart, position, times, apex, mz)]);
 }
 
-// The listed compounds that have this ion, at their usual distance from this one.
+// The listed compounds that have this ion and are in this run, at their usual distance from this one.
 function neighbourMarks({ x, box }, position, times, apex, mz) {
-  const shift = times[apex] - study.compounds[position].time;
+  const shift = times[apex] - study.compounds[position].time, sample = shownSample();
   return study.compounds.flatMap((other, place) => {
     const time = other.time + shift;
-    if (place === position || other.grade === "" || !(time > times[0] && time < times.at(-1)) || !other.spectrum.mz.includes(mz)) return [];
+    if (place === position || other.grade === "" || !(time > times[0] && time < times.at(-1))) return [];
+    if (!other.spectrum.mz.includes(mz) || other.areas[sample] === null || other.belowDetection.includes(sample)) return [];
     const onclick = (event) => {
       event.stopPropagation();
-      openNumber(place, shownSample());
+      openNumber(place, sample);
     };
     return svg("path", { class: "target neighbour", d: `M${x(time)},${box.top}l-4,-7h8z`, fill: NEIGHBOUR, onclick }, svg("title", {}, `Neighbour: ${titleOf(place)}`));
   });

@@ -54,7 +54,11 @@ def cells_of(samples: Sequence[str], ids: Sequence[str], areas: np.ndarray, erro
 
 
 def write_block(
-    folder: Path, cells: Cells, channels: Sequence[Sequence[int]], instrument: Instrument, traces: Sequence[Sequence[str]]
+    folder: Path,
+    cells: Cells,
+    channels: Sequence[Sequence[int]],
+    instrument: Instrument,
+    traces: Sequence[Sequence[str]],
 ) -> None:
     """`traces` are K x P, packed, and "" where there is none. The index comes last, and vouches for the rest."""
     columns = list(zip(*traces, strict=True))
