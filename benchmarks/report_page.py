@@ -83,7 +83,7 @@ def told(label: str, seconds: list[float]) -> float:
 def measure_page(folder: Path, screenshot: Path | None, text: str | None) -> bool:
     sizes = [file.stat().st_size for file in folder.glob("traces/*")]
     page_size, cells = (folder / "report.html").stat().st_size, np.argwhere(np.isfinite(read_result(folder).areas))
-    print(f"The page has {page_size / 1e6:.1f} MB, and {len(cells)} traces {sum(sizes) / 1e6:.1f} MB in {len(sizes)} files")
+    print(f"Page: {page_size / 1e6:.1f} MB; {len(cells)} traces: {sum(sizes) / 1e6:.1f} MB in {len(sizes)} files")
     errors: list[str] = []
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))

@@ -1,5 +1,7 @@
 """From a number in the report to the readings under it, in headless Chromium."""
 
+import csv
+import shlex
 import shutil
 from dataclasses import replace
 
@@ -17,6 +19,11 @@ SKEWED = SimulationSettings(
     seed=1, samples=4, compounds=2, resolution=0.7, size_ratio=3, peak_width=2.0, mz_range=(35, 110)
 )
 ALL_TRACES = "Promise.all(study.samples.map((_, k) => Promise.all(study.compounds.map((_, p) => loadTrace(p, k)))))"
+# Stands in for the dialogue in which the user chooses a file.
+PICKER = """() => {
+  const write = async (file) => (window.saved = [...new Uint8Array(await file.arrayBuffer())]);
+  window.showSaveFilePicker = async () => ({ createWritable: async () => ({ write, close() {} }) });
+}"""
 
 
 def check_trace(trace, run, result, p):
@@ -101,6 +108,52 @@ def test_a_nightly_concentration_leads_to_its_raw_trace_and_its_curve_has_the_st
         drawn = page.locator("#traces .raw").first.get_attribute("d").replace("h0", "").split("M")[1:]
         raw = page.evaluate(f"loadTrace(2, {k})")["ions"][0]["raw"]
         assert np.corrcoef([float(point.split(",")[1]) for point in drawn], raw)[0, 1] < -0.9999
+
+
+def test_edits_in_the_page_change_the_table_by_the_command_that_it_gives(visit, command, study, runs):
+    study = study.rename(study.with_name("my stüdy"))
+    before, page = flexp2.load_result(study), visit(study)
+    kept, merged, named, rejected = before.ids[:4]
+    name = '=2,4-"diol" <img src=x onerror="window.ran = 1">'
+    page.locator("#compounds tr", has_text=merged).click()
+    page.select_option("#merge", kept)
+    page.locator("#compounds tr", has_text=rejected).click()
+    page.get_by_role("button", name="Reject").click()
+    page.fill("#heading .note", "from the septum")
+    page.locator("#compounds tr", has_text=named).click()
+    page.fill("#name", name)
+    page.press("#name", "Enter")
+    page.evaluate(PICKER)
+    page.click("#save")
+    (study / "edits.csv").write_bytes(bytes(page.wait_for_function("() => window.saved").json_value()))
+    assert page.inner_text("#edits-path") == str(study / "edits.csv")
+    command(*(word.strip('"') for word in shlex.split(page.inner_text("#command"), posix=False)[1:]))
+
+    with (study / "peaks.csv").open(encoding="utf-8") as file:
+        rows = {row["peak"]: row for row in csv.DictReader(file)}
+    assert list(rows) == [peak for peak in before.ids if peak not in (merged, rejected)]
+    assert rows[named]["name"] == f"'{name}"
+    assert float(rows[kept][before.samples[0]]) == pytest.approx(before.areas[0, :2].sum(), rel=0.01)
+    page = visit(study)
+    assert page.locator("#compounds td:first-child").all_inner_texts()[:2] == [f"{kept} merged", f"{named} named"]
+    assert page.locator("#edit-list .note").nth(1).input_value() == "from the septum"
+    assert (name in page.inner_text("#compounds"), page.evaluate("window.ran")) == (True, None)
+    # The rejected compound is still fitted, as a neighbour of the named one.
+    check_trace(page.evaluate("loadTrace(1, 0)"), flexp2.read_runs(runs)[0], flexp2.load_result(study), 1)
+    assert all(trace for row in page.evaluate(ALL_TRACES) for trace in row)
+
+
+def test_a_target_shows_the_ions_that_it_lists(visit, command, study, tmp_path):
+    table = flexp2.load_result(study)
+    ions = table.mz[np.argsort(-table.spectra[:, 2])[[4, 0, 1, 2, 3]]]
+    qualifiers = " ".join(f"{mz:g}" for mz in ions[1:])
+    row = f"linalool,{table.retention_times[2]},{ions[0]:g},{qualifiers}"
+    (tmp_path / "table.csv").write_text(f"name,rt,quantifier,qualifiers\n{row}\n")
+    command("quantify", study, "--compounds", tmp_path / "table.csv")
+    page = visit(study)
+    page.wait_for_selector("#traces .ion")
+    captions = [text.split()[1:3] for text in page.locator("#traces .caption").all_inner_texts()]
+    assert captions == [[f"{mz:g}", "qualifier" if place else "quantifier"] for place, mz in enumerate(ions)]
 
 
 def test_a_repeated_run_cuts_only_the_traces_that_are_lost(command, study, runs, monkeypatch):

@@ -5,15 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from flexp2_cli import load_result
+from flexp2_cli import load_result, quantify_peaks
 from flexp2_cli.outputs.common.components import component_currents
 from flexp2_cli.outputs.report.peak_data import MAX_TRACES
 from flexp2_cli.outputs.results import write_fit_result, write_study_result
 from flexp2_cli.readers.tables.edit_table import read_edits
 from flexp2_cli.records.edits import Edit
-from flexp2_cli.records.settings import OutputSettings, QuantifySettings
+from flexp2_cli.records.settings import OutputSettings
 from flexp2_cli.records.unexplained import Unexplained
-from flexp2_cli.study.amend.updates import quantify_result
 from tests.made_up_results import (
     crowded_model,
     made_up_model,
@@ -100,7 +99,7 @@ def test_concentrations_are_shown_with_their_curve_and_users_text_as_text(visit,
     rows = (f"{name},{kind},{SAMPLE}" for name, kind in zip(table.samples, kinds, strict=True))
     (tmp_path / "sheet.csv").write_text("\n".join(["sample,type,concentration,group", *rows]))
     (tmp_path / "table.csv").write_text(f"name,peak,unit\n{SAMPLE},P3,<b>\n")
-    quantify_result(tmp_path, QuantifySettings(str(tmp_path / "sheet.csv"), str(tmp_path / "table.csv")))
+    quantify_peaks(tmp_path, samples=tmp_path / "sheet.csv", compounds=tmp_path / "table.csv")
     page = visit(tmp_path)
     assert page.locator("#detail h2").inner_text() == f"P3 {SAMPLE}"
     assert "A check of" in page.inner_text("#failed-checks")
@@ -110,15 +109,14 @@ def test_concentrations_are_shown_with_their_curve_and_users_text_as_text(visit,
     assert (dots, page.evaluate("window.ran")) == ([10, 8, 8, 3], None)
 
 
-def quantified_study(folder, areas, sheet, compounds=None):
+def quantified_study(folder, areas, sheet, compounds):
     """Of twelve samples. `sheet` lacks their names."""
     table = made_up_study(folder, samples=12)
     table = replace(table, areas=areas, below_detection=areas == 0, poor_fit=areas < 0, sample_flags=("",) * 12)
     write_study_result(table, folder, NO_PLOTS)
     (folder / "sheet.csv").write_text("\n".join(map(",".join, zip(("sample", *table.samples), sheet, strict=True))))
-    if compounds:
-        (folder / "table.csv").write_text(compounds)
-    quantify_result(folder, QuantifySettings(str(folder / "sheet.csv"), compounds and str(folder / "table.csv")))
+    (folder / "table.csv").write_text(compounds)
+    quantify_peaks(folder, samples=folder / "sheet.csv", compounds=folder / "table.csv")
     return folder
 
 
