@@ -82,6 +82,7 @@ class PeakTable:
     model: StudyModel | None = None  # None in a table of `apply`, and in results from before a study had one model
     former: FormerCompounds | None = None
     factor_errors: np.ndarray | None = None  # P, the relative error of the factor that a compound has in all samples
+    doubts: np.ndarray | None = None  # P x 10, from `run`: the terms from which the grades follow
     targets: TargetResults | None = None
     edits: tuple[Edit, ...] = ()  # all rows of edits.csv, in order
     sought: tuple[Sought, ...] = ()  # the targets as they were given

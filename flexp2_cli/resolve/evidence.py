@@ -19,7 +19,6 @@ from flexp2_cli.refine.signal import LEEWAY, SCANS_PER_WIDTH, straying_spectra, 
 from flexp2_cli.refine.spectra import IonEquations, ion_equations
 from flexp2_cli.resolve.habits import habitual_room, out_of_step, parts_of_others
 
-ENOUGH = 40.0  # chi-square: one ion at seven standard deviations, or three at 4.7
 BY_CHANCE = 9.0  # chi-square: one of some hundred ions reaches this anyway, so each counts only beyond it
 _ROGUE = 40.0  # chi-square, beyond which an ion counts ever less: any one ion may misbehave
 _PURITY = 0.003  # of its top ion: no ion of a spectrum is known better

@@ -1,22 +1,18 @@
-"""A compound's grade follows from one number, its doubt: the relative error that its areas may have.
-
-Unlike the error bars, that includes a factor common to all samples, and the chance that it is no compound.
-"""
+"""A compound's grade follows from one number, its doubt: the root of the sum of the squares of its `Doubts`."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from flexp2_cli.resolve.doubts import WEIGHTS, Doubts
 from flexp2_cli.resolve.summary import CUT_OFF, Summary
 
 POOR, DOUBTFUL, GOOD = "poor", "doubtful", "good"
-PROBABLY_TWO = 60.0  # chi-square
 FEWEST_SAMPLES = 4  # PARAFAC2 is not known to be unique with fewer (ten Berge and Kiers, 1996)
-_GOOD_BELOW, _POOR_FROM = 0.032, 0.068
-_UNSURE = 0.045  # for a finding that has no size
-_PER_UNEXPLAINED, _PER_LEEWAY, _PER_EDGE, _PER_DEPARTURE = 0.28, 0.3, 0.4, 0.15
-_EVIDENCE = 5.0  # the doubt is this over the evidence
+GOOD_BELOW, POOR_FROM = 0.05, 0.15
+_UNSURE = 0.07  # for a finding that has no size
+_PER_EDGE = 0.6  # of its height where the scans end
 _OVERLAPPING = 0.05  # of one's height, at the other's apex
 _ONE_APEX = 0.5  # peak widths
 _LABELS = 3.0  # m/z, as a standard deviation: how far isotope labels move an ion
@@ -35,54 +31,63 @@ class Grade(NamedTuple):
     kind: str
     word: str
     reason: str
+    factor_error: float
 
 
-def grade(summary: Summary, end: str, is_refined: bool) -> list[Grade]:
-    """`end` names what cuts a peak off."""
-    lasting, signal = (summary.table("unexplained") * summary.is_seen[:, :, None]).transpose(2, 0, 1)
-    left = np.sqrt(np.maximum(lasting.sum(0) - 2 * np.linalg.norm(lasting, axis=0), 0) / (signal.sum(0) + 1e-30))
-    measures = np.column_stack(
-        [summary.relative("noise_errors"), summary.relative("misfit_errors"), left, summary.edges]
-    )
-    grades = []
-    for r, (noise, misfit, unexplained, edge) in enumerate(measures.tolist()):
+def grade(doubts: Doubts, end: str, is_refined: bool, targets: frozenset[str] = frozenset()) -> list[Grade]:
+    """`end` names what cuts a peak off. `targets` are ids."""
+    summary, grades = doubts.summary, []
+    is_anywhere = (~summary.table("below_detection") & (summary.table("areas") > 0)).any(0)
+    for r, (edge, error) in enumerate(zip(summary.edges.tolist(), doubts.factor_errors.tolist(), strict=True)):
         if summary.compounds.is_private[r]:
-            grades.append(Grade("peak", POOR, "only in a run that is unlike the others, which are not measured for it"))
-            continue
-        if edge > CUT_OFF:
-            grades.append(Grade("cut-off", POOR, f"cut off where {end}, so its areas may be too low or too high"))
-            continue
-        doubts = [
-            Doubt(noise, f"noise and overlap leave its areas uncertain by {_percent(noise)}"),
-            Doubt(misfit, f"its ions disagree on its areas by {_percent(misfit)}"),
-            Doubt(
-                _PER_UNEXPLAINED * unexplained,
-                f"signal of {_percent(unexplained)} of its size is left unexplained under it",
-            ),
-            Doubt(_PER_EDGE * edge, f"it is still at {_percent(edge)} of its height where {end}"),
-            *_as_learnt(summary, r, is_refined),
-        ]
-        grades.append(Grade("peak", *_verdict(sorted(doubts, reverse=True))))
+            verdict = "peak", POOR, "only in a run that is unlike the others, which are not measured for it"
+        elif not is_anywhere[r]:
+            verdict = "peak", POOR, "below detection in every sample"
+        elif edge > CUT_OFF:
+            verdict = "cut-off", POOR, f"cut off where {end}, so its areas may be too low or too high"
+        else:
+            at_the_end = Doubt(_PER_EDGE * edge, f"it is still at {_percent(edge)} of its height where {end}")
+            verdict = (
+                "peak",
+                *_verdict([*_measured(doubts, r), at_the_end, *_findings(summary, r, is_refined, targets)]),
+            )
+        grades.append(Grade(*verdict, error))
     return grades
 
 
 def _verdict(doubts: list[Doubt]) -> tuple[str, str]:
-    total = np.linalg.norm([doubt.size for doubt in doubts])
-    if total < _GOOD_BELOW:
+    total, doubts = np.linalg.norm([doubt.size for doubt in doubts]), sorted(doubts, reverse=True)
+    if total < GOOD_BELOW:
         return GOOD, "well above the noise, and well separated"
-    reason = "; ".join(doubt.reason for doubt in doubts[:2] if doubt.size >= _WORTH_TELLING * doubts[0].size)
-    return DOUBTFUL if total < _POOR_FROM else POOR, reason
+    reasons = dict.fromkeys(doubt.reason for doubt in doubts[:2] if doubt.size >= _WORTH_TELLING * doubts[0].size)
+    return DOUBTFUL if total < POOR_FROM else POOR, "; ".join(reasons)
 
 
-def _as_learnt(summary: Summary, r: int, is_refined: bool) -> Iterator[Doubt]:
+def _measured(doubts: Doubts, r: int) -> Iterator[Doubt]:
+    summary, rival = doubts.summary, doubts.rival(r)
+    other = "the background" if rival is None else _peak(summary, rival)
+    reasons = {
+        "noise": f"noise and overlap leave its areas uncertain by {_percent(doubts.noise[r])}",
+        "misfit": f"its ions disagree on its areas by {_percent(doubts.misfit[r])}",
+        "overlap": f"it shares its ions with {other}, and its areas are uncertain by {_percent(doubts.error_bars[r])}",
+        "factor": f"its spectrum may lack ions or hold some of {other}, which would change all its areas alike",
+        "faint": "it is faint against the background on its ions, so its spectrum may be incomplete",
+        "background": "the evidence that it stands out of the background is weak",
+        "evidence": f"the evidence that it is no part of {other} is weak",
+        "wandering": f"its apex wanders by {summary.compounds.spreads[r, 0]:.1f} s, and {other} has some of its ions",
+        "unexplained": f"signal of {_percent(doubts.unexplained[r])} of its size is left unexplained under it",
+        "twin": f"{_peak(summary, doubts.twin(r))} has its apex and many of its ions: they may be one compound",
+    }
+    return map(Doubt, doubts.sizes[r].tolist(), map(reasons.__getitem__, WEIGHTS))
+
+
+def _findings(summary: Summary, r: int, is_refined: bool, targets: frozenset[str]) -> Iterator[Doubt]:
     compounds, heights = summary.compounds, np.diag(summary.levels)
-    yield Doubt(_EVIDENCE / (compounds.evidence[r] + 1), "the evidence that it is a compound of its own is weak")
-    yield Doubt(_PER_LEEWAY * compounds.leeways[r], "its spectrum varies along the peak or between samples")
-    yield Doubt(_PER_DEPARTURE * compounds.looseness[r], "its shape is irregular: it may be more than one compound")
     if compounds.doubling[r]:
-        yield Doubt(_UNSURE, "it is probably two isomers, too close to tell apart: its apex and shape change in step")
+        yield Doubt(2 * _UNSURE, "it is probably two isomers, too close to tell apart: its apex and shape vary in step")
     overlapping = np.flatnonzero((summary.levels[:, r] > _OVERLAPPING * heights) & (np.arange(len(heights)) != r))
-    if any(heights[j] > _SLIGHT * heights[r] and _may_be_one(summary, r, j) for j in overlapping.tolist()):
+    unknown = (j for j in overlapping.tolist() if not {compounds.ids[r], compounds.ids[j]} <= targets)
+    if any(heights[j] > _SLIGHT * heights[r] and _may_be_one(summary, r, j) for j in unknown):
         yield Doubt(_UNSURE, "it shares its apex and its groups of ions with another: they may be isotopologues")
     if compounds.spreads[r, 0] > _WANDERING * compounds.widths[r]:
         yield Doubt(_UNSURE, "its apex wanders from sample to sample: it may not be the same compound in all")
@@ -100,6 +105,11 @@ def _may_be_one(summary: Summary, r: int, j: int) -> bool:
     mz, pair = summary.instrument.mz[ions], compounds.spectra[[r, j]][:, ions]
     products = pair @ np.exp(-(((mz[:, None] - mz) / (2 * _LABELS)) ** 2)) @ pair.T
     return bool(products[0, 1] > _RELATED * np.sqrt(products[0, 0] * products[1, 1]))
+
+
+def _peak(summary: Summary, r: int) -> str:
+    ion = summary.instrument.mz[summary.compounds.spectra[r].argmax()]
+    return f"the peak at {summary.retention_times[r]:.2f} min (m/z {ion:g})"
 
 
 def _percent(share: float) -> str:

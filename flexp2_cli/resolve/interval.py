@@ -17,6 +17,7 @@ from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.records.targets import Sought
 from flexp2_cli.resolve.choice import FEW, choose_runs, given_noise
+from flexp2_cli.resolve.doubts import Doubts
 from flexp2_cli.resolve.findings import fit_warnings
 from flexp2_cli.resolve.grades import grade
 from flexp2_cli.resolve.isomers import resolve_suspect
@@ -147,7 +148,7 @@ def _instrument(slices: Slices, skew: float) -> Instrument:
 def _measured(slices: Slices, model: StudyModel, record: Learning, settings: FitSettings) -> Measured:
     noise = given_noise(slices.samples, settings.noise_levels)
     measurements = measure_runs(slices, model.instrument, model.compounds, noise, model.watched)
-    return _graded(slices, model.instrument, model.compounds, measurements, record, settings)
+    return _graded(slices, model.instrument, model.compounds, measurements, record, settings, frozenset(model.watched))
 
 
 def _graded(
@@ -157,12 +158,11 @@ def _graded(
     measurements: Sequence[Measurement],
     record: Learning,
     settings: FitSettings,
+    targets: frozenset[str] = frozenset(),
 ) -> Measured:
     summary = Summary(instrument, compounds, measurements)
-    grades, tables = (
-        grade(summary, "the interval ends", settings.refines),
-        tables_of(measurements, summary.usual_misfits),
-    )
+    grades = grade(Doubts(summary, record.background), "the interval ends", settings.refines, targets)
+    tables = tables_of(measurements, summary.usual_misfits)
     return Measured(
         slices.samples, measurements, summary, grades, *summary.selective_channels(record.background), tables
     )

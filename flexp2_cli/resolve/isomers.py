@@ -14,10 +14,9 @@ from flexp2_cli.records.blend import Blend, Suspect
 from flexp2_cli.records.compounds import CompoundList
 from flexp2_cli.refine.shape import HEIGHT, MOST_REACH, STRETCH, extents
 from flexp2_cli.resolve.blend import fit_blend, placed, with_shared_moves
-from flexp2_cli.resolve.grades import PROBABLY_TWO
 from flexp2_cli.resolve.habits import out_of_step
 
-_SURELY_TWO = 150.0  # chi-square
+_PROBABLY_TWO, _SURELY_TWO = 60.0, 150.0  # chi-square
 _REAL_SHAPES, _CLOSEST_SHAPES = 0.01, 0.003  # of the height: departures that prove nothing; those of the last fit
 _WORST_SHAPES = 0.025  # peaks that leave more do not explain the profiles
 _WIDEST = 1.7  # times the narrow peaks around, for a single compound
@@ -42,17 +41,17 @@ def resolve_suspect(suspect: Suspect) -> CompoundList:
                 break
             continue
         rival = found or wandering(False)
-        if not found and rival.cost > blend.cost + PROBABLY_TWO:
+        if not found and rival.cost > blend.cost + _PROBABLY_TWO:
             rival = _better(rival, wandering(True))
         is_more = size > len(rival.times)
         gain = (rival.cost - blend.cost) * (not is_more or _are_distinct(blend, rival, suspect))
-        fits_as_well = gain > -PROBABLY_TWO and blend.looseness <= max(members.looseness.max(), _REAL_SHAPES)
+        fits_as_well = gain > -_PROBABLY_TWO and blend.looseness <= max(members.looseness.max(), _REAL_SHAPES)
         if (gain > _SURELY_TWO * max(size - len(rival.times), 1) or (fits_as_well and not is_more)) and _gap(
             blend
         ) >= _TOLD_APART:
             found, evidence = blend, max(evidence, gain)
         elif is_more:
-            doubling = gain * (gain > PROBABLY_TWO)
+            doubling = gain * (gain > _PROBABLY_TWO)
             break
         if found and found.looseness <= _REAL_SHAPES:
             break
@@ -75,7 +74,7 @@ def forced_parts(suspect: Suspect, count: int, times: np.ndarray | None) -> Comp
         starts = (placed(profiles, times + lag, width)._replace(given=times) for lag in lags)
         blends = [fit_blend(profiles, start, False, _REAL_SHAPES) for start in starts]
         least = min(one.cost for one in blends)
-        blend = min(blends, key=lambda one: (one.cost > least + PROBABLY_TWO, abs(np.mean(one.times - times))))
+        blend = min(blends, key=lambda one: (one.cost > least + _PROBABLY_TWO, abs(np.mean(one.times - times))))
         is_carried = _gap(blend) >= _CLOSEST / 2
     return as_compounds(suspect, blend, float(suspect.members.evidence.min())) if is_carried else None
 

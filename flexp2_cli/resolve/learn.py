@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexp2_cli.records.compounds import CompoundList, Instrument
+from flexp2_cli.records.compounds import ENOUGH, CompoundList, Instrument
 from flexp2_cli.records.learning import AT_MOST_RANK, Learning, Learnt
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.slices import Slices
@@ -18,7 +18,7 @@ from flexp2_cli.refine.purity import purified
 from flexp2_cli.refine.shape import LEAST_REACH, extents, share_before
 from flexp2_cli.refine.signal import fitted_counts
 from flexp2_cli.resolve.choice import given_noise
-from flexp2_cli.resolve.evidence import ENOUGH, judge
+from flexp2_cli.resolve.evidence import judge
 from flexp2_cli.resolve.problem import empty_fit, used_channels
 from flexp2_cli.resolve.pruning import failing, without
 from flexp2_cli.resolve.residuals import scan_residuals

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexp2_cli.records.compounds import CompoundList, Instrument
+from flexp2_cli.records.compounds import ENOUGH, CompoundList, Instrument
 from flexp2_cli.records.measurement import Background, Leftover, Measurement, ScanResiduals
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.records.targets import has_neighbours
@@ -18,7 +18,6 @@ from flexp2_cli.refine.loop import refine
 from flexp2_cli.refine.shape import HEIGHT, SHIFT
 from flexp2_cli.refine.signal import Weighed, scans_per_peak, weigh, weigh_for_test
 from flexp2_cli.refine.strays import strayed
-from flexp2_cli.resolve.evidence import ENOUGH
 from flexp2_cli.resolve.problem import empty_fit, used_channels
 from flexp2_cli.resolve.residuals import scan_residuals
 from flexp2_cli.resolve.search import search_each_run

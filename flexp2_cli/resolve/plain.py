@@ -6,7 +6,7 @@ import numpy as np
 
 from flexp2_cli.parafac2.data import pad, per_slice
 from flexp2_cli.prepare.deskew import deskew
-from flexp2_cli.records.compounds import CompoundList, Instrument
+from flexp2_cli.records.compounds import ENOUGH, CompoundList, Instrument
 from flexp2_cli.records.learning import Learning
 from flexp2_cli.records.model import Coupling, Diagnostics, Model
 from flexp2_cli.records.settings import FitSettings
@@ -14,7 +14,7 @@ from flexp2_cli.records.slices import Slices
 from flexp2_cli.refine.guess import with_profiles
 from flexp2_cli.refine.loop import refine
 from flexp2_cli.resolve.choice import given_noise
-from flexp2_cli.resolve.evidence import ENOUGH, judge
+from flexp2_cli.resolve.evidence import judge
 from flexp2_cli.resolve.problem import empty_fit, used_channels
 from flexp2_cli.resolve.start import Proposal, propose
 from flexp2_cli.resolve.view import Component, Measured
@@ -78,7 +78,9 @@ def plain_fit(slices: Slices, instrument: Instrument, settings: FitSettings, job
     compounds = fit.compounds
     if fit.rank:
         verdicts = judge(fit)
-        compounds = replace(compounds, evidence=verdicts.evidence).only(verdicts.alone > ENOUGH)
+        compounds = replace(compounds, evidence=verdicts.evidence, tallest=fit.heights.max(0) * instrument.unit).only(
+            verdicts.alone > ENOUGH
+        )
     spectra, background = np.zeros((len(proposal.spectra), len(slices.mz))), np.zeros(len(slices.mz))
     spectra[:, channels], background[channels] = (
         proposal.spectra[:, : len(channels)],

@@ -99,6 +99,7 @@ def view_of(
         amounts=factors.amounts,
         areas=table["areas"],
         area_errors=table["area_errors"],
+        factor_errors=table["factor_errors"],
         retention_times=table["retention_times"],
         kinds=kinds,
         trust=Trust(
@@ -132,6 +133,7 @@ def _column(one: Component, measured: Measured, runs: list[int], times: list[np.
         return {
             **{name: values[runs, r] for name, values in measured.tables.items()},
             "retention_times": summary.retention_times[r],
+            "factor_errors": measured.grades[r].factor_error,
             "grades": measured.grades[r].word,
             "grade_reasons": measured.grades[r].reason,
             "signal_to_noise": measured.signal_to_noise[r],
@@ -150,6 +152,7 @@ def _column(one: Component, measured: Measured, runs: list[int], times: list[np.
         "below_detection": is_absent,
         "poor_fit": np.zeros(len(runs), bool),
         "retention_times": np.median(apexes),
+        "factor_errors": np.nan,
         "grades": "",
         "grade_reasons": "",
         "signal_to_noise": profiles.max(1).mean() * one.spectrum.max() / noise,

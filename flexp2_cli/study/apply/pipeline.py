@@ -280,6 +280,7 @@ def _table(
         model=None,
         former=None,
         learnt=None,
+        doubts=None,
         sought=(),
         targets=results_of(stored.targets.rows if stored.targets else (), [row.measured.targets for row in ordered]),
     )

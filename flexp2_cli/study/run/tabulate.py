@@ -17,6 +17,7 @@ from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.survey import Interval
 from flexp2_cli.records.unexplained import Unexplained
+from flexp2_cli.resolve.doubts import Doubts
 from flexp2_cli.resolve.grades import grade
 from flexp2_cli.resolve.merging import is_a_row, merged_list, merged_measurements
 from flexp2_cli.resolve.summary import Summary, tables_of
@@ -75,6 +76,8 @@ class Tabulation:
             kinds=tuple(measured.grades[r].kind for r in rows),
             grades=tuple(measured.grades[r].word for r in rows),
             grade_reasons=tuple(measured.grades[r].reason for r in rows),
+            factor_errors=self._doubts.factor_errors[rows],
+            doubts=self._doubts.sizes[rows],
             signal_to_noise=measured.signal_to_noise[rows],
             selective_ions=mz[measured.selective_channels[rows]],
             interval_ids=interval_ids,
@@ -116,14 +119,15 @@ class Tabulation:
         return merged_measurements(self.model, self.as_fitted)
 
     @cached_property
-    def _measured(self) -> Measured:
-        draft, survey = self.draft, self.survey
-        summary = summary_of(survey, draft.instrument, self.compounds, self.measurements)
-        has_changes = any(map(len, survey.program_changes))
-        grades = grade(
-            summary, "the runs end or the SIM ions change" if has_changes else "the runs end", self.fit.refines
-        )
+    def _doubts(self) -> Doubts:
         backgrounds = np.reshape([self._record(id_).background for id_ in self._homes], self.compounds.spectra.shape)
+        return Doubts(summary_of(self.survey, self.draft.instrument, self.compounds, self.measurements), backgrounds)
+
+    @cached_property
+    def _measured(self) -> Measured:
+        survey, summary, backgrounds = self.survey, self._doubts.summary, self._doubts.backgrounds
+        end = "the runs end or the SIM ions change" if any(map(len, survey.program_changes)) else "the runs end"
+        grades = grade(self._doubts, end, self.fit.refines, frozenset(self.model.watched))
         names, tables = (
             tuple(sample.file.sample for sample in survey.samples),
             tables_of(self.measurements, summary.usual_misfits),
