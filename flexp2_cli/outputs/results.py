@@ -13,6 +13,7 @@ from flexp2_cli.outputs.common.compounds import compounds_of
 from flexp2_cli.outputs.common.unexplained import UNEXPLAINED_FILE
 from flexp2_cli.outputs.plots import PLOTS, Plot, draw_plots, plots_of
 from flexp2_cli.outputs.report.page import write_report
+from flexp2_cli.outputs.report.peak_data import UNUSED_FIELDS
 from flexp2_cli.outputs.report.traces.of_results import remove_outdated_traces, shelf_of, write_fit_traces
 from flexp2_cli.outputs.stored.hdf5 import file_image, read_model, read_peak_table
 from flexp2_cli.outputs.tables.catalogue import tables_of
@@ -148,7 +149,7 @@ def interval_model(folder: Path, outcome: IntervalOutcome) -> Model | None:
     path = folder / "intervals" / outcome.id / MODEL_FILE
     if outcome.failure or not path.is_file():
         return None
-    model = read_model(path)
+    model = read_model(path, without=UNUSED_FIELDS)
     # After an interrupted run, the model may be newer than the table.
     return model if model.settings.get("key", "") == outcome.key else None
 

@@ -104,7 +104,7 @@ def test_a_nightly_concentration_leads_to_its_raw_trace_and_its_curve_has_the_st
         page.locator("#amounts tbody tr", has_text=run.sample).locator("td").nth(3).click()
         page.wait_for_selector(f'#traces[data-shown="2 {k}"]')
         shown = page.locator("#numbers b").nth(1).inner_text()
-        assert float(shown.replace(",", "")) == pytest.approx(levels[table.samples.index(run.sample)], rel=0.01)
+        assert float(shown.split()[-1].replace(",", "")) == pytest.approx(levels[table.samples.index(run.sample)], rel=0.01)
         drawn = page.locator("#traces .raw").first.get_attribute("d").replace("h0", "").split("M")[1:]
         raw = page.evaluate(f"loadTrace(2, {k})")["ions"][0]["raw"]
         assert np.corrcoef([float(point.split(",")[1]) for point in drawn], raw)[0, 1] < -0.9999
@@ -154,6 +154,8 @@ def test_a_target_shows_the_ions_that_it_lists(visit, command, study, tmp_path):
     page.wait_for_selector("#traces .ion")
     captions = [text.split()[1:3] for text in page.locator("#traces .caption").all_inner_texts()]
     assert captions == [[f"{mz:g}", "qualifier" if place else "quantifier"] for place, mz in enumerate(ions)]
+    area = page.locator("#amounts .chosen td").nth(2).inner_text()
+    assert f"Area of m/z {ions[0]:g}: {area}" in page.inner_text("#numbers")
 
 
 def test_a_repeated_run_cuts_only_the_traces_that_are_lost(command, study, runs, monkeypatch):

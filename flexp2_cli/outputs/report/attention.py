@@ -28,6 +28,7 @@ class Concern(NamedTuple):
     title: str
     links: list[Link]
     is_failure: bool = False
+    remark: str = ""
 
 
 def concerns_of(compounds: Compounds, found: Quantification | None, names: Sequence[str]) -> list[Concern]:
@@ -87,13 +88,13 @@ def _flagged_runs(compounds: Compounds, names: Sequence[str]) -> Iterator[Concer
     if len(links) > 3:
         yield Concern("Flagged runs", [link for own in links.values() for link in own])
     else:
-        yield from (Concern(f"Flagged runs ({flag})", own) for flag, own in links.items())
+        yield from (Concern("Flagged runs", own, remark=flag) for flag, own in links.items())
 
 
 def _doubtful_peaks(compounds: Compounds) -> list[Link]:
-    sizes = np.fmax.reduce(compounds.areas, axis=0, initial=0)
+    sizes = np.fmax.reduce(compounds.areas * ~compounds.below_detection, axis=0, initial=0)
     rows = [(p, compounds.rows[p]) for p in np.argsort(-sizes, kind="stable").tolist()]
-    rows = [(p, row) for p, row in rows if row.grade and not row.origin]
+    rows = [(p, row) for p, row in rows if row.grade and not row.origin and sizes[p] > 0]
     return [
         Link(f"{row.id} {row.name}".strip(), p, hint=f"{row.grade}: {row.reason}")
         for p, row in rows[: max(round(_LARGE_SHARE * len(rows)), _FEWEST_LARGE)]

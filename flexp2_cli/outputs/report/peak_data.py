@@ -14,6 +14,8 @@ from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
 
 MAX_TRACES = 80  # more would make the page too large to send, and add nothing that the eye can see
+# Of an interval's model. Reading the models is most of the time that a study's page takes.
+UNUSED_FIELDS = ("trust", "coupling", "calibration", "inputs", "mass_scales", "unexplained", "area_errors")
 _MISSING = 65535
 
 ModelSource = Callable[[IntervalOutcome], Model | None]

@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -34,8 +34,9 @@ def write_model(model: Model, path: Path) -> None:
         temporary.write_bytes(file_image(model))
 
 
-def read_model(path: Path) -> Model:
-    return _read(Path(path), Model)
+def read_model(path: Path, without: Collection[str] = ()) -> Model:
+    """The fields `without` are not read, and are None."""
+    return _read(Path(path), Model, without)
 
 
 def stored_key(path: Path) -> str | None:
@@ -64,10 +65,10 @@ def file_image(result: Model | PeakTable) -> bytes:
     return image.getvalue()
 
 
-def _read(path: Path, record_type: Any) -> Any:
+def _read(path: Path, record_type: Any, without: Collection[str] = ()) -> Any:
     with _opened(path) as file:
         _check_format(path, file, _FORMATS[record_type])
-        record = read_fields(file, record_type, settings=json.loads(file.attrs["settings"]))
+        record = read_fields(file, record_type, settings=json.loads(file.attrs["settings"]), **dict.fromkeys(without))
         _check_shapes(record)
     return record
 

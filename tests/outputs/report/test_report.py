@@ -22,6 +22,7 @@ from tests.made_up_results import (
     with_unexplained,
 )
 
+pytestmark = pytest.mark.filterwarnings("ignore::flexp2_cli.Flexp2Warning")
 NO_PLOTS = OutputSettings(plots=False)
 SAMPLE = "</script><script>window.ran = 1</script>"
 NAME = '<!--<script><img src=x onerror="window.ran = 1">'

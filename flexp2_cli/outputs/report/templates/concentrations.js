@@ -23,6 +23,8 @@ function flagMarks(bits) {
   return [[bits & ~harmless, "flag"], [bits & harmless, "hint"]].filter(([own]) => own).map(([own, style]) => html("span", { class: style }, flagsOf(own).join(", "), " "));
 }
 
+const areaName = ({ quantifier }) => (quantifier === null ? "Area" : `Area of m/z ${quantifier}`);
+
 function valueText({ values, limits }, sample) {
   return values[sample] === null && limits[sample] !== null ? `< ${figure(limits[sample])}` : figure(values[sample]);
 }
@@ -34,9 +36,11 @@ function concentrationFacts(position, sample) {
       return button(`internal standard of ${target.name}`, () => openNumber(target.compound, sample), { class: "link" });
     }
     if (target.compound !== position) return [];
-    const value = valueText(target, sample);
+    const value = valueText(target, sample), isAbsent = study.compounds[position].belowDetection.includes(sample);
     return [
-      value !== "" && html("b", {}, `${value} ${target.unit}`), ...flagMarks(target.flags[sample] & ~(study.compounds[position].belowDetection.includes(sample) && BELOW_DETECTION)),
+      target.quantifier !== null && !isAbsent && html("b", {}, `${areaName(target)}: ${figure(target.areas[sample])}`),
+      value !== "" && html("b", {}, target.unit ? `${value} ${target.unit}` : `Concentration ${value}`),
+      ...flagMarks(target.flags[sample] & ~(isAbsent && BELOW_DETECTION)),
       target.standard !== "" && button(`over ${target.standard}`, () => openNumber(target.standardCompound, sample), { class: "link" }),
     ];
   });
@@ -60,11 +64,11 @@ function drawConcentrations() {
   markRow(byId("amounts"), sampleOrder.indexOf(view.compound === null ? view.sample : shownSample()));
 }
 
-function responseChart({ responses, standard, compound }, width) {
-  const colours = sampleColours(), { belowDetection } = study.compounds[compound];
+function responseChart(target, width) {
+  const { responses, standard, compound } = target, colours = sampleColours(), { belowDetection } = study.compounds[compound];
   const chart = frame({
     width, height: 160, xRange: [0, sampleOrder.length + 1], yRange: padded(extent(responses, 0, 0)), label: "Responses",
-    xLabel: `${standard ? `Area over that of ${standard}` : "Area"} against the place in the sequence (hollow: below detection)`,
+    xLabel: `${areaName(target)}${standard && ` over that of ${standard}`} against the place in the sequence (hollow: below detection)`,
   });
   const points = sampleOrder.map((sample, at) => ({ sample, x: at + 1, y: responses[sample] ?? NaN, colour: colours.get(sample), hollow: belowDetection.includes(sample) }));
   return addDots(chart, points, compound);
@@ -133,7 +137,7 @@ function amountTable(target) {
     ];
   };
   const rows = sampleOrder.map(row), filled = (_, column) => rows.some((cells) => cells[column] !== "");
-  const headings = ["Sample", "Label", "Type", "Area", "Response", target.unit || "Concentration", "95% interval", "Nominal", "Recovery", "Flags"];
+  const headings = ["Sample", "Label", "Type", areaName(target), "Response", target.unit || "Concentration", "95% interval", "Nominal", "Recovery", "Flags"];
   const shown = headings.map(filled), kept = (cells) => cells.filter((_, column) => shown[column]);
   return smallTable(kept(headings), rows.map(kept), (at) => ({ tabindex: 0, onclick: () => openNumber(target.compound, sampleOrder[at]) }));
 }

@@ -82,9 +82,9 @@ function topOf({ apex, noise, threshold }, { raw, own, neighbours, background })
   return Math.max(top, 2 * threshold, 3 * noise) || 1;
 }
 
-function ionChart({ times, apex, threshold }, { mz, raw, saturated, own, neighbours, background }, { width, height, top, onclick }, position = null) {
+function ionChart({ times, apex, threshold }, { mz, raw, saturated, own, neighbours, background }, { width, height, top, xRange = extent(times), onclick }, position = null) {
   const low = extent(raw, 0, 0)[0], isSmall = position === null;
-  const chart = frame({ width, height, xRange: extent(times), yRange: [low, 1.1 * top], xLabel: "", footer: 19, label: `m/z ${mz}`, isSmall });
+  const chart = frame({ width, height, xRange, yRange: [low, 1.1 * top], xLabel: "", footer: 19, label: `m/z ${mz}`, isSmall });
   const { left, right, top: upper, bottom } = chart.box, floor = times.map(() => 0);
   const line = (name, values, stroke, more) => svg("path", { class: `trace ${name}`, d: linePath(chart, times, values), stroke, ...more });
   const band = (name, lower, higher, colour) => svg("path", {
@@ -146,17 +146,17 @@ async function sideBySide(position, chosen, width) {
   if (!choices) return [html("p", { class: "hint" }, whyNoTrace(position, chosen))];
   const mz = choices[view.ion] ?? choices[0], ions = traces.map((trace) => trace?.ions.find((ion) => ion.mz === mz));
   const tops = ions.map((ion, at) => (ion ? topOf(traces[at], ion) : 0)), columns = Math.floor(width / 150);
-  const compound = study.compounds[position];
+  const compound = study.compounds[position], common = { top: highest(tops), xRange: extent(traces.flatMap((trace) => trace?.times ?? [])) };
   const tile = (sample, at) => {
     const onclick = () => {
       byId("together").checked = sample !== chosen;
       chooseSample(sample);
     };
-    const top = byId("same-scale").checked ? highest(tops) : tops[at];
+    const scale = byId("same-scale").checked ? common : { top: tops[at] };
     return html("div", { class: `tile target${sample === chosen ? " chosen" : ""}`, onclick, title: `${sampleName(sample)}: ${areaText(compound, sample)}` },
       html("div", { class: "caption" }, shorten(study.labels[sample] || study.samples[sample], 22)),
       html("div", { class: `caption ${compound.poorFit.includes(sample) ? "flag" : "hint"}` }, shortArea(compound, sample), compound.poorFit.includes(sample) && ", fits badly"),
-      ions[at] ? ionChart(traces[at], ions[at], { width: width / columns - 6, height: 78, top }) : html("p", { class: "hint" }, "no trace"));
+      ions[at] ? ionChart(traces[at], ions[at], { width: width / columns - 6, height: 78, ...scale }) : html("p", { class: "hint" }, "no trace"));
   };
   const turn = (label, to) => button(label, () => chooseSample(sampleOrder[to]), to < 0 || to >= sampleOrder.length ? { disabled: "" } : {});
   return [

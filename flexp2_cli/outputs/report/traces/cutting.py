@@ -15,7 +15,8 @@ _USUAL_IONS, _MOST_IONS = 4, 16
 _AROUND = 7.0  # widths on each side of the apex
 _LEAST_AROUND = 8  # scans
 _VISIBLE = 0.01  # of its height, down to which a tail is shown
-_MOST_CELLS = 400_000  # scans x channels that are binned at once
+_MOST_CELLS = 1_000_000  # scans x channels that are binned at once
+_MOST_SCANS = 600  # at once; every compound among them is computed at every one
 
 
 class Wanted(NamedTuple):
@@ -59,7 +60,7 @@ def cut_traces(
     if not len(measured):
         return
     windows = _windows(found, components.widths, places[measured])
-    for members in _stretches(windows, _MOST_CELLS // len(components.instrument.mz)):
+    for members in _stretches(windows, min(_MOST_SCANS, _MOST_CELLS // len(components.instrument.mz))):
         scans, chosen = slice(windows[members, 0].min(), windows[members, 2].max()), measured[members].tolist()
         fit = _Fit(found, components, scans, places[chosen])
         yield chosen, _traces(read(scans), fit, [wanted[w].channels for w in chosen], windows[members] - scans.start)
