@@ -104,7 +104,9 @@ def test_a_nightly_concentration_leads_to_its_raw_trace_and_its_curve_has_the_st
         page.locator("#amounts tbody tr", has_text=run.sample).locator("td").nth(3).click()
         page.wait_for_selector(f'#traces[data-shown="2 {k}"]')
         shown = page.locator("#numbers b").nth(1).inner_text()
-        assert float(shown.split()[-1].replace(",", "")) == pytest.approx(levels[table.samples.index(run.sample)], rel=0.01)
+        assert float(shown.split()[-1].replace(",", "")) == pytest.approx(
+            levels[table.samples.index(run.sample)], rel=0.01
+        )
         drawn = page.locator("#traces .raw").first.get_attribute("d").replace("h0", "").split("M")[1:]
         raw = page.evaluate(f"loadTrace(2, {k})")["ions"][0]["raw"]
         assert np.corrcoef([float(point.split(",")[1]) for point in drawn], raw)[0, 1] < -0.9999
@@ -161,12 +163,29 @@ def test_a_target_shows_the_ions_that_it_lists(visit, command, study, tmp_path):
 def test_a_repeated_run_cuts_only_the_traces_that_are_lost(command, study, runs, monkeypatch):
     before = files_of(study)
     with monkeypatch.context() as patch:
-        patch.setattr(trace_writing, "_in_workers", None)
+        patch.setattr(trace_writing, "_parts", None)
         command("run", runs, "-o", study, "--samples-as-rows")
     assert files_of(study) == before
     next(study.glob("traces/*.js")).unlink()
     command("run", runs, "-o", study, "--samples-as-rows")
     assert files_of(study).keys() == before.keys()
+
+
+def test_a_run_whose_traces_fail_keeps_its_numbers_and_the_others_their_traces(
+    visit, command, study, runs, monkeypatch
+):
+    cut = trace_writing._cut
+    monkeypatch.setattr(trace_writing, "_cut", lambda task: 1 / 0 if task.runs[0][0] == 4 else cut(task))
+    monkeypatch.setattr(trace_writing, "_TRACES_PER_TASK", 1)
+    monkeypatch.setattr(trace_writing, "RUNS_PER_BLOCK", 4)
+    shutil.rmtree(study / "traces")
+    command("run", runs, "-o", study)
+    assert "The report has no traces of sim_05" in (study / "run.log").read_text()
+    page = visit(study)
+    assert [any(row) for row in page.evaluate(ALL_TRACES)] == [True] * 4 + [False, True]
+    check_trace(page.evaluate("loadTrace(3, 5)"), flexp2.read_runs(runs)[5], flexp2.load_result(study), 3)
+    page.select_option("#sample", "4")
+    assert "no raw traces of this number" in page.inner_text("#traces[data-shown]")
 
 
 def test_a_page_without_its_folder_of_traces_says_so(browser, study):

@@ -138,7 +138,8 @@ def _pack(traces: np.ndarray) -> dict[str, Any]:
     low, high = (float(traces[known].min()), float(traces[known].max())) if known.any() else (0.0, 0.0)
     step = (high - low) / (_MISSING - 1) or 1.0
     codes = np.where(known, np.rint((traces - low) / step), _MISSING).astype("<u2")
-    return {"columns": traces.shape[1], "low": low, "step": step, "codes": base64.b64encode(codes.tobytes()).decode()}
+    text = base64.b64encode(codes.tobytes()).decode()
+    return {"columns": traces.shape[1], "low": low, "high": high, "step": step, "codes": text}
 
 
 def _pack_trimmed(traces: np.ndarray) -> dict[str, Any]:

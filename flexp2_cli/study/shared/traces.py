@@ -1,7 +1,8 @@
 """Write the traces of the runs that were just measured, for `run` and `apply` alike."""
 
 import logging
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -28,9 +29,11 @@ log = logging.getLogger("flexp2")
 
 @dataclass(frozen=True)
 class _Task:
+    block: int
     runs: list[tuple[int, Placed, Measurement]]
+    columns: list[int]  # of the table
+    wanted: list[Wanted]  # the same compounds
     components: Components
-    wanted: list[Wanted]
     bins: BinSettings
 
 
@@ -54,29 +57,35 @@ def write_traces(
     is_due = np.isfinite(areas) & ~Shelf(folder, cells, channels).is_held
     instrument, compounds, due = model.instrument, model.compounds, np.flatnonzero(is_due.any(1)).tolist()
     components = Components(instrument, compounds.spectra, compounds.widths)
+    blocks: list[_Task] = []
     for first in range(0, len(due), RUNS_PER_BLOCK):
         rows = due[first : first + RUNS_PER_BLOCK]
         columns = np.flatnonzero(is_due[rows].any(0)).tolist()
-        whole = _Task(
-            [(k, *measured[k]) for k in rows], components, [Wanted(places[p], channels[p]) for p in columns], bins
-        )
-        if traces := _in_workers(whole, workers):
-            rows = sorted(traces)
-            shown = [channels[p] for p in columns]
-            write_block(folder, cells.only(rows, columns), shown, instrument, [traces[k] for k in rows])
+        wanted = [Wanted(places[p], channels[p]) for p in columns]
+        blocks.append(_Task(len(blocks), [(k, *measured[k]) for k in rows], columns, wanted, components, bins))
+    for block, traces in _in_workers(blocks, workers):
+        rows, shown = sorted(traces), [one.channels for one in block.wanted]
+        write_block(folder, cells.only(rows, block.columns), shown, instrument, [traces[k] for k in rows])
 
 
-def _in_workers(whole: _Task, workers: LocalWorkers) -> dict[int, list[str]]:
-    """A run that fails here keeps its numbers, and the report says that it has no traces."""
-    size, traces = max(_TRACES_PER_TASK // len(whole.wanted), 1), dict[int, list[str]]()
-    tasks = [replace(whole, runs=whole.runs[first : first + size]) for first in range(0, len(whole.runs), size)]
+def _in_workers(blocks: list[_Task], workers: LocalWorkers) -> Iterator[tuple[_Task, dict[int, list[str]]]]:
+    """Each block as soon as it is whole. A run that fails keeps its numbers, and the page says that it has no trace."""
+    tasks = [part for block in blocks for part in _parts(block)]
+    missing, traces = Counter(task.block for task in tasks), defaultdict[int, dict[int, list[str]]](dict)
     for task, outcome in workers.map(_cut, tasks):
         if isinstance(outcome, Failure):
             names = ", ".join(placed.run.header.sample for _, placed, _ in task.runs)
             log.warning("The report has no traces of %s: %s %s", names, outcome.message, outcome.details)
         else:
-            traces |= outcome
-    return traces
+            traces[task.block] |= outcome
+        missing[task.block] -= 1
+        if not missing[task.block] and task.block in traces:
+            yield blocks[task.block], traces.pop(task.block)
+
+
+def _parts(block: _Task) -> Iterator[_Task]:
+    size = max(_TRACES_PER_TASK // len(block.wanted), 1)
+    return (replace(block, runs=block.runs[first : first + size]) for first in range(0, len(block.runs), size))
 
 
 def _cut(task: _Task) -> dict[int, list[str]]:

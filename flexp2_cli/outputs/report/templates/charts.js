@@ -1,6 +1,7 @@
 // Axes, and the three kinds of chart in a compound's panel.
 
 const INK = "#1d2530", GREY = "#8a949f", BLUE = "#0072b2", ORANGE = "#d55e00";
+const GROUPED = new Intl.NumberFormat("en", { maximumSignificantDigits: 5 });
 
 function ticks([low, high], wanted) {
   const rough = (high - low) / wanted;
@@ -36,8 +37,12 @@ function frame({ width, height, xRange, yRange, xLabel, label, xTicks = true, fo
 }
 
 function linePath({ x, y }, times, values) {
-  const points = times.map((time, at) => [x(time), y(values[at])]).filter((point) => point.every(Number.isFinite));
-  return points.map(([left, top], at) => `${at ? "L" : "M"}${left.toFixed(1)},${top.toFixed(1)}`).join("");
+  let path = "";
+  for (let at = 0; at < times.length; at++) {
+    const left = Math.round(10 * x(times[at])) / 10, top = Math.round(10 * y(values[at])) / 10;
+    if (Number.isFinite(left + top)) path += `${path ? "L" : "M"}${left},${top}`;
+  }
+  return path;
 }
 
 // A line needs only the ends of a stretch of zeros, and with many components most points lie in one.
@@ -47,8 +52,8 @@ const withoutFlatZeros = (values) => values.map((value, at) => (value === 0 && v
 function profileChart(model, layers, width, label) {
   const times = unpack(model.times);
   const unpacked = layers.map(({ traces }) => unpack(traces));
-  const yRange = extent(unpacked.flat(2), 0, 0);
-  const chart = frame({ width, height: 175, xRange: extent(times.flat()), yRange, xLabel: "min", label });
+  const yRange = extent(layers.flatMap(({ traces }) => [traces.low, traces.high]), 0, 0);
+  const chart = frame({ width, height: 175, xRange: extent([model.times.low, model.times.high]), yRange, xLabel: "min", label });
   const marked = view.sample === null ? -1 : model.samples.indexOf(view.sample);
   const opacity = marked >= 0 ? 0.15 : Math.min(0.9, 3 / Math.sqrt(times.length));
   const line = (layer, row) => svg("path", {
@@ -99,8 +104,8 @@ function spectrumChart(spectrum, mirrored, [colour, mirroredColour], width, part
 
 function areaText({ areas, errors, belowDetection, detectionLimits }, sample) {
   if (areas[sample] === null) return "not measured";
-  if (belowDetection.includes(sample)) return `below detection${detectionLimits?.[sample] ? ` (limit ${detectionLimits[sample].toLocaleString("en")})` : ""}`;
-  return [areas[sample], errors[sample]].filter((value) => value !== null).map((value) => value.toLocaleString("en")).join(" ± ");
+  if (belowDetection.includes(sample)) return `below detection${detectionLimits?.[sample] ? ` (limit ${GROUPED.format(detectionLimits[sample])})` : ""}`;
+  return [areas[sample], errors[sample]].filter((value) => value !== null).map((value) => GROUPED.format(value)).join(" ± ");
 }
 
 function shortArea(compound, sample) {

@@ -59,17 +59,21 @@ function legend(entries) {
 // The rows of a matrix stored by peak_data._pack.
 function unpack({ columns, low, step, codes, zerosBefore = 0, zerosAfter = 0 }) {
   const bytes = atob(codes);
-  const values = Array.from({ length: bytes.length / 2 }, (_, at) => {
-    const code = bytes.charCodeAt(2 * at) + 256 * bytes.charCodeAt(2 * at + 1);
-    return code === 65535 ? NaN : low + step * code;
+  return Array.from({ length: bytes.length / 2 / columns }, (_, row) => {
+    const values = Array(zerosBefore + columns + zerosAfter).fill(0);
+    for (let column = 0; column < columns; column++) {
+      const at = 2 * (row * columns + column), code = bytes.charCodeAt(at) + 256 * bytes.charCodeAt(at + 1);
+      values[zerosBefore + column] = code === 65535 ? NaN : low + step * code;
+    }
+    return values;
   });
-  const [before, after] = [zerosBefore, zerosAfter].map((count) => Array(count).fill(0));
-  return Array.from({ length: values.length / columns }, (_, row) => before.concat(values.slice(row * columns, (row + 1) * columns), after));
 }
 
 function extent(values, low = Infinity, high = -Infinity) {
   for (const value of values) {
-    if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+    if (!Number.isFinite(value)) continue;
+    low = Math.min(low, value);
+    high = Math.max(high, value);
   }
   if (low > high) return [0, 1];
   return [low, high > low ? high : low + 1];

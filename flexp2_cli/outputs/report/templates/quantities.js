@@ -3,7 +3,7 @@
 const CLASS_COLOURS = [BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#8c510a"];
 const TYPE_COLOURS = { qc: INK, blank: "#b9c2cc", standard: "#999933", check: "#882255" };
 
-const figure = (value) => (value === null || value === undefined ? "" : Number(value.toPrecision(4)).toLocaleString("en", { maximumSignificantDigits: 4 }));
+const figure = (value) => (value === null || value === undefined ? "" : GROUPED.format(value.toPrecision(4)));
 const percent = (share) => `${(100 * share).toFixed(share < 0.1 ? 1 : 0)}%`;
 
 function padded([low, high]) {
