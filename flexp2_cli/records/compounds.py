@@ -11,7 +11,7 @@ BLOCK = 16  # channels that are computed at once
 ALIGNED, UNALIGNED = 0.6, 4.0  # typical peak widths by which a run may be off, with and without a known drift
 ENOUGH = 40.0  # the evidence for a compound: one ion at seven standard deviations, or three at 4.7
 _ONE_SPECTRUM = 0.98  # cosine
-_NEIGHBOURS = 4.0  # times the sum of two compounds' widths
+_NEIGHBOURS = 0.4, 8.0  # widths apart
 
 
 def in_blocks(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
@@ -88,10 +88,11 @@ class CompoundList:
 
     def look_alikes(self) -> np.ndarray:
         """R x R, bool: neighbours with one spectrum, which only their times tell apart."""
-        is_alike = np.abs(self.times[:, None] - self.times) < _NEIGHBOURS * (self.widths[:, None] + self.widths)
+        apart = 2 * np.abs(self.times[:, None] - self.times) / (self.widths[:, None] + self.widths)
+        is_alike = (apart > _NEIGHBOURS[0]) & (apart < _NEIGHBOURS[1])
         rows, columns = np.nonzero(is_alike)
         cosines = np.einsum("pc,pc->p", self.spectra[rows], self.spectra[columns])
-        is_alike[rows, columns] = (cosines > _ONE_SPECTRUM) & (rows != columns)
+        is_alike[rows, columns] = cosines > _ONE_SPECTRUM
         return is_alike
 
     def _arrays(self) -> list[Any]:

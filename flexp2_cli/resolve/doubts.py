@@ -45,6 +45,7 @@ class Doubts:
         compounds, instrument, weakness = self.summary.compounds, self.summary.instrument, self._weakness
         limit = np.hypot(instrument.noise, instrument.threshold * instrument.unit)
         faintness = (limit / (compounds.tallest * compounds.spectra.max(1, initial=0) + limit)) ** _LOST_IONS
+        unexplained = np.minimum(self.unexplained, _MOST_UNEXPLAINED)
         terms = {
             "noise": self.noise,
             "misfit": self.misfit,
@@ -54,7 +55,7 @@ class Doubts:
             "background": weakness * self._on_background,
             "evidence": weakness**2 * np.sqrt(self._shared),
             "wandering": compounds.spreads[:, 0] / compounds.widths * self._shared,
-            "unexplained": np.minimum(self.unexplained, _MOST_UNEXPLAINED) * np.sqrt(self._shared),
+            "unexplained": unexplained * np.sqrt(self._shared + 2 * unexplained),
             "twin": self._twins.max(0, initial=0),
         }
         return np.column_stack([weight * terms[name] for name, weight in WEIGHTS.items()])

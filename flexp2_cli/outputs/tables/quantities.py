@@ -7,7 +7,7 @@ import numpy as np
 
 from flexp2_cli.outputs.common.compounds import Compounds, corrected_areas
 from flexp2_cli.outputs.tables.peaks import Row, unique_columns
-from flexp2_cli.records.quantification import Injection, Quantification, flag_words, sequence
+from flexp2_cli.records.quantification import Injection, Quantification, Target, flag_words, sequence
 
 QUANTITY_TABLES = ("concentrations", "calibration", "quality", "corrected")
 _ROBUST = ("robust_qc_rsd", "robust_d_ratio")
@@ -30,6 +30,9 @@ def concentration_rows(compounds: Compounds, found: Quantification) -> Iterator[
     for target, table, t in found.columns():
         whole = compounds.areas[:, positions[target.peak]].tolist()
         is_analyte = table is found.concentrations
+        # Scripts from before targets were fitted expect a concentration in every row of a calibrated study.
+        if not (is_analyte or _has_own_checks(target) or all(run.type != "standard" for run in found.injections)):
+            continue
         role = "analyte" if is_analyte else "internal_standard"
         columns = [
             _column(table.areas, t, whole),
@@ -44,6 +47,10 @@ def concentration_rows(compounds: Compounds, found: Quantification) -> Iterator[
             identity, judged = (run.sample, run.type, target.name, target.peak), (nominal, recovery, flags)
             of_run = run.group, run.scale, factor, run.batch, sample_flag, run.label
             yield [*identity, *measured, target.unit, *judged, *of_run, *limits, role]
+
+
+def _has_own_checks(target: Target) -> bool:
+    return bool(target.spectrum or target.qualifiers or np.isfinite(target.quantifier))
 
 
 def _column(array: np.ndarray | None, t: int, otherwise: list[float]) -> list[float]:

@@ -115,7 +115,9 @@ def _matched(table: Table, rows: Sequence[Injection], runs: RunNames) -> tuple[l
         elif lines.setdefault(found[0], row.line) != row.line:
             raise table.error(row, f"{found[0]} is also in row {lines[found[0]]}. Remove one of them.")
         else:
-            injections.append(replace(injection, sample=found[0]))
+            # Beside the file's name, an instrument's sequence has the sample's own.
+            label = injection.label or row.text("name") * (naming == "file" and "label" not in table.headers)
+            injections.append(replace(injection, sample=found[0], label=label))
     return injections, without_run
 
 

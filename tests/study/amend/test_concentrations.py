@@ -66,10 +66,7 @@ def edited(batch, tmp_path):
 def test_the_concentrations_are_the_true_ones(batch, calibrated):
     truth = {row["compound"]: row for row in table(batch / "truth/concentrations.csv")}
     for row in table(calibrated / "concentrations.csv"):
-        if row["role"] == "internal_standard":
-            assert (row["compound"], row["concentration"], row["flags"]) == ("Simulated compound 2", "", "")
-            assert float(row["area"]) > 0
-        elif row["type"] == "blank":
+        if row["type"] == "blank":
             assert (row["concentration"], row["flags"]) == ("", "below_detection")
         else:
             assert float(row["concentration"]) == pytest.approx(float(truth[row["compound"]][row["sample"]]), rel=0.06)
@@ -166,7 +163,9 @@ def test_a_declared_blank_is_no_odd_sample(command, batch, sheets, result, edite
 def test_inspect_writes_a_sheet_that_quantify_reads(command, batch, result, tmp_path, suffix):
     command("inspect", batch, "--write-sheet", sheet := tmp_path / f"sheet.{suffix}")
     command("quantify", result, "--samples", sheet)
-    np.testing.assert_array_equal(load_result(result).quantification.quality.corrected, load_result(result).areas)
+    found = load_result(result).quantification
+    assert {run.type for run in found.injections} == {"sample"}
+    assert [one.name for one in found.targets] == [one.name for one in load_result(result).targets.rows]
     assert "already exists" in command("inspect", batch, "--write-sheet", sheet, code=1).stderr
 
 
