@@ -14,14 +14,13 @@ from flexp2_cli.records.blend import Blend, Suspect
 from flexp2_cli.records.compounds import CompoundList
 from flexp2_cli.refine.shape import HEIGHT, MOST_REACH, STRETCH, extents
 from flexp2_cli.resolve.blend import fit_blend, placed, with_shared_moves
-from flexp2_cli.resolve.habits import out_of_step
 
-_PROBABLY_TWO, _SURELY_TWO = 60.0, 150.0  # chi-square
+_PROBABLY_TWO, _SURELY_TWO = 30.0, 150.0  # chi-square
 _REAL_SHAPES, _CLOSEST_SHAPES = 0.01, 0.003  # of the height: departures that prove nothing; those of the last fit
 _WORST_SHAPES = 0.025  # peaks that leave more do not explain the profiles
 _WIDEST = 1.7  # times the narrow peaks around, for a single compound
-_CLOSEST, _TOLD_APART, _SHOULDER = 0.9, 1.2, 2.5  # widths between two peaks; from the last on, one ratio will do
-_VARYING = 0.1  # the share of a peak's areas that the load does not explain
+_CLOSEST, _TOLD_APART, _SHOULDER = 1.0, 1.2, 2.5  # widths between two peaks; from the last on, one ratio will do
+_VARYING = 0.05  # of the whole: how far a peak's share must vary, apart from the load
 _STARTS = (0.12, 0.88), (0.45, 0.98), (0.02, 0.55)  # quantiles: like peaks, and a shoulder on either side
 _TRACE = 0.03  # of a run's profile
 _MOST_MEMBERS = 4
@@ -153,6 +152,6 @@ def _is_plausible(blend: Blend, suspect: Suspect, slack: float = 1.0) -> bool:
 
 def _are_distinct(blend: Blend, rival: Blend, suspect: Suspect) -> bool:
     """Close peaks in one ratio, or in one that follows the load, only draw an odd shape."""
-    loads = np.tile(suspect.profiles.loads[:, None], len(blend.times))
-    varies = out_of_step(blend.areas * loads, loads).max() > _VARYING
-    return blend.looseness <= rival.looseness and bool(varies or _gap(blend) > _SHOULDER)
+    shares, terms = blend.areas - blend.areas.mean(0), suspect.profiles.load_terms
+    variances = ((shares - terms @ (terms.T @ shares)) ** 2).sum(0) / max(len(shares) - 3, 1)
+    return blend.looseness <= rival.looseness and bool(variances.max() > _VARYING**2 or _gap(blend) > _SHOULDER)
