@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 OLDEST_PYTHON ?= /usr/bin/python3.11
 OLDEST := $(VENV)/oldest
 
-.PHONY: demo test test-oldest lint bench
+.PHONY: demo test test-oldest lint accuracy bench
 
 demo: $(VENV)/.installed
 	$(BIN)/flexp2 fit sample_data --interval 10.04:10.295 -o demo --force
@@ -29,6 +29,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+accuracy: $(VENV)/.installed-bench
+	$(BIN)/python benchmarks/floors.py
+
 # RUNS is a folder of real runs, and LIBRARY an MSP file; the benchmarks that need one are left out without it.
 bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/accuracy.py
@@ -44,6 +47,7 @@ ifdef RUNS
 	$(BIN)/python benchmarks/study_timing.py "$(RUNS)"
 	$(BIN)/python benchmarks/study_steps.py "$(RUNS)"
 	$(BIN)/python benchmarks/study_growth.py "$(RUNS)"
+	$(BIN)/python benchmarks/study_targets.py "$(RUNS)"
 	$(BIN)/python benchmarks/study_overlap.py "$(RUNS)"
 endif
 ifdef LIBRARY

@@ -29,6 +29,15 @@ def come_back(one: PeakTable, other: PeakTable) -> np.ndarray:
     return (alike & (apart <= 0.1 * np.nansum(one.areas[ours], axis=0)[:, None])).any(1)
 
 
+def overlapping_sets(runs: Path, seed: int, folder: Path) -> tuple[PeakTable, ...]:
+    paths = np.random.default_rng(seed).permutation(np.array([file.path for file in find_inputs([runs]).files]))
+    third, results = len(paths) // 3, (folder / "first", folder / "second")
+    for start, result in zip((0, third), results, strict=True):
+        if not (result / "peaks.h5").exists():
+            flexp2("run", *sorted(paths[start:][: len(paths) - third]), "-o", result, "--no-plots")
+    return tuple(read_peak_table(result / "peaks.h5") for result in results)
+
+
 def show(pairs: list[tuple[PeakTable, PeakTable]]) -> None:
     both_ways = pairs + [(other, one) for one, other in pairs]
     back = np.concatenate([come_back(one, other) for one, other in both_ways])
@@ -43,17 +52,8 @@ def main() -> None:
     parser.add_argument("runs", type=Path)
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1])
     args = parser.parse_args()
-    paths, pairs = np.array([file.path for file in find_inputs([args.runs]).files]), []
-    third = len(paths) // 3
-    for seed in args.seeds:
-        shuffled = np.random.default_rng(seed).permutation(paths)
-        with tempfile.TemporaryDirectory() as scratch:
-            for start in (0, third):
-                flexp2(
-                    "run", *sorted(shuffled[start : start + 2 * third]), "-o", Path(scratch, str(start)), "--no-plots"
-                )
-            pairs.append(tuple(read_peak_table(Path(scratch, str(start), "peaks.h5")) for start in (0, third)))
-    show(pairs)
+    with tempfile.TemporaryDirectory() as scratch:
+        show([overlapping_sets(args.runs, seed, Path(scratch, str(seed))) for seed in args.seeds])
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ CASES = {
     "drifting": replace(PLAIN, drift=25),
     "rare": replace(PLAIN, absent_share=0.8),
     "unbroken": replace(PLAIN, cluster_size=None, resolution=0.9),
+    "isomers": replace(PLAIN, cluster_size=2, likeness=1.0, size_ratio=3, compounds=20),
 }
 HEADER = "Found | Tracked | Resolved | Spurious | Median area error"
 
@@ -34,8 +35,12 @@ class Scores(NamedTuple):
     def tracked(self) -> np.ndarray:
         return (self.cosines >= 0.9) & (self.scaled_errors <= 0.1)
 
+    @property
+    def resolved(self) -> np.ndarray:
+        return (self.cosines >= 0.99) & (self.errors <= 0.1)
+
     def __str__(self) -> str:
-        found, resolved = self.cosines >= 0.9, (self.cosines >= 0.99) & (self.errors <= 0.1)
+        found, resolved = self.cosines >= 0.9, self.resolved
         shares = found.mean(), self.tracked.mean(), resolved.mean(), 1 - found.sum() / max(self.rows, 1)
         return " | ".join([*(f"{share:.0%}" for share in shares), f"{np.median(self.errors):.1%}"])
 
@@ -43,8 +48,9 @@ class Scores(NamedTuple):
 def score(truth: Simulation, times: np.ndarray, mz: np.ndarray, spectra: np.ndarray, areas: np.ndarray) -> Scores:
     """A table's times (P, minutes), unit spectra (n x P) and areas (K x P)."""
     _, theirs, ours = np.intersect1d(truth.mz, mz, return_indices=True)
-    likeness = truth.spectra[theirs].T @ spectra[ours] * (np.abs(truth.retention_times[:, None] - times) <= 0.1)
-    true, found = linear_sum_assignment(likeness, maximize=True)
+    apart = np.abs(truth.retention_times[:, None] - times)
+    likeness = truth.spectra[theirs].T @ spectra[ours] * (apart <= 0.1)
+    true, found = linear_sum_assignment(likeness * (1 - apart**2), maximize=True)  # the time decides between isomers
     cosines, errors = np.zeros(len(likeness)), np.ones((2, len(likeness)))
     cosines[true] = likeness[true, found]
     measured, expected = np.nan_to_num(areas[:, found]), truth.areas[:, true]
