@@ -2,7 +2,7 @@
 
 python benchmarks/floors.py
 
-Each floor lies a little under the figure in docs/benchmarks.md, by what small changes move it. Raise it with the figure.
+Each floor lies under the figure in docs/benchmarks.md by what small changes move it. Raise it with the figure.
 """
 
 import sys

@@ -8,7 +8,7 @@ import numpy as np
 from flexp2_cli.quantify.runs import Peaks, Runs
 from flexp2_cli.quantify.signals import DETECTED, IonSignal, ion_signals
 from flexp2_cli.records.quantification import Flag, IonRatio, Target
-from flexp2_cli.records.targets import TargetResults, has_neighbours
+from flexp2_cli.records.targets import LABELLED, TargetResults, in_a_row
 
 _REPEATS = 0.05  # of a ratio, between strong injections; so the highest standard does not outvote the others
 _OF_A_MEDIAN = 1.25  # times the standard error of a mean
@@ -45,7 +45,9 @@ def _holds_it(runs: Runs, target: Target, is_internal_standard: bool) -> np.ndar
 def _pairs(target: Target, ions: dict[float, IonSignal], peaks: Peaks) -> list[tuple[float, float]]:
     """Each qualifier over the quantifier; without one, each listed ion over the strongest. No isotopologues."""
     listed = np.array(target.listed_ions)
-    ions = {mz: ion for mz, ion in ions.items() if mz == target.quantifier or mz not in listed[has_neighbours(listed)]}
+    ions = {
+        mz: ion for mz, ion in ions.items() if mz == target.quantifier or mz not in listed[in_a_row(listed, LABELLED)]
+    }
     if target.quantifier in ions:
         return [(mz, target.quantifier) for mz in target.qualifiers if mz in ions and mz != target.quantifier]
     recorded = [mz for mz, ion in ions.items() if np.isfinite(ion.areas).any()]

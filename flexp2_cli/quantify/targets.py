@@ -37,8 +37,13 @@ def find_peaks(targets: Sequence[Target], peaks: Peaks, source: str) -> tuple[Ta
 
 def with_fitted_peaks(targets: Sequence[Target], fitted: Sequence[Target]) -> list[Target]:
     """One that the fit was told of has its own peak, so no neighbour is looked up in its place."""
-    peak_of = {one.name.casefold(): one.peak for one in fitted}
-    return [replace(one, peak=one.peak or peak_of.get(one.name.casefold(), "")) for one in targets]
+    known = {one.name.casefold(): one for one in fitted}
+
+    def peak_of(target: Target) -> str:
+        own = known.get(target.name.casefold())
+        return own.peak if own and not abs(own.retention_time - target.retention_time) > _SAME_TIME / 2 else ""
+
+    return [replace(one, peak=one.peak or peak_of(one)) for one in targets]
 
 
 def targets_of_fit(fitted: Sequence[Target], injections: Sequence[Injection]) -> list[Target]:

@@ -6,6 +6,9 @@ import numpy as np
 
 from flexp2_cli.records.quantification import Target
 
+# Three consecutive ions may be isotopologues, or ordinary qualifiers such as 55 to 57. More are the former.
+MAY_BE_LABELLED, LABELLED = 3, 4
+
 
 @dataclass(frozen=True)
 class TargetResults:
@@ -41,8 +44,8 @@ class TargetReading:
     unlike: bool
 
 
-def has_neighbours(listed: np.ndarray) -> np.ndarray:
-    """Which listed m/z belong to a row of three or more. Those are isotopologues, whose ratios may be any."""
-    is_next = np.abs(np.abs(listed[:, None] - listed) - 1) < 0.3
-    is_middle = is_next.sum(1) >= 2
-    return is_middle | (is_next & is_middle).any(1)
+def in_a_row(listed: np.ndarray, least: int) -> np.ndarray:
+    """Which listed m/z belong to so many consecutive ones."""
+    masses = set(np.rint(listed).tolist())
+    starts = [first for first in masses if masses.issuperset(first + np.arange(least))]
+    return np.isin(np.rint(listed), [first + step for first in starts for step in range(least)])

@@ -8,7 +8,7 @@ import numpy as np
 from flexp2_cli.records.compounds import ENOUGH, CompoundList, Instrument
 from flexp2_cli.records.measurement import Background, Leftover, Measurement, ScanResiduals
 from flexp2_cli.records.slices import Slices
-from flexp2_cli.records.targets import has_neighbours
+from flexp2_cli.records.targets import MAY_BE_LABELLED, in_a_row
 from flexp2_cli.refine.departures import free_profiles, scan_equations
 from flexp2_cli.refine.detector import with_noise
 from flexp2_cli.refine.errors import Errors, area_errors
@@ -42,7 +42,9 @@ def measure_runs(
 ) -> list[Measurement]:
     """The `compounds` are in order of time. `noise` (K) is each run's given level."""
     watched = {id_: watched[id_] for id_ in compounds.ids if id_ in watched} if watched else {}
-    if len(slices.samples) > 1 and any(has_neighbours(np.array(listed)).any() for listed in watched.values()):
+    if len(slices.samples) > 1 and any(
+        in_a_row(np.array(listed), MAY_BE_LABELLED).any() for listed in watched.values()
+    ):
         each = ((slices.only([k]), None if noise is None else noise[[k]]) for k in range(len(slices.samples)))
         return [measure_runs(own, instrument, compounds, level, watched)[0] for own, level in each]
     listed = listed_channels([mz for own in watched.values() for mz in own], instrument.mz)

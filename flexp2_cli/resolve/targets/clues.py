@@ -6,7 +6,7 @@ import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.records.library import nominal_mass
-from flexp2_cli.records.targets import Sought, has_neighbours
+from flexp2_cli.records.targets import LABELLED, MAY_BE_LABELLED, Sought, in_a_row
 
 _SAME_ION = 0.65  # m/z
 _HAS_THE_ION, _HAS_A_QUALIFIER = 0.05, 0.003  # of the base peak
@@ -16,6 +16,7 @@ _UNKNOWN_ION = 0.3  # of the base peak, for one that the library leaves out or t
 
 @dataclass(frozen=True)
 class Clue:
+    name: str
     time: float  # seconds on the common axis
     window: float  # seconds on each side, as the user gave it; or NaN
     mz: np.ndarray  # n
@@ -29,7 +30,7 @@ class Clue:
 
     @property
     def isotopologues(self) -> np.ndarray:
-        return self.ions[has_neighbours(self.mz[self.ions])]
+        return self.ions[in_a_row(self.mz[self.ions], MAY_BE_LABELLED)]
 
     @property
     def spectrum(self) -> np.ndarray:
@@ -53,7 +54,7 @@ class Clue:
         if not self.has_library:
             least = np.where(np.arange(len(self.ions)), _HAS_A_QUALIFIER, _HAS_THE_ION)
             shares = spectra[:, self.ions] / (spectra.max(1, keepdims=True, initial=0) + 1e-30)
-            is_free = has_neighbours(self.mz[self.ions])
+            is_free = in_a_row(self.mz[self.ions], LABELLED)
             has_cluster = (shares * is_free).sum(1) > _HAS_THE_ION * is_free.any() - 1e-9
             return (((shares > least) | is_free).all(1) & has_cluster).astype(float)
         weighted = np.sqrt(np.vstack([self.library, spectra]) * self.mz * self.is_known)
@@ -86,6 +87,6 @@ def clue_of(sought: Sought, mz: np.ndarray, is_measured: np.ndarray) -> Clue:
     heights = np.bincount(sought.mz.astype(np.intp), sought.intensities, masses.max() + 1)
     library = heights[masses] * is_measured / np.bincount(masses)[masses]
     is_known = is_measured & (masses >= sought.mz.min(initial=masses.max() + 1))
-    is_known[ions[has_neighbours(mz[ions])]] = False
+    is_known[ions[in_a_row(mz[ions], MAY_BE_LABELLED)]] = False
     library = library / (np.linalg.norm(library) or 1) * bool((library * is_known).any())
-    return Clue(60 * target.retention_time, 60 * target.window, mz, library, is_known, ions)
+    return Clue(target.name, 60 * target.retention_time, 60 * target.window, mz, library, is_known, ions)

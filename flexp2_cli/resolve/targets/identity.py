@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexp2_cli.records.targets import TargetReading, has_neighbours
+from flexp2_cli.records.targets import MAY_BE_LABELLED, TargetReading, in_a_row
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.loop import refine
 from flexp2_cli.refine.shape import HEIGHT, SHIFT
@@ -15,7 +15,7 @@ from flexp2_cli.refine.step import farthest_shifts
 from flexp2_cli.resolve.targets.clues import listed_channels
 
 DETECTED = 3.0  # standard errors
-_ION_ERROR = 0.1  # of its area: how well an ion keeps to the spectrum
+_ION_ERROR, _OF_THE_TOP = 0.1, 0.02  # of its area, and of the base peak's: how well an ion keeps to the spectrum
 _PLAIN = 6.0  # standard errors: signal that is there, whosever it is
 _MEASURED = 0.3  # of a profile, for an ion to get an area
 _AT_THE_LIMIT = 0.95  # of the farthest shift
@@ -56,7 +56,8 @@ def agreed_area(ions: IonAreas, spectrum: np.ndarray) -> tuple[float, float]:
     expected = np.maximum(values, 0)
     for _ in range(6):
         excess = np.maximum(values - expected - errors, 0)
-        weights = spectrum / (errors**2 + (_ION_ERROR * expected) ** 2 + excess**2)
+        unsure = _ION_ERROR * expected + _OF_THE_TOP * expected.max(initial=0)
+        weights = spectrum / (errors**2 + unsure**2 + excess**2)
         information = weights @ spectrum + 1e-30
         area = max(weights @ values / information, 0.0)
         expected = area * spectrum
@@ -118,5 +119,5 @@ def _targets(fit: Fit, watched: Watched) -> list[tuple[int, tuple[float, ...]]]:
 
 
 def _isotopologues(fit: Fit, listed: tuple[float, ...]) -> np.ndarray:
-    channels = listed_channels(list(listed), fit.readings.mz)[has_neighbours(np.array(listed))]
+    channels = listed_channels(list(listed), fit.readings.mz)[in_a_row(np.array(listed), MAY_BE_LABELLED)]
     return channels[channels >= 0]

@@ -49,7 +49,7 @@ class _Search:
     compounds: CompoundList
     instrument: Instrument
     bench: Bench
-    new_id: Callable[[float, np.ndarray], str]  # from a time and a spectrum
+    new_id: Callable[[Clue, np.ndarray], str]  # for a target with this spectrum
     settled: set[str]  # the ids of compounds that are not to be taken
 
     def peaks_of(self, clues: Sequence[Clue], placements: Sequence[Placement]) -> list[str]:
@@ -61,7 +61,7 @@ class _Search:
         for kin in _families(clues, self.instrument.width):
             self._part_look_alikes(kin, clues, placements, peaks)
         seeds = {
-            t: Seed(self.new_id(clue.time, clue.spectrum), clue, *placements[t][:3])
+            t: Seed(self.new_id(clue, clue.spectrum), clue, *placements[t][:3])
             for t, clue in enumerate(clues)
             if not peaks[t] and clue.spectrum.any()
         }
@@ -91,9 +91,7 @@ class _Search:
         if is_whole or not len(members) or not (parts := self.bench.parts_of(self.compounds, places, len(kin), times)):
             return
         spectrum = members.spectra[clues[kin[0]].likeness(members.spectra).argmax()]
-        ids = list(members.ids) if len(members) == len(kin) else [self.new_id(clues[t].time, spectrum) for t in kin]
-        if len(members) < len(kin):
-            ids[parts.tallest.argmax()] = members.ids[members.tallest.argmax()]
+        ids = list(members.ids) if len(members) == len(kin) else [self.new_id(clues[t], spectrum) for t in kin]
         others = self.compounds.only(~np.isin(np.arange(len(self.compounds)), places))
         self.compounds = others.joined(
             replace(parts, ids=tuple(ids), spectra=np.tile(spectrum, (len(kin), 1)))
@@ -131,7 +129,7 @@ def find_targets(
     compounds: CompoundList,
     instrument: Instrument,
     bench: Bench,
-    new_id: Callable[[float, np.ndarray], str],
+    new_id: Callable[[Clue, np.ndarray], str],
     is_free: np.ndarray,
 ) -> Found:
     """All compounds that `is_free` have an id, and only those may be taken."""
@@ -163,5 +161,10 @@ def find_targets(
                 else "was not found, though it is somewhat like"
             )
             warnings.append(f"{name} {verdict} {rival}. If it is that one, {remedy}.")
+        elif not (is_found or len(one.mz) or np.isfinite(one.target.quantifier)):
+            warnings.append(
+                f"{name} is in no run, so its spectrum is unknown, and in later runs its area will be that of its "
+                "listed ions alone. Give it a quantifier, or a library spectrum."
+            )
     found = tuple(replace(one, target=replace(one.target, peak=peak)) for one, peak in zip(sought, peaks, strict=True))
     return Found(search.compounds, found, warnings)

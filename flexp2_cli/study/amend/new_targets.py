@@ -23,24 +23,26 @@ from flexp2_cli.study.shared.workers import LocalWorkers, worker_count
 _STAGES = {"read": ReadSettings, "bin": BinSettings, "survey": SurveySettings, "fit": FitSettings}
 
 
-def with_targets(table: PeakTable, sought: Sequence[Sought], path: Path, console: Console) -> PeakTable:
-    """Unchanged if it has these targets, was learnt by another version, or has lost its runs."""
+def with_targets(table: PeakTable, sought: Sequence[Sought], path: Path, console: Console) -> PeakTable | None:
+    """None if it was learnt by another version, or has lost its runs."""
     settings = {"command": "run", **{stage: table.settings.get(stage) for stage in _STAGES}}
-    if not table.model or table.settings.get("learnt_with") != step_key(settings) or _same(sought, table.sought):
+    if _same(sought, table.sought):
         return table
+    if table.settings.get("learnt_with") != step_key(settings):
+        return None
     read, bins, survey, fit = (_settings(kind, table.settings[stage]) for stage, kind in _STAGES.items())
     folder, method = Folder(path, "run"), Method(survey, bins, fit, settings, table.settings.get("targets_only", False))
     with LocalWorkers(worker_count(None)) as workers:
         if not (samples := _samples(table, Reader(folder.cache, read, bins), workers, console)):
-            return table
+            return None
         told = Instructions(tuple(sought), table.edits)
         found = Modelling(method, samples, IntervalPlan(path, None), told, table, folder, workers, console).table(
             (), lambda: None
         )
     folder.prune_cache(found.lasting, ("lesson", "measured"))
     remove_other_views(path, {one.id for one in found.table.intervals})
-    kept = table.settings | found.table.settings | {"quantified_by_run": False}
-    result = replace(found.table, skipped=table.skipped, settings=kept)
+    kept = table.settings | found.table.settings
+    result = replace(found.table, skipped=table.skipped, settings=kept, quantification=table.quantification)
     return with_earlier_names(result, replace(table, settings=table.settings | {"named_by_run": False}))
 
 

@@ -16,6 +16,11 @@ from flexp2_cli.records.settings import IdentifySettings, QuantifySettings
 from flexp2_cli.study.shared.concentrations import Request, quantified, read_request, run_names_of
 from flexp2_cli.study.shared.samples import Console
 
+_LOOKED_UP = (
+    "The runs of {} are gone, or another version fitted them. So its new or changed targets were only looked up among "
+    "its peaks. Give them to `flexp2 run` to have them fitted."
+)
+
 
 def identify_result(path: Path, references: References) -> Model | PeakTable:
     folder = result_folder(path)
@@ -36,8 +41,12 @@ def quantify_result(
         request = read_request(settings, run_names_of(stored))
         # A table of `apply` has no other place to find the calibration that it came with.
         lender = stored.quantification if stored.settings.get("command") == "apply" else None
-        fitted = _with_targets(stored, request, libraries, folder, console)
+        if (fitted := _with_targets(stored, request, libraries, folder, console)) is None:
+            fitted, request = stored, replace(request, warnings=(*request.warnings, _LOOKED_UP.format(folder)))
         result = quantified(fitted, request, lender)
+        # What was asked for here stays through a `run` that does not ask for it.
+        asked = ["quantified_by_run", *["targets_by_run"] * bool(request.targets)]
+        result = replace(result, settings=result.settings | {key: False for key in asked if key in result.settings})
         same_flags = getattr(result, "sample_flags", None) == getattr(stored, "sample_flags", None)
         update_result(result, folder, peaks_changed=fitted is not stored or not same_flags)
     return result

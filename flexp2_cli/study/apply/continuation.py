@@ -9,7 +9,9 @@ from flexp2_cli.records.channels import spectra_on
 from flexp2_cli.records.edits import MERGE, REJECT, SPLIT
 from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.study.apply.measuring import EMPTY_ROW, Measured
+from flexp2_cli.study.shared.concentrations import unquantified
 from flexp2_cli.study.shared.sample_flags import joined
+from flexp2_cli.wording import first_few
 
 OUTDATED = "measured before the study was learnt again: give its file once more to bring it up to date"
 _PER_COMPOUND = (
@@ -23,6 +25,40 @@ _PER_COMPOUND = (
     "components",
 )
 _UNCHANGED = 1e-6
+
+
+def with_present_ids(earlier: PeakTable, table: PeakTable) -> PeakTable:
+    """A target that has another id by now keeps its column. Its earlier rows say that they were measured otherwise."""
+    if not (earlier.targets and table.targets):
+        return earlier
+    now = {one.name: one.peak for one in table.targets.rows if one.peak not in earlier.ids}
+    moved = {one.peak: now[one.name] for one in earlier.targets.rows if one.name in now and one.peak not in table.ids}
+    if not moved:
+        return earlier
+    rows = tuple(replace(one, peak=moved.get(one.peak, one.peak)) for one in earlier.targets.rows)
+    plain = unquantified(earlier)
+    flags = tuple(joined(flag, OUTDATED * (OUTDATED not in flag)) for flag in plain.sample_flags)
+    found = earlier.quantification and replace(
+        earlier.quantification,
+        injections=tuple(
+            replace(one, run_flag=flag) for one, flag in zip(earlier.quantification.injections, flags, strict=True)
+        ),
+    )
+    ids = tuple(moved.get(id_, id_) for id_ in earlier.ids)
+    return replace(
+        earlier, ids=ids, targets=replace(earlier.targets, rows=rows), sample_flags=flags, quantification=found
+    )
+
+
+def dropped_columns(table: PeakTable, earlier: PeakTable, samples: list[str]) -> list[str]:
+    """A warning, if an edit takes a column from earlier samples that are not measured again."""
+    gone = [one.peak for one in table.edits if one.action in (MERGE, REJECT) and one.rows and one.peak in earlier.ids]
+    if not (gone and samples):
+        return []
+    return [
+        f"By the study's edits, {first_few(gone, 3)} left this table. If such an edit is undone, give the earlier "
+        "runs again."
+    ]
 
 
 def with_former_columns(table: PeakTable, earlier: PeakTable, samples: list[str]) -> PeakTable:
@@ -53,6 +89,8 @@ def is_learnt_again(table: PeakTable, earlier: PeakTable) -> bool:
     if any(action == SPLIT for action, _, _ in now ^ before) or any(action == MERGE for action, _, _ in before - now):
         return True
     hosts = [rows[0] for action, _, rows in now - before if action == MERGE]  # `with_merges` keeps those right
+    if table.targets and any(one.peak in hosts for one in table.targets.rows):  # but not its single ions
+        return True
     shared, here, there = np.intersect1d(table.ids, earlier.ids, return_indices=True)
     here, there = (places[~np.isin(shared, hosts)] for places in (here, there))
     return bool(

@@ -24,7 +24,14 @@ from flexp2_cli.records.run import InputFile
 from flexp2_cli.records.settings import BinSettings, OutputSettings, QuantifySettings, ReadSettings
 from flexp2_cli.records.unexplained import Unexplained
 from flexp2_cli.resolve.targets.results import readings_in, results_of
-from flexp2_cli.study.apply.continuation import in_columns, is_learnt_again, with_former_columns, with_merges
+from flexp2_cli.study.apply.continuation import (
+    dropped_columns,
+    in_columns,
+    is_learnt_again,
+    with_former_columns,
+    with_merges,
+    with_present_ids,
+)
 from flexp2_cli.study.apply.measuring import EMPTY_ROW, Measured, measure
 from flexp2_cli.study.apply.stored import Stored
 from flexp2_cli.study.shared.cache import Fingerprints, absolute, stamp
@@ -81,6 +88,7 @@ def extend_table(task: Application, folder: Folder, console: Console) -> tuple[P
     notes = run_warnings(samples, task.stored.span)
     notes += correction_notes(list(added), [row.mass_scale for row in added.values()])
     kept = {name: row for name, row in _unchanged_rows(rows, due, folder.cache).items() if name not in added}
+    notes += dropped_columns(task.stored.table, earlier, list(kept)) if earlier else []
     compounds, rows = _continued(task.stored.table, earlier, kept, added)
     if task.force and not rows and (folder.path / PEAKS_FILE).exists():
         raise Flexp2Error("\n".join([*problems, f"No run could be quantified, so {folder.path} keeps its old table."]))
@@ -143,7 +151,7 @@ def _earlier_table(stored: Stored, folder: Folder) -> PeakTable | None:
             f"{folder.path / PEAKS_FILE} {cause}, so it cannot be extended. "
             "Add --force to start it again from the given runs, or choose another folder with -o."
         )
-    return table
+    return with_present_ids(table, stored.table)
 
 
 def _rows_of(table: PeakTable, stored: PeakTable) -> dict[str, _Row]:

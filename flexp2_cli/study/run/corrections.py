@@ -8,6 +8,7 @@ import numpy as np
 
 from flexp2_cli.records.compounds import CompoundList
 from flexp2_cli.records.edits import EDITS_FILE, MERGE, REJECT, SPLIT, Edit
+from flexp2_cli.records.quantification import Target
 
 Splitter = Callable[[CompoundList, np.ndarray, int, None], CompoundList | None]
 
@@ -20,7 +21,7 @@ class _UnfitError(Exception):
 class Corrector:
     compounds: CompoundList
     listed: set[str]  # the ids of the table's rows
-    targets: dict[str, str]  # their names, by the id of their compound
+    targets: dict[str, Target]  # by the id of their compound
     parts_of: Splitter
     hosts: dict[str, str] = field(default_factory=dict)  # by the id of a compound that was merged into another
     rejected: list[str] = field(default_factory=list)
@@ -47,7 +48,7 @@ class Corrector:
 
     def _take_off(self, peak: str) -> None:
         if peak in self.targets:
-            raise _UnfitError(f"it is the target {self.targets[peak]}, which needs its row")
+            raise _UnfitError(f"it is the target {self.targets[peak].name}, which needs its row")
         self.listed.remove(peak)
 
     def _reject(self, edit: Edit) -> tuple[str, ...]:
@@ -67,14 +68,16 @@ class Corrector:
         return (host,)
 
     def _split(self, edit: Edit) -> tuple[str, ...]:
-        """The largest part keeps the id."""
+        """The first part keeps the id, or that which has a target's time. Sizes would change with the runs."""
         r, count = self.compounds.ids.index(edit.peak), int(edit.value or 2)
         if edit.peak in self.hosts.values():
             raise _UnfitError("an earlier edit merges another row into it; remove that one instead")
         if not (parts := self.parts_of(self.compounds, np.array([r]), count, None)):
             raise _UnfitError(f"the runs do not show {count} peaks there")
         further = _further_ids(edit.peak, self.compounds.ids)
-        ids = tuple(edit.peak if p == parts.tallest.argmax() else next(further) for p in range(count))
+        time = 60 * self.targets[edit.peak].retention_time if edit.peak in self.targets else np.nan
+        heir = np.nan_to_num(np.abs(parts.times - time)).argmin()
+        ids = tuple(edit.peak if p == heir else next(further) for p in range(count))
         others = self.compounds.only(np.arange(len(self.compounds)) != r)
         self.compounds = others.joined(replace(parts, ids=ids)).in_order()
         self.listed.update(ids)

@@ -41,21 +41,29 @@ def edits_in(folder: Path, warnings: list[str]) -> tuple[Edit, ...]:
     return read_edits(folder / EDITS_FILE, warnings) if (folder / EDITS_FILE).exists() else ()
 
 
-def follow(instructions: Instructions, bench: StudyBench, listed: set[str], new_id: IdMaker) -> Instructed:
-    """`listed` are the ids of the rows that the learnt list would give."""
+def follow(
+    instructions: Instructions, bench: StudyBench, listed: set[str], new_id: IdMaker, before: Sequence[Sought]
+) -> Instructed:
+    """`listed` are the ids of the rows that the learnt list would give. `before` are the study's targets so far."""
+    former = {one.target.name: one.target.peak for one in before if one.target.peak not in new_id.taken}
+    new_id.taken.update(former.values())
+
+    def id_for(clue: Clue, spectrum: np.ndarray) -> str:
+        return former.pop(clue.name, "") or new_id(clue.time, spectrum)
+
     draft, sought = bench.draft, instructions.sought
     learnt, named = draft.compounds, {one.target.peak for one in sought}
     # A peak that the study lacks may be one that an edit makes; its time, if it has one, serves otherwise.
     made = {edit.peak for edit in instructions.edits if edit.action == SPLIT}
     timed = [one for one in sought if _goes_by_time(one, listed, made)]
     is_free = np.array([id_ in listed and id_ not in named for id_ in learnt.ids], bool) & ~learnt.is_private
-    found = find_targets(timed, [_clue(one, bench) for one in timed], learnt, draft.instrument, bench, new_id, is_free)
+    found = find_targets(timed, [_clue(one, bench) for one in timed], learnt, draft.instrument, bench, id_for, is_free)
     compounds, peaks = _with_new_ids(found.compounds, learnt, new_id), {one.target.name: one for one in found.sought}
     listed = (listed | (set(compounds.ids) - set(learnt.ids))) & set(compounds.ids) - {""}
     placed = [peaks.get(one.target.name, one) for one in sought]
     draft.sought = tuple(one for one in placed if one.target.peak in listed)
 
-    corrector = Corrector(compounds, listed, {one.target.peak: one.target.name for one in placed}, bench.parts_of)
+    corrector = Corrector(compounds, listed, {one.target.peak: one.target for one in placed}, bench.parts_of)
     edits = corrector.carry_out(instructions.edits)
     draft.compounds, draft.sought = corrector.compounds, _each_once(placed, corrector.listed)
     hosts = tuple(corrector.hosts.get(id_, "") for id_ in draft.compounds.ids) if corrector.hosts else ()

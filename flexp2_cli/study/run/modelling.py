@@ -14,6 +14,7 @@ from flexp2_cli.records.peak_table import PeakTable
 from flexp2_cli.records.settings import BinSettings, FitSettings, SurveySettings
 from flexp2_cli.records.survey import Interval
 from flexp2_cli.resolve.merging import merged_model
+from flexp2_cli.resolve.targets.matching import WINDOW
 from flexp2_cli.study.run.bench import StudyBench
 from flexp2_cli.study.run.cluster import Cluster
 from flexp2_cli.study.run.draft import Draft
@@ -79,8 +80,8 @@ class Modelling:
         instrument, skew = (
             (heir.model.instrument, heir.table.settings["skew"]) if heir else survey.instrument(method.fit)
         )
-        intervals = self.plan.settle(lambda: (heir and self.plan.standing) or survey.proposed())
         instructions = self._within(survey)
+        intervals = self.plan.settle(lambda: (heir and self.plan.standing) or _proposed(survey, instructions))
         draft, due, listed_rows = self._draft(intervals, instructions, survey, instrument, heir)
         on_start()
         self.folder.reopen()
@@ -100,7 +101,13 @@ class Modelling:
                 draft.compounds,
                 IdMaker(instrument.mz, {*draft.compounds.ids, *(formers.ids if formers else ())}),
             )
-            told = follow(instructions, StudyBench(learner), listed, new_id)
+            told = follow(
+                instructions,
+                StudyBench(learner),
+                listed,
+                new_id,
+                earlier.model.sought if earlier and earlier.model else (),
+            )
             measurements = measurer.measure_all(draft)
 
         lineage = lineage_of(earlier) if earlier else digest(learnt_with, learnt.times)
@@ -133,13 +140,16 @@ class Modelling:
         return Modelled(table, intervals, len(fitted_now), lasting)
 
     def _within(self, survey: Survey) -> Instructions:
-        """Without the targets that cannot be fitted. Quantifying looks those up among the peaks, or refuses them."""
-        (first, last), sought = survey.span, self.instructions.sought * self.method.fit.refines
-        kept = (
-            one
-            for one in sought
-            if not (60 * one.target.retention_time < first or 60 * one.target.retention_time > last)
-        )
+        """Without the targets that cannot be fitted, which quantifying looks up among the peaks."""
+        kept, (first, last) = [], survey.span
+        for one in self.instructions.sought * self.method.fit.refines:
+            beyond = max(first - 60 * one.target.retention_time, 60 * one.target.retention_time - last)
+            if beyond > np.nan_to_num(60 * one.target.window, nan=WINDOW) and not one.target.peak:
+                raise Flexp2Error(
+                    f"The table of compounds has {one.target.name} at {one.target.retention_time:g} min, and the "
+                    f"study covers {first / 60:.2f} to {last / 60:.2f} min. Correct its row, or --from and --to."
+                )
+            kept += [one] * (not beyond > 0)
         return replace(self.instructions, sought=tuple(kept))
 
     def _draft(
@@ -155,7 +165,7 @@ class Modelling:
         if not (rows := [one for one in intervals if 60 * one.end > first and 60 * one.start < last]):
             raise Flexp2Error(f"No row of {self.plan.path} lies between --from and --to. Change those, or the rows.")
         if only and not (told.sought and np.isfinite([one.target.retention_time for one in told.sought]).all()):
-            raise Flexp2Error("--targets-only needs --compounds, with a time within the runs for each of its rows.")
+            raise Flexp2Error("--targets-only needs --compounds, with a time in each of its rows.")
         rows = intervals_near(told.sought, rows) if only else rows
         added = heir.added_intervals() if heir and self.plan.began_as_proposal and not only else []
         wanted = [*rows, *own_intervals(told.sought, [*rows, *added], instrument.width, survey.span)]
@@ -165,3 +175,12 @@ class Modelling:
         if only:
             draft.stretches = stretches_of(wanted, instrument.width)
         return draft, due, len(rows)
+
+
+def _proposed(survey: Survey, instructions: Instructions) -> list[Interval]:
+    """Runs without any peak, such as blanks, still give the limits of their targets."""
+    if not len(survey.elutions.times) and (
+        own := own_intervals(instructions.sought, [], survey.landmarks.width, survey.span)
+    ):
+        return own
+    return survey.proposed()

@@ -121,7 +121,7 @@ def resolve_study(study: Study, folder: Folder, console: Console, settings_file:
             _finish(folder, table, inputs.samples, 0)
             return table
         earlier = folder.stored_table()
-        if earlier and earlier.model and not (request.targets or earlier.settings.get("quantified_by_run")):
+        if earlier and earlier.model and not (request.targets or earlier.settings.get("targets_by_run")):
             told = replace(told, sought=earlier.sought)
         is_damaged = earlier is None and not study.force and (folder.path / PEAKS_FILE).exists()
         warnings = [*study.reading.inputs.warnings, *notes, *[_DAMAGED.format(folder.path / PEAKS_FILE)] * is_damaged]
@@ -129,6 +129,7 @@ def resolve_study(study: Study, folder: Folder, console: Console, settings_file:
         found = modelling.table(warnings, partial(_write_settings, folder, settings_file))
     asked = {
         "quantified_by_run": bool(study.quantify.samples or study.quantify.compounds),
+        "targets_by_run": bool(study.quantify.compounds),
         "named_by_run": study.references.settings != IdentifySettings(),
     }
     table = replace(found.table, skipped=(*inputs.skipped, *found.table.skipped), settings=found.table.settings | asked)

@@ -92,6 +92,20 @@ def test_a_later_run_may_hold_what_the_study_lacked(command, folder, tmp_path):
     assert len(rows_of(tmp_path / "night/ion_areas.csv", compound="labelled")) == 4
 
 
+def test_a_target_far_above_the_study_is_still_itself(command, folder, tmp_path):
+    write_sample(tmp_path / "later/n.cdf", 0, [(630, 3e5, FAINT)])
+    command("apply", folder / "out", tmp_path / "later", "-o", tmp_path / "night")
+    assert "below_detection" not in cells(tmp_path / "night", "faint", "flags")[0]
+
+
+def test_a_target_keeps_its_id_when_its_time_is_corrected(command, folder, tmp_path):
+    out = shutil.copytree(folder / "out", tmp_path / "out")
+    (tmp_path / "table.csv").write_text(TABLE.replace("absent,10.25", "absent,10.26"))
+    command("quantify", out, "--compounds", tmp_path / "table.csv")
+    before, after = (flexp2.load_result(one).targets.rows[1] for one in (folder / "out", out))
+    assert (after.peak, after.retention_time) == (before.peak, 10.26)
+
+
 def test_only_the_targets_may_be_fitted(command, folder, tmp_path):
     (tmp_path / "one.csv").write_text("name,retention_time,ion\nmajor,10.27,57\n")
     command("run", folder / "runs", "-o", tmp_path / "out", "--compounds", tmp_path / "one.csv", "--targets-only")
@@ -121,7 +135,11 @@ def test_one_interval_takes_the_targets_that_lie_in_it(command, folder, tmp_path
 
 @pytest.mark.parametrize(
     ("row", "said"),
-    [("x,10.27,,,nonesuch", "not in library.msp"), ("x,10.27,400,,", "do not measure m/z 400")],
+    [
+        ("x,10.27,,,nonesuch", "not in library.msp"),
+        ("x,10.27,400,,", "do not measure m/z 400"),
+        ("x,30,57,,", "covers 10.00 to"),
+    ],
 )
 def test_a_row_that_cannot_be_meant_is_refused(command, folder, tmp_path, row, said):
     (tmp_path / "table.csv").write_text(TABLE.splitlines()[0] + f"\n{row}\n")
