@@ -10,8 +10,10 @@ OLDEST := $(VENV)/oldest
 demo: $(VENV)/.installed
 	$(BIN)/flexp2 fit sample_data --interval 10.04:10.295 -o demo --force
 
+# Where PYTHONDONTWRITEBYTECODE is set, every process would compile the package again. tests/conftest.py sets the order.
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/python -m compileall -q flexp2_cli
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 # The lowest allowed version of each dependency, under Debian 12's Python 3.11.2.
 test-oldest: $(OLDEST)/.installed

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import settings
 
 import flexp2_cli
+from flexp2_cli.study.shared.workers import LocalWorkers
 
 # Hypothesis draws on the constants of the modules that are loaded, which must not depend on the order of the tests.
 for module in pkgutil.walk_packages(flexp2_cli.__path__, "flexp2_cli."):
@@ -17,6 +18,34 @@ for module in pkgutil.walk_packages(flexp2_cli.__path__, "flexp2_cli."):
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 OWN_FILES = re.compile(r"file:.*/(report\.html|traces/[\w-]+\.js)")
+# With two pytest workers, one compiles the kernels for the first file while the other takes tests that need none.
+# The last folders have short files, so that both end together.
+FIRST = "tests/api/test_examples.py", "tests/readers/", "tests/outputs/", "tests/parafac2/", "tests/study/"
+LAST = "tests/prepare/", "tests/identify/", "tests/simulate/", "tests/quantify/"
+START_WORKERS = LocalWorkers.__init__
+
+
+def pytest_collection_modifyitems(items):
+    places = {start: place for place, start in enumerate((*FIRST, *LAST), -len(FIRST))}
+    items.sort(key=lambda item: next((places[start] for start in places if item.nodeid.startswith(start)), -0.5))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def tasks_in_this_process():
+    """Starting workers takes longer than most tests' work. Those that need them take `real_workers`."""
+
+    def start_none(workers, jobs):
+        START_WORKERS(workers, jobs)
+        workers._is_alone = True
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(LocalWorkers, "__init__", start_none)
+        yield
+
+
+@pytest.fixture
+def real_workers(monkeypatch):
+    monkeypatch.setattr(LocalWorkers, "__init__", START_WORKERS)
 
 
 @pytest.fixture(scope="session")

@@ -27,13 +27,13 @@ def folder(tmp_path_factory):
         yield folder
 
 
-def test_inspect_and_intervals_draw_their_plots(folder):
+def test_inspect_and_intervals_draw_their_plots(folder, real_workers):
     assert len(json.loads(command("inspect runs --json --plot runs.png").stdout)) == 4
     command("intervals runs -o proposal.csv -j 1")
     assert (folder / "runs.png").stat().st_size and (folder / "proposal.png").stat().st_size
 
 
-def test_fit_names_its_compounds(folder):
+def test_fit_names_its_compounds(folder, real_workers):
     start, end = (column(folder / "runs/truth/intervals.csv", name)[0] for name in ("start", "end"))
     command(f"fit runs --interval {start}:{end} -o fit --library runs/truth/spectra.msp")
     assert {"Simulated compound 1", "Simulated compound 2"} <= set(column(folder / "fit/peaks.csv", "name"))
@@ -52,7 +52,7 @@ def test_a_study_is_repeated_from_its_settings_named_and_applied(folder):
     assert list(applied) == pytest.approx(list(stored), rel=0.02)
 
 
-def test_a_batch_is_quantified_from_a_workbook_and_exported(folder):
+def test_a_batch_is_quantified_from_a_workbook_and_exported(folder, real_workers):
     command("simulate -o batch --batches 1 --samples 3 --compounds 2 --resolution 1 --size-ratio 2")
     command("run batch -o calibrated -j 1 --no-plots --samples batch/samples.csv --compounds batch/compounds.csv")
     assert column(folder / "calibrated/calibration.csv", "verdict") == ["pass"]

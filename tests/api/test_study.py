@@ -22,7 +22,14 @@ def run(*words):
 @pytest.fixture(scope="module")
 def resolved(tmp_path_factory):
     folder = tmp_path_factory.mktemp("api") / "study"
-    flexp2.run_study(RUNS, output=folder, jobs=2)
+    flexp2.run_study(RUNS, output=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def quantified(resolved):
+    folder = shutil.copytree(resolved, resolved.with_name("quantified"))
+    flexp2.quantify_peaks(folder, *SHEETS)
     return folder
 
 
@@ -62,17 +69,16 @@ def test_the_command_takes_up_a_study_from_its_settings_file(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["peaks", "measurements", "concentrations", "calibration", "corrected"])
-def test_a_pandas_table_holds_what_its_file_does(study, name):
-    flexp2.quantify_peaks(study, *SHEETS)
-    stored, table = pandas.read_csv(study / f"{name}.csv"), flexp2.to_pandas(flexp2.load_result(study), name)
+def test_a_pandas_table_holds_what_its_file_does(quantified, name):
+    stored, table = pandas.read_csv(quantified / f"{name}.csv"), flexp2.to_pandas(flexp2.load_result(quantified), name)
     assert list(table.columns) == list(stored.columns)
     numbers = table.select_dtypes("number")
     assert numbers.size
     pandas.testing.assert_frame_equal(numbers, stored[numbers.columns], check_dtype=False)
 
 
-def test_a_missing_table_and_missing_pandas_are_named(study, monkeypatch):
-    table = flexp2.load_result(study)
+def test_a_missing_table_and_missing_pandas_are_named(resolved, monkeypatch):
+    table = flexp2.load_result(resolved)
     with pytest.raises(flexp2.Flexp2Error, match="no table called 'matches'"):
         flexp2.to_pandas(table, "matches")
     monkeypatch.setitem(sys.modules, "pandas", None)
@@ -80,7 +86,8 @@ def test_a_missing_table_and_missing_pandas_are_named(study, monkeypatch):
         flexp2.to_pandas(table)
 
 
-def test_what_gives_exit_code_three_is_a_warning(study, tmp_path):
+def test_what_gives_exit_code_three_is_a_warning(quantified, tmp_path):
+    study = shutil.copytree(quantified, tmp_path / "study")
     with pytest.warns(flexp2.Flexp2Warning, match="calibration"):
         found = flexp2.quantify_peaks(study, *SHEETS, settings=flexp2.QuantifySettings(tolerance=0.001))
     assert set(found.calibration["verdict"]) == {"fail"}
@@ -156,7 +163,8 @@ def test_numpys_numbers_serve_as_settings(tmp_path):
     assert flexp2.to_pandas(tmp_path)["peak"].tolist() == list(table.ids)
 
 
-def test_a_resumed_study_still_warns_of_its_failed_calibration(study):
+def test_a_resumed_study_still_warns_of_its_failed_calibration(quantified, tmp_path):
+    study = shutil.copytree(quantified, tmp_path / "study")
     with pytest.warns(flexp2.Flexp2Warning):
         flexp2.quantify_peaks(study, *SHEETS, settings=flexp2.QuantifySettings(tolerance=0.001))
     with pytest.warns(flexp2.Flexp2Warning, match="calibration"):

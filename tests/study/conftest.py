@@ -8,7 +8,6 @@ from flexp2_cli.cli.main import flexp2
 from flexp2_cli.outputs.simulated_study import write_simulation
 from flexp2_cli.simulate.settings import SimulationSettings
 from flexp2_cli.simulate.study import simulate_study
-from flexp2_cli.study.shared.workers import LocalWorkers, attempt
 
 SETTINGS = SimulationSettings(
     seed=1, samples=6, compounds=6, cluster_size=2, resolution=0.7, size_ratio=3, drift=4, mz_range=(35, 110)
@@ -37,15 +36,9 @@ def runs(truth, write_runs, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def command():
-    """Runs flexp2 with its tasks in this process, which saves starting workers for every test."""
-
     def command(*words, code=0):
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(LocalWorkers, "map", lambda _, function, tasks: ((t, attempt(function, t)) for t in tasks))
-            patch.setattr(LocalWorkers, "prepare", lambda *_: None)
-            result = CliRunner().invoke(
-                flexp2, [*map(str, words), *["--no-plots"] * (words[0] == "run")], catch_exceptions=False
-            )
+        arguments = [*map(str, words), *["--no-plots"] * (words[0] == "run")]
+        result = CliRunner().invoke(flexp2, arguments, catch_exceptions=False)
         assert result.exit_code == code, result.output
         return result
 

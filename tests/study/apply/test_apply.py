@@ -49,7 +49,7 @@ def test_a_single_run_gets_the_stored_ids_and_its_true_areas(apply, runs, tonigh
     assert contents(study) == before
 
 
-def test_a_growing_folder_ends_with_the_table_of_one_go(apply, runs, tonight):
+def test_a_growing_folder_ends_with_the_table_of_one_go(apply, runs, tonight, real_workers):
     shutil.copy(runs / "sim_05.cdf", tonight)
     apply()
     for name in ("sim_01.cdf", "sim_06.cdf"):

@@ -4,6 +4,8 @@ from flexp2_cli.outputs.plots import plots_of
 from flexp2_cli.study.fit.assistants import Assistants
 from tests.made_up_results import made_up_model
 
+pytestmark = pytest.mark.usefixtures("real_workers")
+
 
 def test_plots_are_the_same_whoever_draws_them(tmp_path):
     drawn = []

@@ -12,6 +12,7 @@ import pytest
 from flexp2_cli.readers.tables.interval_list import read_intervals
 from flexp2_cli.study.shared.workers import WORKER_DIED, Failure, LocalWorkers, attempt
 
+pytestmark = pytest.mark.usefixtures("real_workers")
 DIE = "__import__('os')._exit(9)"
 
 
