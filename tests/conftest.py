@@ -1,3 +1,4 @@
+import gc
 import importlib
 import os
 import pkgutil
@@ -9,7 +10,10 @@ import pytest
 from hypothesis import settings
 
 import flexp2_cli
+from flexp2_cli.study.apply import pipeline as applying
 from flexp2_cli.study.shared.workers import LocalWorkers
+
+gc.set_threshold(200_000)  # as the command does
 
 # Hypothesis draws on the constants of the modules that are loaded, which must not depend on the order of the tests.
 for module in pkgutil.walk_packages(flexp2_cli.__path__, "flexp2_cli."):
@@ -40,6 +44,15 @@ def tasks_in_this_process():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(LocalWorkers, "__init__", start_none)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_waiting():
+    """For the disk, or for runs that were written just now to settle. Commands in their own process do wait."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", os.fstat)
+        patch.setattr(applying, "_SETTLE_SECONDS", 0)
         yield
 
 

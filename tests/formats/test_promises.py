@@ -114,6 +114,8 @@ def test_a_stored_folder_is_reported_on_identified_quantified_exported_and_appli
 
     run("report", folder)
     assert "Simulated compound 2" in (folder / "report.html").read_text(encoding="utf-8")
+    for plot in folder.glob("*.png"):
+        plot.unlink()  # or `identify` would draw the same again
     run("identify", folder, "--library", runs / "truth" / "spectra.msp", "--hits", 1)
     assert [hit["accepted"] for hit in rows_of(folder / "matches.csv")] == ["1", "1"]
     run("quantify", folder, "--samples", tmp_path / "samples.csv", "--compounds", tmp_path / "compounds.csv")

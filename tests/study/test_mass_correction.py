@@ -10,15 +10,9 @@ import pytest
 import flexp2_cli
 from flexp2_cli import load_result
 from flexp2_cli.outputs.stored.hdf5 import file_image
-from flexp2_cli.study.apply import pipeline as applying
 from tests.readers.runs.run_files import write_andi
 
 NOTE = "The mass scale is off"
-
-
-@pytest.fixture(autouse=True)
-def no_waiting(monkeypatch):
-    monkeypatch.setattr(applying, "_SETTLE_SECONDS", 0)
 
 
 @pytest.fixture(scope="module")

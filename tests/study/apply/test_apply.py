@@ -13,11 +13,6 @@ from flexp2_cli.resolve import measure
 from flexp2_cli.study.apply import pipeline as applying
 
 
-@pytest.fixture(autouse=True)
-def no_waiting(monkeypatch):
-    monkeypatch.setattr(applying, "_SETTLE_SECONDS", 0)
-
-
 @pytest.fixture
 def tonight(tmp_path):
     (tmp_path / "tonight").mkdir()

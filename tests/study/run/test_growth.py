@@ -8,7 +8,6 @@ import pytest
 
 from flexp2_cli import load_result
 from flexp2_cli.resolve import learn, measure
-from flexp2_cli.study.apply import pipeline as applying
 from tests.study.run.drawn_runs import FIRST, SECOND, THIRD, base_peaks, true_area, write_run
 
 USUAL = [(620, 1, FIRST), (622, 1, SECOND), (665, 1, SECOND)]
@@ -84,8 +83,7 @@ def test_an_id_never_comes_to_mean_another_compound(run, folder):
 
 
 @pytest.mark.parametrize("options", [(), ("--force",)])
-def test_a_nightly_apply_goes_on_and_keeps_its_earlier_rows(command, run, folder, monkeypatch, options):
-    monkeypatch.setattr(applying, "_SETTLE_SECONDS", 0)
+def test_a_nightly_apply_goes_on_and_keeps_its_earlier_rows(command, run, folder, options):
     words = "apply", folder / "study", folder / "tonight", "-o", folder / "nightly"
     write_run(folder / "tonight", 20, USUAL)
     command(*words)
@@ -101,8 +99,7 @@ def test_a_nightly_apply_goes_on_and_keeps_its_earlier_rows(command, run, folder
     assert table.areas[1, 2] == pytest.approx(true_area(21, THIRD), rel=0.02)
 
 
-def test_apply_follows_a_larger_drift_when_told_to(command, folder, monkeypatch):
-    monkeypatch.setattr(applying, "_SETTLE_SECONDS", 0)
+def test_apply_follows_a_larger_drift_when_told_to(command, folder):
     command("run", folder / "runs", "-o", folder / "study", "--max-drift", 4)
     write_run(folder / "tonight", 0, [(apex + 14, width, ions) for apex, width, ions in USUAL])
     for limit, is_followed in ((4, False), (20, True)):
