@@ -10,7 +10,7 @@ class Flexp2Error(Exception):
         ...     flexp2.FitSettings(rank=0)
         ... except flexp2.Flexp2Error as error:
         ...     print(error)
-        rank cannot be 0. `flexp2 fit --help` gives its range.
+        rank cannot be 0. Give None, or 1 to 50.
     """
 
 

@@ -1,7 +1,6 @@
 """What the public functions make of their arguments, and how they speak to their caller."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from flexp2_cli.errors import Flexp2Error, Flexp2Warning
+from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.results import read_result, result_folder
 from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
@@ -65,12 +64,6 @@ def folder_of(result: PathLike | Model | PeakTable) -> Path:
     if stored.samples != result.samples or not np.array_equal(stored.areas, result.areas, equal_nan=True):
         raise Flexp2Error(f"{folder} now holds another result than this one. Give the folder, or use load_result.")
     return folder
-
-
-def warn_of(messages: Iterable[str]) -> None:
-    """To be called by a public function itself, so that the warning points at the caller's line."""
-    for message in dict.fromkeys(messages):
-        warnings.warn(message, Flexp2Warning, stacklevel=3)
 
 
 @contextmanager

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from flexp2_cli.api.arguments import PathLike, folder_of, path_of, warn_of
+from flexp2_cli.api.arguments import PathLike, folder_of, path_of
+from flexp2_cli.api.messages import speaks_python, warn_of
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.results import read_result
 from flexp2_cli.records.grades import GRADES, chosen_grades
@@ -11,6 +12,7 @@ from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import PeakTable
 
 
+@speaks_python
 def export_result(
     result: PathLike | Model | PeakTable,
     format: str,

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from flexp2_cli.api.arguments import PathLike, expect, path_of, runs_in, settings_of, stored_in, warn_of
+from flexp2_cli.api.arguments import PathLike, expect, path_of, runs_in, settings_of, stored_in
+from flexp2_cli.api.messages import as_stored, speaks_python, warn_of
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.identify.naming import load_references, name_compounds
 from flexp2_cli.outputs.common.lock import locked
@@ -21,6 +22,7 @@ from flexp2_cli.study.fit.targets import targets_in
 from flexp2_cli.study.shared.workers import worker_count
 
 
+@speaks_python
 def read_runs(*inputs: PathLike | Iterable[PathLike], settings: ReadSettings | None = None) -> list[Run]:
     """Read whole runs into memory.
 
@@ -43,6 +45,7 @@ def read_runs(*inputs: PathLike | Iterable[PathLike], settings: ReadSettings | N
     return [read_run(file, settings) for file in found.files]
 
 
+@speaks_python
 def fit(
     runs: Sequence[Run],
     interval: tuple[float, float],
@@ -90,6 +93,7 @@ def fit(
     return targets.with_responses(name_compounds(model, references))
 
 
+@speaks_python
 def save_result(model: Model, folder: PathLike, *, plots: bool = True, force: bool = False) -> None:
     """Write the files of `flexp2 fit`, without the inputs' hashes.
 
@@ -110,11 +114,12 @@ def save_result(model: Model, folder: PathLike, *, plots: bool = True, force: bo
     folder = path_of("folder", folder)
     check_destination(folder, force)
     with locked(folder):
-        write_fit_result(model, folder, OutputSettings(plots=plots))
+        write_fit_result(as_stored(model), folder, OutputSettings(plots=plots))
     if isinstance(model, Model):  # a study's table needs the models in its own folder
         stored_in(model, folder)
 
 
+@speaks_python
 def load_result(path: PathLike) -> Model | PeakTable:
     """Open a stored result of any release.
 

@@ -13,8 +13,8 @@ from flexp2_cli.api.arguments import (
     runs_in,
     settings_of,
     stored_in,
-    warn_of,
 )
+from flexp2_cli.api.messages import speaks_python, warn_of
 from flexp2_cli.api.tables import Quantities, Table, table_of
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.common.names import naming_warnings
@@ -31,6 +31,7 @@ from flexp2_cli.records.settings import (
 )
 
 
+@speaks_python
 def run_study(
     *inputs: PathLike | Iterable[PathLike],
     output: PathLike,
@@ -81,7 +82,6 @@ def run_study(
     from flexp2_cli.identify.naming import load_references
     from flexp2_cli.readers.runs.discover import find_inputs
     from flexp2_cli.study.run.pipeline import Reading, Study, resolve_study
-    from flexp2_cli.study.run.settings_file import settings_as_toml
     from flexp2_cli.study.shared.folder import working_in
     from flexp2_cli.study.shared.samples import Console
     from flexp2_cli.study.shared.workers import worker_count
@@ -101,15 +101,16 @@ def run_study(
             quantify=settings_of("quantify", quantify, QuantifySettings),
             intervals=None if intervals is None else path_of("intervals", intervals),
             scheduler=scheduler,
-            targets_only=targets_only,
+            targets_only=bool(targets_only),
             force=force,
         )
-        table = resolve_study(study, folder, Console(no_progress, None, notes.append), settings_as_toml(study, paths))
+        table = resolve_study(study, folder, Console(no_progress, None, notes.append))
     earlier_failures = table.quantification.failures if table.quantification else ()  # of a quantify_peaks that stays
     warn_of([*notes, *_remarks(folder.summary, table.samples), *earlier_failures])
     return stored_in(table, folder.path)
 
 
+@speaks_python
 def apply_result(
     result: PathLike | Model | PeakTable,
     *inputs: PathLike | Iterable[PathLike],
@@ -171,6 +172,7 @@ def apply_result(
     return stored_in(table, folder.path)
 
 
+@speaks_python
 def identify_peaks(
     result: PathLike | Model | PeakTable,
     libraries: PathLike | Iterable[PathLike],
@@ -208,6 +210,7 @@ def identify_peaks(
     return table_of(named, "matches")
 
 
+@speaks_python
 def quantify_peaks(
     result: PathLike | Model | PeakTable,
     samples: PathLike | None = None,
@@ -247,13 +250,11 @@ def quantify_peaks(
     sheet = settings.samples if samples is None else str(path_of("samples", samples))
     if not (sheet or listed):
         raise Flexp2Error("Give `samples`, `compounds` or both.")
-    console, settings = (
-        Console(no_progress, None, lambda note: warn_of([note])),
-        replace(settings, samples=sheet, compounds=listed),
-    )
+    settings, notes = replace(settings, samples=sheet, compounds=listed), list[str]()
+    console = Console(no_progress, None, notes.append)
     quantified = quantify_result(folder_of(result), settings, console, paths_of("libraries", [libraries]))
     found = quantified.quantification
-    warn_of((*found.warnings, *found.failures) if found else ())
+    warn_of((*notes, *found.warnings, *found.failures) if found else notes)
     return Quantities(*(table_of(quantified, name) for name in Quantities._fields))
 
 

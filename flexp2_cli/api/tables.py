@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from flexp2_cli.api.arguments import PathLike, path_of
+from flexp2_cli.api.messages import as_stored, speaks_python
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.outputs.common.compounds import compounds_of
 from flexp2_cli.outputs.results import read_result
@@ -85,6 +86,7 @@ class Quantities(NamedTuple):
     corrected: Table
 
 
+@speaks_python
 def to_pandas(result: PathLike | Model | PeakTable | Table, table: str = "peaks") -> Any:
     """One table of a result as a `pandas.DataFrame`. It needs pandas.
 
@@ -104,7 +106,7 @@ def to_pandas(result: PathLike | Model | PeakTable | Table, table: str = "peaks"
     """
     if isinstance(result, Table):
         return result.to_pandas()
-    stored = result if isinstance(result, Model | PeakTable) else read_result(path_of("result", result))
+    stored = as_stored(result) if isinstance(result, Model | PeakTable) else read_result(path_of("result", result))
     return table_of(stored, table).to_pandas()
 
 

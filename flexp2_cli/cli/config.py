@@ -1,7 +1,6 @@
 """Settings in a TOML file, whose keys are the command's long options."""
 
 import difflib
-import json
 import os
 import tomllib
 from pathlib import Path
@@ -9,21 +8,8 @@ from typing import Any
 
 import click
 
-from flexp2_cli.cli.help_groups import Grouped
 from flexp2_cli.cli.option_parts import takes_path
 from flexp2_cli.errors import Flexp2Error
-
-_TYPED = "flexp2.typed"
-# These say where and how loudly a command runs, not what it computes.
-_NOT_SAVED = ("output", "force", "quiet", "jobs", "scheduler", "skip_bad")
-
-
-class Configurable(Grouped):
-    """Keeps the options as they were typed, which is the form in which they can be read back."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        ctx.meta[_TYPED] = self.make_parser(ctx).parse_args(list(args))[0]
-        return super().parse_args(ctx, args)
 
 
 def _load(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
@@ -52,23 +38,6 @@ config_option = click.option(
     callback=_load,
     help="Take settings from this file. Options on the command line win.",
 )
-
-
-def settings_as_toml(ctx: click.Context) -> str:
-    lines = ["# The settings of this result. Use them again with --config.", ""]
-    for key, parameter in _parameters(ctx).items():
-        name = str(parameter.name)
-        if name in _NOT_SAVED:
-            continue
-        value = ctx.params[name]
-        source = ctx.get_parameter_source(name)
-        if not isinstance(parameter.type, click.types.IntParamType | click.types.FloatParamType | click.Choice):
-            if source is click.core.ParameterSource.COMMANDLINE and not isinstance(value, bool):
-                value = ctx.meta[_TYPED][name]
-            elif source is click.core.ParameterSource.DEFAULT_MAP:
-                value = ctx.lookup_default(name)
-        lines.append(f"# {key} is not set" if value in (None, ()) else f"{key} = {_toml(value, takes_path(parameter))}")
-    return "\n".join(lines) + "\n"
 
 
 def _parameters(ctx: click.Context) -> dict[str, click.Parameter]:
@@ -103,11 +72,3 @@ def _checked(ctx: click.Context, parameter: click.Parameter, value: Any, folder:
 
 def _home_expanded(path: Any) -> Path:
     return Path(os.path.expanduser(str(path)))  # noqa: PTH111 (Path.expanduser fails on a name such as ~runs)
-
-
-def _toml(value: Any, is_path: bool) -> str:
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(_toml(item, is_path) for item in value)}]"
-    if isinstance(value, float):
-        return repr(value)
-    return json.dumps(str(_home_expanded(value).absolute()) if is_path else value, ensure_ascii=False)

@@ -10,7 +10,8 @@ import click
 from flexp2_cli.cli.option_parts import together
 from flexp2_cli.limits import MAX_MZ
 from flexp2_cli.readers.common.names import SECONDS_PER
-from flexp2_cli.records.settings import BinSettings, ReadSettings
+from flexp2_cli.records.option_names import WORDS
+from flexp2_cli.records.settings import LAYOUTS, TIME_UNITS, BinSettings, ReadSettings
 
 _NUMBER = r"(\d+[.,]?\d*(?:e[-+]?\d+)?|[.,]\d+)"
 _TIME = re.compile(rf"\s*(-?){_NUMBER}\s*(min|m|s|sec|ms|h)?\s*", re.IGNORECASE)
@@ -92,10 +93,10 @@ MZ_LIST = _Parsed("LIST", _mz_ranges, f"a list of m/z up to {MAX_MZ}, such as 73
 
 _READ_OPTIONS = (
     click.argument("inputs", cls=_Inputs, metavar="INPUT...", nargs=-1, required=True),
-    click.option("--time-unit", type=click.Choice(["min", "s", "ms"]), help="For tables whose header gives no unit."),
+    click.option("--time-unit", type=click.Choice(TIME_UNITS), help="For tables whose header gives no unit."),
     click.option(
         "--layout",
-        type=click.Choice(["wide", "long", "transposed"]),
+        type=click.Choice(LAYOUTS),
         help="For tables whose header does not tell: a row per scan, per point or per m/z.",
     ),
     click.option(
@@ -108,7 +109,9 @@ _READ_OPTIONS = (
         type=_Parsed("TIME", lambda text: _seconds(text, "min"), "a time such as 5.1 (minutes) or 306s"),
         help="Retention time of scan 1 in such tables.",
     ),
-    click.option("--decimal", type=click.Choice(["point", "comma"]), help="For tables where 1,234 could mean either."),
+    click.option(
+        "--decimal", type=click.Choice(list(WORDS["decimal"])), help="For tables where 1,234 could mean either."
+    ),
 )
 mass_correction_option = click.option(
     "--no-mass-correction", is_flag=True, help="Bin the masses as recorded, even where a run's mass scale is off."
@@ -144,7 +147,7 @@ def read_settings(params: Mapping[str, Any]) -> ReadSettings:
         layout=params["layout"],
         scan_interval=params["scan_interval"],
         first_scan=params["first_scan"],
-        decimal={"point": ".", "comma": ",", None: None}[params["decimal"]],
+        decimal=WORDS["decimal"].get(params["decimal"]),
     )
 
 

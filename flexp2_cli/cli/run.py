@@ -5,9 +5,10 @@ from typing import Any
 
 import click
 
-from flexp2_cli.cli.config import Configurable, config_option, settings_as_toml
+from flexp2_cli.cli.config import config_option
 from flexp2_cli.cli.console import say_unexplained, warn_briefly
 from flexp2_cli.cli.fit_options import fit_options, fit_settings
+from flexp2_cli.cli.help_groups import Grouped
 from flexp2_cli.cli.input_options import input_options
 from flexp2_cli.cli.output_options import (
     identify_settings,
@@ -20,7 +21,7 @@ from flexp2_cli.cli.quantify_options import quantify_options, quantify_settings,
 from flexp2_cli.cli.study_options import console_of, finish, folder_option, reading_of, show_flags, survey_options
 
 
-@click.command(cls=Configurable)
+@click.command(cls=Grouped)
 @folder_option
 @click.option(
     "--intervals",
@@ -38,8 +39,7 @@ from flexp2_cli.cli.study_options import console_of, finish, folder_option, read
 @click.option("--targets-only", is_flag=True, help="Fit only what the rows of --compounds need.")
 @output_options
 @plot_grades_option
-@click.pass_context
-def run(ctx: click.Context, /, output: Path, **params: Any) -> None:
+def run(output: Path, **params: Any) -> None:
     """Resolve a whole study into one peak table.
 
     Repeating the command resumes it. With more runs, it measures those and adds what is new in them. --force learns
@@ -53,9 +53,15 @@ def run(ctx: click.Context, /, output: Path, **params: Any) -> None:
     fit, search = fit_settings(params), identify_settings(params)
     with working_in(output, "run", params["force"]) as folder:
         reading, references = reading_of(params), load_references(search)
-        choices = params["intervals"], params["scheduler"], params["force"], params["targets_only"]
+        choices = (
+            params["intervals"],
+            params["scheduler"],
+            params["force"],
+            params["targets_only"],
+            params["noise_levels"],
+        )
         study = Study(reading, fit, output_settings(params), references, quantify_settings(params), *choices)
-        table = resolve_study(study, folder, console_of(params), settings_as_toml(ctx))
+        table = resolve_study(study, folder, console_of(params))
     warn_briefly([*naming_warnings(table), *table.warnings])
     show_flags(table, table.samples)
     say_unexplained(table)

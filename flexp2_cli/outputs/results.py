@@ -48,11 +48,11 @@ def check_destination(folder: Path, force: bool) -> None:
     with write_errors(folder):
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
-            raise Flexp2Error(f"{nearest} is a file, but the result needs a folder. Choose another with -o.")
+            raise Flexp2Error(f"{nearest} is a file, but the result needs a folder. Choose another.")
         existing = [name for name in _RESULT_FILES if (folder / name).exists()]
         if existing and not force:
             raise Flexp2Error(
-                f"{folder} holds a result ({existing[0]}). Add --force to replace it, or choose another with -o."
+                f"{folder} holds a result ({existing[0]}). Add --force to replace it, or choose another folder."
             )
         tempfile.TemporaryFile(dir=nearest).close()
 
@@ -77,7 +77,7 @@ def read_result(path: Path) -> Model | PeakTable:
 
 def write_fit_result(model: Model, folder: Path, settings: OutputSettings, paint: Painter = draw_plots) -> None:
     if (folder / PEAKS_FILE).exists():
-        raise Flexp2Error(f"{folder} holds a whole study, which one interval never replaces. Choose another with -o.")
+        raise Flexp2Error(f"{folder} holds a whole study, which one interval never replaces. Choose another folder.")
     _replace_result(model, folder, settings, paint)
 
 

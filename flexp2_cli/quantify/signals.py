@@ -75,5 +75,5 @@ def signal_warnings(measured: Peaks, targets: Sequence[Target], fitted: TargetRe
     if unmeasured:
         yield (
             f"The result has no areas of the single ions of {first_few(unmeasured, _LISTED)}. So a quantifier's area "
-            "is its share of the whole, and qualifiers cannot be checked. Give these --compounds to `flexp2 run`."
+            "is its share of the whole, and qualifiers cannot be checked. Give `flexp2 run` this table as --compounds."
         )

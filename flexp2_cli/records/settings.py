@@ -12,6 +12,8 @@ from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.limits import MAX_RANK
 from flexp2_cli.records.grades import GRADES, chosen_grades
 
+TIME_UNITS = ("min", "s", "ms")
+LAYOUTS = ("wide", "long", "transposed")
 METHODS = ("flexible", "published", "classic")
 INITS = ("auto", "random", "parafac", "nmf", "purest")
 CURVES = ("auto", "linear", "origin", "quadratic", "addition")
@@ -21,12 +23,25 @@ PLOT_FORMATS = ("png", "svg", "pdf")
 WEIGHTINGS = ("auto", "none", "1/x", "1/x2")
 
 
-def _refuse_invalid(settings: object, valid: dict[str, bool], command: str) -> None:
-    for name, is_valid in valid.items():
-        if not is_valid:
-            raise Flexp2Error(
-                f"{name} cannot be {getattr(settings, name)!r}. `flexp2 {command} --help` gives its range."
-            )
+def _require(settings: object, name: str, is_valid: bool, wanted: str) -> None:
+    """The command line checks its options itself; this is for callers in Python."""
+    if not is_valid:
+        raise Flexp2Error(f"{name} cannot be {getattr(settings, name)!r}. Give {wanted}.")
+
+
+def _require_choices(settings: object, **choices: tuple[str | None, ...]) -> None:
+    for name, own in choices.items():
+        _require(settings, name, getattr(settings, name) in own, f"one of {', '.join(map(repr, own))}")
+
+
+def _require_at_least(settings: object, **least: float) -> None:
+    for name, limit in least.items():
+        _require(settings, name, getattr(settings, name) >= limit, f"{limit} or more")
+
+
+def _require_positive(settings: object, *names: str) -> None:
+    for name in names:
+        _require(settings, name, (value := getattr(settings, name)) is None or value > 0, "a number above 0")
 
 
 def _make_plain(settings: Any) -> None:
@@ -38,6 +53,8 @@ def _make_plain(settings: Any) -> None:
         needs_number = kinds <= {int, float, NoneType} and (value is not None or NoneType not in kinds)
         if needs_number and not isinstance(value, Real if float in kinds else Integral):
             raise Flexp2Error(f"{field.name} cannot be {value!r}. Give a {'whole ' * (int in kinds)}number.")
+        if needs_number and float in kinds:
+            object.__setattr__(settings, field.name, float(value))  # 10 and 10.0 must resume the same study
 
 
 def _make_numbers(settings: object, name: str) -> None:
@@ -87,13 +104,8 @@ class ReadSettings:
 
     def __post_init__(self) -> None:
         _make_plain(self)
-        valid = {
-            "time_unit": self.time_unit in (None, "min", "s", "ms"),
-            "layout": self.layout in (None, "wide", "long", "transposed"),
-            "decimal": self.decimal in (None, ".", ","),
-            "scan_interval": self.scan_interval is None or self.scan_interval > 0,
-        }
-        _refuse_invalid(self, valid, "fit")
+        _require_choices(self, time_unit=(None, *TIME_UNITS), layout=(None, *LAYOUTS), decimal=(None, ".", ","))
+        _require_positive(self, "scan_interval")
 
 
 @dataclass(frozen=True)
@@ -126,12 +138,13 @@ class BinSettings:
         _make_numbers(self, "exclude_mz")
         if self.mz_range is not None:
             _make_numbers(self, "mz_range")
-        _refuse_invalid(self, {"width": self.width > 0, "edge": 0 <= self.edge <= 1}, "fit")
+        _require_positive(self, "width")
+        _require(self, "edge", 0 <= self.edge <= 1, "0 to 1")
 
 
 @dataclass(frozen=True)
 class FitSettings:
-    """How an interval is fitted. The defaults need no tuning.
+    """How an interval is fitted.
 
     Attributes:
         method: "flexible", or the plain "published" and "classic".
@@ -172,22 +185,16 @@ class FitSettings:
     noise_levels: tuple[tuple[str, float], ...] = ()
 
     def __post_init__(self) -> None:
-        """The command line checks its options itself; this is for callers in Python."""
         _make_plain(self)
         levels = self.noise_levels.items() if isinstance(self.noise_levels, dict) else self.noise_levels
         object.__setattr__(self, "noise_levels", tuple((sample, float(level)) for sample, level in levels))
-        valid = {
-            "method": self.method in METHODS,
-            "init": self.init in INITS,
-            "rank": self.rank is None or self.rank in range(1, MAX_RANK + 1),
-            "max_rank": self.max_rank in range(1, MAX_RANK + 1),
-            "starts": self.starts >= 1,
-            "max_iter": self.max_iter >= 1,
-            "coupling": self.coupling >= 0,
-            "deskew": self.deskew in ("auto", "off") if isinstance(self.deskew, str) else abs(self.deskew) <= 2,
-            "noise_levels": all(level > 0 for _, level in self.noise_levels),
-        }
-        _refuse_invalid(self, valid, "fit")
+        _require_choices(self, method=METHODS, init=INITS)
+        _require(self, "rank", self.rank is None or 1 <= self.rank <= MAX_RANK, f"None, or 1 to {MAX_RANK}")
+        _require(self, "max_rank", 1 <= self.max_rank <= MAX_RANK, f"1 to {MAX_RANK}")
+        _require_at_least(self, starts=1, max_iter=1, coupling=0)
+        is_skew = self.deskew in ("auto", "off") if isinstance(self.deskew, str) else abs(self.deskew) <= 2
+        _require(self, "deskew", is_skew, "'auto', 'off', or -2 to 2")
+        _require(self, "noise_levels", all(level > 0 for _, level in self.noise_levels), "levels above 0")
 
     @property
     def fewest_scans(self) -> int:
@@ -237,14 +244,10 @@ class IdentifySettings:
         _make_plain(self)
         _make_tuple(self, "libraries")
         _paths_to_text(self, "alkanes", "fames")
-        valid = {
-            "hits": self.hits >= 1,
-            "min_match": 0 <= self.min_match <= 1000,
-            "match_factor": self.match_factor in MATCH_FACTORS,
-            "ri_window": self.ri_window is None or self.ri_window > 0,
-            "fame_scale": self.fame_scale in FAME_SCALES,
-        }
-        _refuse_invalid(self, valid, "identify")
+        _require_at_least(self, hits=1)
+        _require(self, "min_match", 0 <= self.min_match <= 1000, "0 to 1000")
+        _require_choices(self, match_factor=MATCH_FACTORS, fame_scale=FAME_SCALES)
+        _require_positive(self, "ri_window")
 
 
 @dataclass(frozen=True)
@@ -290,14 +293,9 @@ class QuantifySettings:
         _make_plain(self)
         _paths_to_text(self, "samples", "compounds")
         _make_tuple(self, "excluded_standards")
-        valid = {
-            "curve": self.curve in CURVES,
-            "weighting": self.weighting in WEIGHTINGS,
-            "tolerance": self.tolerance > 0,
-            **{name: getattr(self, name) >= 0 for name in ("max_blank_ratio", "max_qc_rsd", "max_d_ratio")},
-            "ion_ratio_tolerance": self.ion_ratio_tolerance >= 0,
-        }
-        _refuse_invalid(self, valid, "quantify")
+        _require_choices(self, curve=CURVES, weighting=WEIGHTINGS)
+        _require_positive(self, "tolerance")
+        _require_at_least(self, max_blank_ratio=0, max_qc_rsd=0, max_d_ratio=0, ion_ratio_tolerance=0)
 
 
 @dataclass(frozen=True)
@@ -324,7 +322,7 @@ class OutputSettings:
     def __post_init__(self) -> None:
         _make_plain(self)
         object.__setattr__(self, "grades", chosen_grades(self.grades))
-        _refuse_invalid(self, {"plot_format": self.plot_format in PLOT_FORMATS}, "run")
+        _require_choices(self, plot_format=PLOT_FORMATS)
 
 
 @dataclass(frozen=True)
@@ -351,7 +349,7 @@ class SurveySettings:
 
     def __post_init__(self) -> None:
         _make_plain(self)
-        _refuse_invalid(self, {"max_drift": self.max_drift >= 0, "min_signal": self.min_signal >= 1}, "run")
+        _require_at_least(self, max_drift=0, min_signal=1)
         if not self.span[0] < self.span[1]:
             raise Flexp2Error(
                 f"The range of time ends at {self.end} min, and starts at {self.start}. Give the earlier time first."

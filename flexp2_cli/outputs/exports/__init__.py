@@ -33,7 +33,7 @@ def export_features(features: Features, format_name: str, folder: Path, force: b
         features = without_standards(features)
     for path in (paths := [folder / name for name in names]):
         if path.exists() and not force:
-            raise Flexp2Error(f"{path} already exists. Add --force to replace it, or choose another folder with -o.")
+            raise Flexp2Error(f"{path} already exists. Add --force to replace it, or choose another folder.")
     with atomic_files(folder) as stage:
         warnings = write(features, *(stage / name for name in names))
     return Export(features, paths, warnings)

@@ -26,6 +26,7 @@ class Inputs:
     files: tuple[SampleFile, ...]  # sorted by sample
     skipped: tuple[str, ...]  # "path: reason"
     warnings: tuple[str, ...]
+    patterns: tuple[str, ...]  # as they were given
 
 
 def find_inputs(patterns: Iterable[str | Path]) -> Inputs:
@@ -55,7 +56,7 @@ def find_inputs(patterns: Iterable[str | Path]) -> Inputs:
             notes.append(f"{path}: {reason}")
         else:
             warnings.append(_not_read(path, reason))
-    return Inputs(tuple(files), tuple(notes), (*warnings, *_copies(files)))
+    return Inputs(tuple(files), tuple(notes), (*warnings, *_copies(files)), tuple(map(str, patterns)))
 
 
 def _not_read(path: Path, reason: str) -> str:

@@ -149,7 +149,7 @@ def _earlier_table(stored: Stored, folder: Folder) -> PeakTable | None:
         cause = "is damaged" if table is None else f"was not made with the result now in {stored.folder}"
         raise Flexp2Error(
             f"{folder.path / PEAKS_FILE} {cause}, so it cannot be extended. "
-            "Add --force to start it again from the given runs, or choose another folder with -o."
+            "Add --force to start it again from the given runs, or choose another folder."
         )
     return with_present_ids(table, stored.table)
 

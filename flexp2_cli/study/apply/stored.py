@@ -107,7 +107,7 @@ def open_stored(path: Path, output: Path) -> Stored:
     if not table.ids:
         raise Flexp2Error(f"{path} holds no compound to quantify. Give a result in which some were found.")
     if output.exists() and output.samefile(folder):
-        raise Flexp2Error(f"{output} is the stored result, which is never changed. Choose another folder with -o.")
+        raise Flexp2Error(f"{output} is the stored result, which is never changed. Choose another folder.")
     if result.model:
         return Stored(folder, table, result.model)
     return Stored(

@@ -14,7 +14,6 @@ from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.identify.naming import name_compounds
 from flexp2_cli.identify.search import References
 from flexp2_cli.identify.sought import sought_among
-from flexp2_cli.outputs.common.atomic import atomic_path
 from flexp2_cli.outputs.results import PEAKS_FILE, write_study_result
 from flexp2_cli.readers.runs.discover import Inputs
 from flexp2_cli.readers.tables.run_names import RunNames
@@ -33,6 +32,7 @@ from flexp2_cli.study.run.amendments import with_earlier_names, with_earlier_qua
 from flexp2_cli.study.run.instructions import Instructions, edits_in
 from flexp2_cli.study.run.interval_plan import IntervalPlan
 from flexp2_cli.study.run.modelling import Method, Modelling
+from flexp2_cli.study.run.settings_file import write_settings
 from flexp2_cli.study.run.survey import Survey, survey_study
 from flexp2_cli.study.run.views import remove_other_views
 from flexp2_cli.study.shared.cache import absolute
@@ -71,6 +71,7 @@ class Study:
     scheduler: str | None
     force: bool
     targets_only: bool = False
+    noise_table: Path | None = None  # that the fit's noise levels were read from
 
     def method(self) -> Method:
         stages = self.reading.survey, self.reading.bins, self.fit, self.settings()
@@ -102,8 +103,7 @@ def survey_only(
         return survey, survey.proposed(), survey.chromatogram, skipped
 
 
-def resolve_study(study: Study, folder: Folder, console: Console, settings_file: str) -> PeakTable:
-    """`settings_file` is the text of settings.toml, which is written once the inputs are known to be usable."""
+def resolve_study(study: Study, folder: Folder, console: Console) -> PeakTable:
     plan, files = IntervalPlan(folder.path, study.intervals), study.reading.inputs.files
     request = read_request(
         study.quantify, RunNames([file.sample for file in files], [absolute(file) for file in files])
@@ -117,7 +117,7 @@ def resolve_study(study: Study, folder: Folder, console: Console, settings_file:
         inputs = _Inputs(*_read(study.reading, folder.cache, workers, console), told, notes)
         table = None if study.force else folder.finished_table(_result_key(study, inputs, plan.standing))
         if table:
-            _write_settings(folder, settings_file)
+            _write_settings(study, folder)
             _finish(folder, table, inputs.samples, 0)
             return table
         earlier = folder.stored_table()
@@ -126,7 +126,7 @@ def resolve_study(study: Study, folder: Folder, console: Console, settings_file:
         is_damaged = earlier is None and not study.force and (folder.path / PEAKS_FILE).exists()
         warnings = [*study.reading.inputs.warnings, *notes, *[_DAMAGED.format(folder.path / PEAKS_FILE)] * is_damaged]
         modelling = Modelling(study.method(), inputs.samples, plan, told, earlier, folder, workers, console)
-        found = modelling.table(warnings, partial(_write_settings, folder, settings_file))
+        found = modelling.table(warnings, partial(_write_settings, study, folder))
     asked = {
         "quantified_by_run": bool(study.quantify.samples or study.quantify.compounds),
         "targets_by_run": bool(study.quantify.compounds),
@@ -147,10 +147,14 @@ def _read(
     return samples, tuple(failure.message for failure in failures.values())
 
 
-def _write_settings(folder: Folder, text: str) -> None:
-    folder.holds_work = True
-    with atomic_path(folder.path / "settings.toml") as temporary:
-        temporary.write_text(text, encoding="utf-8", errors="replace")
+def _write_settings(study: Study, folder: Folder) -> None:
+    """Only once the inputs are known to be usable."""
+    folder.holds_work, reading = True, study.reading
+    values: dict[str, Any] = {"inputs": reading.inputs.patterns, "intervals": study.intervals}
+    for stage in (reading.read, reading.bins, reading.survey, study.fit, study.references.settings, study.quantify):
+        values |= asdict(stage)
+    values |= {"noise_levels": study.noise_table or study.fit.noise_levels, "targets_only": study.targets_only}
+    write_settings(values | asdict(study.output), folder.path)
 
 
 def _result_key(study: Study, inputs: _Inputs, intervals: Sequence[Interval] | None) -> str:

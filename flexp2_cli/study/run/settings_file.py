@@ -1,52 +1,44 @@
-"""settings.toml for a study that was not started from the command line."""
+"""settings.toml, from which `flexp2 run --config` repeats a study."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import asdict
+import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from flexp2_cli.study.run.pipeline import Study
+from flexp2_cli.outputs.common.atomic import atomic_path
+from flexp2_cli.records.option_names import WORDS, option_for
 
-# The option for each field that is named otherwise. A flag that begins with "no" is the field's opposite.
-_OPTIONS = {
-    "width": "bin-width", "edge": "bin-edge", "mz_range": "mz", "correct_masses": "no-mass-correction",
-    "libraries": "library", "excluded_standards": "exclude-standard", "remove_drift": "no-drift-correction",
-    "plots": "no-plots", "start": "from", "end": "to",
-}  # fmt: skip
-_PATHS = ("inputs", "intervals", "libraries", "alkanes", "fames", "samples", "compounds")
-_AS_TYPED = {
-    "mz_range": lambda ends: "{}:{}".format(*ends),
-    "first_scan": lambda seconds: f"{seconds}s",
-    "decimal": {".": "point", ",": "comma"}.get,
-}
+_PATHS = ("inputs", "intervals", "noise_levels", "libraries", "alkanes", "fames", "samples", "compounds")
 
 
-def settings_as_toml(study: Study, inputs: Sequence[str | Path]) -> str:
-    reading, values = (
-        study.reading,
-        dict[str, Any](inputs=tuple(inputs), intervals=study.intervals, targets_only=study.targets_only),
-    )
-    stages = reading.read, reading.bins, reading.survey, study.fit, study.references.settings, study.quantify
-    for stage in (*stages, study.output):
-        values |= asdict(stage)
+def write_settings(values: Mapping[str, Any], folder: Path) -> None:
+    """`values` go by the names of the settings' fields."""
     lines = ["# The settings of this result. Use them again with --config.", ""]
-    if values.pop("noise_levels"):
-        lines.append("# The noise levels were given in Python. Add their table as noise-levels.")
-    lines += [_line(name, value) for name, value in values.items() if value is not None and value != ()]
-    return "\n".join(lines) + "\n"
+    lines += [_line(name, value) for name, value in values.items()]
+    with atomic_path(folder / "settings.toml") as temporary:
+        temporary.write_text("\n".join(lines) + "\n", encoding="utf-8", errors="replace")
 
 
 def _line(name: str, value: Any) -> str:
-    option = _OPTIONS.get(name, name.replace("_", "-"))
-    if name in _PATHS:
-        value = [_absolute(path) for path in value] if isinstance(value, tuple | list) else _absolute(value)
-    elif name in _AS_TYPED:
-        value = _AS_TYPED[name](value)  # type: ignore[operator]
+    option = option_for(name)
+    value = next((word for word, meaning in WORDS.get(name, {}).items() if meaning == value), value)
+    if value is None or value == ():
+        return f"# {option} is not set"
+    if name == "noise_levels" and isinstance(value, tuple):
+        return f"# The noise levels were given in Python. Add their table as {option}."
+    if name == "mz_range":
+        value = "{:.15g}:{:.15g}".format(*value)
+    elif name == "first_scan":
+        value = f"{value}s"
     elif option.startswith("no-"):
         value = not value
-    return f"{option} = {json.dumps(value, ensure_ascii=False)}"
+    return f"{option} = {_toml(value, name in _PATHS)}"
 
 
-def _absolute(path: str | Path) -> str:
-    return str(Path(path).absolute())
+def _toml(value: Any, is_path: bool) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(_toml(item, is_path) for item in value)}]"
+    if is_path:
+        value = str(Path(os.path.expanduser(value)).absolute())  # noqa: PTH111 (Path's fails on a name such as ~runs)
+    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
