@@ -36,7 +36,9 @@ def test_the_readme_leads_from_exports_to_concentrations(tmp_path, monkeypatch):
     for line in lines:
         result = CliRunner().invoke(command, shlex.split(line, comments=True), catch_exceptions=False)
         assert result.exit_code == 0, result.stderr
-    assert "pass" in (tmp_path / "study" / "calibration.csv").read_text()
+    assert "Simulated compound 6" in (tmp_path / "study" / "peaks.csv").read_text()
+    assert "pass" in (tmp_path / "batch" / "calibration.csv").read_text()
+    assert "sim_15" in (tmp_path / "tonight" / "concentrations.csv").read_text()
 
 
 def test_the_manuals_script_runs_without_a_main_guard(tmp_path):
