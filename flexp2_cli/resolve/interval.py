@@ -21,7 +21,7 @@ from flexp2_cli.resolve.doubts import Doubts
 from flexp2_cli.resolve.findings import fit_warnings
 from flexp2_cli.resolve.grades import grade
 from flexp2_cli.resolve.isomers import resolve_suspect
-from flexp2_cli.resolve.learn import Lesson, learn_window
+from flexp2_cli.resolve.learn import learn_window
 from flexp2_cli.resolve.measure import measure_runs
 from flexp2_cli.resolve.plain import plain_fit, with_plain_areas
 from flexp2_cli.resolve.problem import describe_instrument
@@ -31,11 +31,12 @@ from flexp2_cli.resolve.suspects import Screen, with_outcomes
 from flexp2_cli.resolve.targets.one_interval import with_targets
 from flexp2_cli.resolve.targets.results import results_of
 from flexp2_cli.resolve.view import Component, Measured, components_of, view_of
+from flexp2_cli.resolve.window import WindowProblem
 
 _FEWEST_SCANS = 8  # for a peak shape
 _TOO_LOOSE = 0.15  # of the variance, which shapes may explain less than free profiles
 _EVERYWHERE = -np.inf, np.inf
-_MOST_LESSONS = 3
+_MOST_ROUNDS = 3
 _WIDTH_RUNS = 5
 
 
@@ -68,11 +69,11 @@ def resolve_interval(slices: Slices, settings: FitSettings, jobs: int = 1, sough
 
 def _refined(slices: Slices, settings: FitSettings, jobs: int, sought: Sequence[Sought] = ()) -> Model:
     skew, most = _skew(slices, settings), settings.rank or settings.max_rank
-    measured, lesson, record = _learnt(slices, _instrument(slices, skew), settings, jobs)
-    instrument, compounds = lesson.instrument, measured.summary.compounds
+    measured, problem, record = _learnt(slices, _instrument(slices, skew), settings, jobs)
+    instrument, compounds = problem.instrument, measured.summary.compounds
     suspects = Screen(instrument, compounds, measured.measurements, None).suspects(compounds.is_fresh)
     parted = with_outcomes(compounds, ((one, resolve_suspect(one)) for one in suspects))
-    compounds, found, warnings = with_targets(sought, parted if len(parted) <= most else compounds, slices, lesson)
+    compounds, found, warnings = with_targets(sought, parted if len(parted) <= most else compounds, slices, problem)
     found = tuple(one for one in found if one.target.peak)
     if sought or not np.array_equal(compounds.times, measured.summary.compounds.times):
         measured = _measured(slices, StudyModel(instrument, compounds, np.zeros(0), found), record, settings)
@@ -91,14 +92,14 @@ def _refined(slices: Slices, settings: FitSettings, jobs: int, sought: Sequence[
 
 def _learnt(
     slices: Slices, instrument: Instrument, settings: FitSettings, jobs: int
-) -> tuple[Measured, Lesson, Learning]:
+) -> tuple[Measured, WindowProblem, Learning]:
     """From a few runs, and again with those in which measuring leaves something."""
     compounds, most = no_compounds(len(slices.mz)), settings.rank or settings.max_rank
     strengths = np.array([np.ptp(one, axis=0) for one in slices.counts]) / instrument.noise
     chosen, start = choose_runs(strengths**2 / (25 + strengths)), None
-    for turn in range(_MOST_LESSONS):
+    for turn in range(_MOST_ROUNDS):
         given = np.ones(len(compounds), bool), _EVERYWHERE, _EVERYWHERE, most, settings, not turn
-        learnt = learn_window(lesson := Lesson(slices.only(chosen), instrument, compounds, *given), jobs)
+        learnt = learn_window(problem := WindowProblem(slices.only(chosen), instrument, compounds, *given), jobs)
         compounds, start = (
             compounds.only(~learnt.replaced).joined(learnt.compounds).in_order(),
             start or learnt.record.start,
@@ -110,7 +111,7 @@ def _learnt(
         if not left.any() or len(compounds) >= most:
             break
         chosen = sorted([*chosen, *(k for k in np.argsort(-left, kind="stable")[: FEW // 2].tolist() if left[k])])
-    return measured, replace(lesson, instrument=instrument), replace(learnt.record, start=start)
+    return measured, replace(problem, instrument=instrument), replace(learnt.record, start=start)
 
 
 def _kept_flexible(slices: Slices, settings: FitSettings, jobs: int, cause: str) -> Model:

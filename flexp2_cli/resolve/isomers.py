@@ -4,6 +4,7 @@ Learning takes two that overlap for one peak, whose apex and shape then change w
 as two steady ones, against one that wanders, overloads or tails as it likes.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from operator import attrgetter
@@ -30,32 +31,52 @@ _SLACK = 1.4  # on these limits, while a fit is under way
 
 def resolve_suspect(suspect: Suspect) -> CompoundList:
     """What takes the place of its members: steady peaks, or else those again, with the evidence for one more."""
-    members, count = suspect.members, len(suspect.members)
-    wandering = cache(partial(_wandering, suspect))
+    wandering, count = cache(partial(_wandering, suspect)), len(suspect.members)
     found, evidence, doubling = None, 0.0, 0.0
     for size in range(2, min(count + 2, _MOST_MEMBERS) + 1):
         blend = steady(suspect, size)
         if not _is_plausible(blend, suspect):
-            if found or blend.looseness <= _WORST_SHAPES or (size > count and _gap(blend) < _TOLD_APART):
-                break
-            continue
-        rival = found or wandering(False)
-        if not found and rival.cost > blend.cost + _PROBABLY_TWO:
-            rival = _better(rival, wandering(True))
-        is_more = size > len(rival.times)
-        gain = (rival.cost - blend.cost) * (not is_more or _are_distinct(blend, rival, suspect))
-        fits_as_well = gain > -_PROBABLY_TWO and blend.looseness <= max(members.looseness.max(), _REAL_SHAPES)
-        if (gain > _SURELY_TWO * max(size - len(rival.times), 1) or (fits_as_well and not is_more)) and _gap(
-            blend
-        ) >= _TOLD_APART:
+            if not found and _lacks_a_peak(blend, count):
+                continue
+            break
+        rival = found or _best_wandering(wandering, blend)
+        gain = _gain(blend, rival, suspect)
+        if _wins(blend, rival, gain, suspect):
             found, evidence = blend, max(evidence, gain)
-        elif is_more:
+            if found.looseness <= _REAL_SHAPES:  # nothing is left for a further peak
+                break
+        elif size > len(rival.times):
             doubling = gain * (gain > _PROBABLY_TWO)
             break
-        if found and found.looseness <= _REAL_SHAPES:
-            break
-    members = as_compounds(suspect, found, evidence) if found else members
+    members = as_compounds(suspect, found, evidence) if found else suspect.members
     return replace(members, doubling=np.full(len(members), doubling))
+
+
+def _lacks_a_peak(blend: Blend, listed: int) -> bool:
+    """It fits badly, and no new peak has merely fallen on another."""
+    return blend.looseness > _WORST_SHAPES and (len(blend.times) <= listed or _gap(blend) >= _TOLD_APART)
+
+
+def _best_wandering(wandering: Callable[[bool], Blend], blend: Blend) -> Blend:
+    """Flanks that follow the load cost time, so they are tried only if the plain fit is losing to `blend`."""
+    plain = wandering(False)
+    if not plain.cost > blend.cost + _PROBABLY_TWO:
+        return plain
+    loaded = wandering(True)
+    return plain._replace(cost=min(plain.cost, loaded.cost), looseness=min(plain.looseness, loaded.looseness))
+
+
+def _gain(blend: Blend, rival: Blend, suspect: Suspect) -> float:
+    """Twice the log Bayes factor of the steady peaks (equation 9)."""
+    counts = len(blend.times) <= len(rival.times) or _are_distinct(blend, rival, suspect)
+    return (rival.cost - blend.cost) * counts
+
+
+def _wins(blend: Blend, rival: Blend, gain: float, suspect: Suspect) -> bool:
+    """Each further peak must be sure. With no more peaks than the rival, it is enough to fit as well."""
+    further = len(blend.times) - len(rival.times)
+    fits_as_well = gain > -_PROBABLY_TWO and blend.looseness <= max(suspect.members.looseness.max(), _REAL_SHAPES)
+    return _gap(blend) >= _TOLD_APART and (gain > _SURELY_TWO * max(further, 1) or (further <= 0 and fits_as_well))
 
 
 def forced_parts(suspect: Suspect, count: int, times: np.ndarray | None) -> CompoundList | None:
@@ -135,10 +156,6 @@ def _wandering(suspect: Suspect, follows_load: bool) -> Blend:
     flanks = np.pad(members.flanks[[largest]], ((0, 2 * follows_load), (0, 0)))
     start = Blend(members.times, float(members.widths[largest]), flanks, parameters, 2 * _REAL_SHAPES)
     return fit_blend(suspect.profiles, start, True, _REAL_SHAPES)
-
-
-def _better(one: Blend, other: Blend) -> Blend:
-    return one._replace(cost=min(one.cost, other.cost), looseness=min(one.looseness, other.looseness))
 
 
 def _gap(blend: Blend) -> float:

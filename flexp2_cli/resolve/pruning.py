@@ -4,11 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from flexp2_cli.records.compounds import ENOUGH
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.guess import FIRST_REACH, with_profiles
+from flexp2_cli.refine.leeways import with_leeways
+from flexp2_cli.refine.loop import refine
 from flexp2_cli.refine.shape import HEIGHT, extents, flanks_through
-from flexp2_cli.resolve.evidence import Verdicts
+from flexp2_cli.resolve.evidence import Verdicts, judge
 
+DISTURBING = 10 * ENOUGH  # what has so much evidence changes the fit of its neighbours
+_FELT = 0.03  # of a neighbour's amount: one that takes up so much of a dropped component is refitted at length
+_REFIT = 4  # iterations, at most
 _RIVAL = 0.15  # of a compound that another can stand in for, so that only one of the two may go at a time
 _PLAIN = 10.0  # times the evidence that is needed
 _RESHAPING = 0.1  # of a host's area in some run; after taking up more, its shape is guessed anew
@@ -16,11 +22,30 @@ _TAIL = 0.003  # the same, after which its flanks are
 _TRACE = 0.05  # of its largest area; a run with less of the host says little about its shape
 
 
-def failing(fit: Fit, verdicts: Verdicts, enough: float, is_new: np.ndarray) -> list[int]:
+def pruned(fit: Fit, enough: float) -> Fit:
+    """Backward elimination, until every free compound has `enough` evidence."""
+    while fit.is_free.any():
+        fit = with_leeways(fit)
+        verdicts = judge(fit)
+        if not (dropped := failing(fit, verdicts, enough)):
+            evidence = np.where(fit.is_free, verdicts.evidence, fit.compounds.evidence)
+            return fit.with_same_profiles(compounds=replace(fit.compounds, evidence=evidence))
+        fit = refine(without(fit, dropped, verdicts), _REFIT if _is_felt(fit, dropped, verdicts) else 1)
+    return fit
+
+
+def _is_felt(fit: Fit, dropped: list[int], verdicts: Verdicts) -> bool:
+    """A clear compound takes up a good deal of what is dropped."""
+    amounts = fit.band.sums(fit.elution).sum(0)
+    takes_much = amounts[dropped] @ verdicts.rivals[dropped] > _FELT * amounts
+    return bool(np.delete(takes_much & (fit.compounds.evidence + verdicts.alone > DISTURBING), dropped).any())
+
+
+def failing(fit: Fit, verdicts: Verdicts, enough: float) -> list[int]:
     """Of two halves of one compound, neither passes while the other is there. The newer or the smaller one goes."""
     sizes, dropped = fit.band.sums(fit.elution).sum(0), list[int]()
     is_rival = np.maximum(verdicts.rivals, verdicts.rivals.T) > _RIVAL
-    may_go = fit.is_free & ~fit.is_target
+    may_go, is_new = fit.is_free & ~fit.is_target, fit.compounds.evidence == 0
     # One that is plain to see by itself waits until the fit around it has no other spare part.
     is_plain = verdicts.alone > _PLAIN * enough
     is_rival |= is_plain[:, None] & (verdicts.likeness > _RIVAL) & ~is_plain

@@ -11,9 +11,10 @@ from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.refine.guess import new_compounds
 from flexp2_cli.resolve.interval import resolve_interval
-from flexp2_cli.resolve.learn import Lesson, learn_window
+from flexp2_cli.resolve.learn import learn_window
 from flexp2_cli.resolve.measure import measure_runs
 from flexp2_cli.resolve.problem import describe_instrument
+from flexp2_cli.resolve.window import WindowProblem
 
 _MESSAGE = "Compiling the solver. This takes about half a minute, and happens only once."
 _SETTINGS = FitSettings(rank=1, starts=1, deskew="off", unimodal=True)
@@ -45,7 +46,9 @@ def compile_refinement() -> None:
     slices = _tiny_peak()
     instrument = describe_instrument([slices], 0.0, 2.0, 1.0)
     listed = new_compounds(np.array([[1.0, 2.0]]), np.array([8.0]), np.array([2.0]))
-    learn_window(Lesson(slices, instrument, listed, np.ones(1, bool), (0.0, 16.0), (0.0, 16.0), 1, _SETTINGS, False))
+    learn_window(
+        WindowProblem(slices, instrument, listed, np.ones(1, bool), (0.0, 16.0), (0.0, 16.0), 1, _SETTINGS, False)
+    )
     measure_runs(slices, instrument, listed)
 
 

@@ -14,11 +14,13 @@ from flexp2_cli.refine.loop import refine
 from flexp2_cli.refine.priors import usual_spreads
 from flexp2_cli.refine.shape import extents
 from flexp2_cli.refine.signal import weigh_for_test
-from flexp2_cli.resolve.learn import Growth, Lesson, first_fit, outcome
+from flexp2_cli.resolve.finder import Finder
+from flexp2_cli.resolve.learn import select_compounds
 from flexp2_cli.resolve.targets.clues import Clue
 from flexp2_cli.resolve.targets.identity import IonAreas, agreed_area, ion_areas
 from flexp2_cli.resolve.targets.matching import PROBABLY
 from flexp2_cli.resolve.targets.seeds import Seed
+from flexp2_cli.resolve.window import WindowProblem, first_fit, outcome
 
 _MADE_OF_THEM = 0.8  # the cosine between a listed compound and a mixture of the targets
 _TOGETHER, _SAME_PEAK = 3.0, 2.0  # widths
@@ -27,28 +29,29 @@ _PRESENT = 6.0  # standard errors, over all runs
 _CLEAR, _WORTH = 10.0, 4.0  # a match counts by its logarithm, as in `locate`
 
 
-def learn_targets(lesson: Lesson, seeds: Sequence[Seed]) -> Learnt:
+def learn_targets(problem: WindowProblem, seeds: Sequence[Seed]) -> Learnt:
     """Each seed's compound is among the result, under the seed's id."""
     wanted = np.flatnonzero(sum(seed.clue.spectrum for seed in seeds))
-    start, replaced, channels = first_fit(lesson, wanted)
-    guesses = _guesses(lesson, seeds)
+    start, replaced, channels = first_fit(problem, wanted)
+    guesses = _guesses(problem, seeds)
     is_tried, compounds = np.ones(len(seeds), bool), guesses.only(np.zeros(0, int))
     while is_tried.any():
         tried = [seed for seed, is_in in zip(seeds, is_tried, strict=True) if is_in]
-        fit = Growth(lesson).grow(_with_seeds(start, tried, guesses.only(is_tried).on_channels(channels), channels))
+        fit = _with_seeds(start, tried, guesses.only(is_tried).on_channels(channels), channels)
+        fit = select_compounds(fit, problem, Finder(problem))
         if (is_borne_out := _are_borne_out(fit, tried, channels)).all():
-            compounds = outcome(fit, lesson).spread_over(channels, len(lesson.slices.mz))
+            compounds = outcome(fit, problem).spread_over(channels, len(problem.slices.mz))
             break
         is_tried[is_tried] = is_borne_out
-    record = Learning(None, np.zeros((0, 4)), "", np.zeros(len(lesson.slices.mz)))
+    record = Learning(None, np.zeros((0, 4)), "", np.zeros(len(problem.slices.mz)))
     return Learnt(compounds.joined(guesses.only(~is_tried)), replaced & is_tried.any(), record, np.zeros(2))
 
 
-def _guesses(lesson: Lesson, seeds: Sequence[Seed]) -> CompoundList:
+def _guesses(problem: WindowProblem, seeds: Sequence[Seed]) -> CompoundList:
     """With the width of the compounds around, and free to lie wherever the given time allows."""
-    listed = lesson.listed
+    listed = problem.listed
     width = weighted_median(
-        np.append(listed.widths, lesson.instrument.width), np.log1p(np.append(listed.evidence, 1e3))
+        np.append(listed.widths, problem.instrument.width), np.log1p(np.append(listed.evidence, 1e3))
     )
     spectra, times = np.array([seed.clue.spectrum for seed in seeds]), np.array([seed.time for seed in seeds])
     guesses = new_compounds(spectra, times, np.full(len(seeds), width))

@@ -11,34 +11,37 @@ from flexp2_cli.records.slices import Slices
 from flexp2_cli.records.targets import Sought
 from flexp2_cli.resolve.choice import given_noise
 from flexp2_cli.resolve.isomers import forced_parts
-from flexp2_cli.resolve.learn import Lesson
 from flexp2_cli.resolve.measure import measure_runs
 from flexp2_cli.resolve.suspects import Screen
 from flexp2_cli.resolve.targets.clues import clue_of, require_measured
 from flexp2_cli.resolve.targets.learning import learn_targets
 from flexp2_cli.resolve.targets.seeds import Found, Seed, find_targets
+from flexp2_cli.resolve.window import WindowProblem
 
 
 @dataclass(frozen=True)
 class _Bench:
     slices: Slices
-    lesson: Lesson
+    problem: WindowProblem
 
     def with_seeds(self, compounds: CompoundList, seeds: Sequence[Seed], settled: set[str]) -> CompoundList:
         is_open = np.array([id_ not in settled for id_ in compounds.ids], bool)
-        learnt = learn_targets(replace(self.lesson, listed=compounds, is_open=is_open), seeds)
+        learnt = learn_targets(replace(self.problem, listed=compounds, is_open=is_open), seeds)
         return compounds.only(~learnt.replaced).joined(learnt.compounds).in_order()
 
     def parts_of(
         self, compounds: CompoundList, places: np.ndarray, count: int, times: np.ndarray | None
     ) -> CompoundList | None:
-        instrument, noise = self.lesson.instrument, given_noise(self.slices.samples, self.lesson.settings.noise_levels)
+        instrument, noise = (
+            self.problem.instrument,
+            given_noise(self.slices.samples, self.problem.settings.noise_levels),
+        )
         screen = Screen(instrument, compounds, measure_runs(self.slices, instrument, compounds, noise), None)
         return forced_parts(screen.suspect(places), count, times) if screen.is_clear(places) else None
 
 
-def with_targets(sought: Sequence[Sought], compounds: CompoundList, slices: Slices, lesson: Lesson) -> Found:
-    """The `lesson` is the one from which the `compounds` were learnt. Their ids serve only to tell them apart."""
+def with_targets(sought: Sequence[Sought], compounds: CompoundList, slices: Slices, problem: WindowProblem) -> Found:
+    """The `problem` is the one from which the `compounds` were learnt. Their ids serve only to tell them apart."""
     ids, is_measured = map(str, count()), np.ones(len(slices.mz), bool)
     if slices.unmeasured:
         is_measured &= ~np.concatenate(slices.unmeasured).all(0)
@@ -47,7 +50,7 @@ def with_targets(sought: Sequence[Sought], compounds: CompoundList, slices: Slic
     clues = [clue_of(one, slices.mz, is_measured) for one in sought]
     named = replace(compounds, ids=tuple(f"the peak at {time / 60:.3f} min" for time in compounds.times))
     named = replace(named, ids=tuple(id_ if named.ids.count(id_) == 1 else f"{id_} ({next(ids)})" for id_ in named.ids))
-    bench, is_free = _Bench(slices, lesson), np.ones(len(named), bool)
+    bench, is_free = _Bench(slices, problem), np.ones(len(named), bool)
     return find_targets(
-        sought, clues, named, lesson.instrument, bench, lambda *_: f"a new component ({next(ids)})", is_free
+        sought, clues, named, problem.instrument, bench, lambda *_: f"a new component ({next(ids)})", is_free
     )

@@ -29,7 +29,7 @@ log = logging.getLogger("flexp2")
 
 @dataclass(frozen=True)
 class Task:
-    """A `Lesson` whose runs are still to be read."""
+    """A `WindowProblem` whose runs are still to be read."""
 
     name: str
     runs: tuple[Placed, ...]
@@ -121,8 +121,9 @@ def _test_isomers(suspects: Sequence[Suspect]) -> list[CompoundList]:
 
 
 def _learn(loaded: tuple[list[Piece], Task]) -> Learnt | Failure:
-    from flexp2_cli.resolve.learn import Lesson, learn_window
+    from flexp2_cli.resolve.learn import learn_window
     from flexp2_cli.resolve.targets.learning import learn_targets
+    from flexp2_cli.resolve.window import WindowProblem
 
     pieces, task = loaded
     if not pieces:
@@ -130,5 +131,5 @@ def _learn(loaded: tuple[list[Piece], Task]) -> Learnt | Failure:
     slices = slices_of(pieces, task.instrument.mz, task.bins)
     given = task.listed, task.is_open, task.core, task.interval, task.most, task.settings, task.starts_afresh
     with one_blas_thread():
-        lesson = Lesson(slices, task.instrument, *given)
-        return learn_targets(lesson, task.seeds) if task.seeds else learn_window(lesson)
+        problem = WindowProblem(slices, task.instrument, *given)
+        return learn_targets(problem, task.seeds) if task.seeds else learn_window(problem)
