@@ -39,7 +39,7 @@ class Blend(NamedTuple):
     width: float
     flanks: np.ndarray  # 1 x 16; or 3 x 16, with what each term of the load adds
     parameters: np.ndarray  # K x n x 4: height, shift, log stretch and lean
-    looseness: float  # the share by which the profiles depart from it
+    shape_error: float  # the share by which the profiles depart from it
     cost: float = np.inf  # minus twice the log of the marginal likelihood
     covariances: np.ndarray | None = None  # K x 4n x 4n, of each run's parameters
     given: np.ndarray | None = None  # n: times whose distances it keeps to

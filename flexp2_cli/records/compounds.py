@@ -37,18 +37,21 @@ class CompoundList:
     flanks: np.ndarray  # R x 16: the log steepness at each knot of its front, then of its tail
     ends: np.ndarray  # R x 2: the widths before and after its apex, beyond which it is zero
     spreads: np.ndarray  # R x 3: how its shift, log stretch and lean vary about the run's own
-    looseness: np.ndarray  # R, the share by which its profiles depart from its shape
-    leeways: np.ndarray  # R, the share by which its ions stray from its spectrum at the apex
+    # R each: the shares by which its profiles depart from its shape, and its ions at the apex from its spectrum
+    shape_errors: np.ndarray = field(metadata={"stored_as": "looseness"})
+    model_errors: np.ndarray = field(metadata={"stored_as": "leeways"})
     evidence: np.ndarray  # R, the chi-square of its last test
     seen: np.ndarray  # R, the share of its area that lay in the window in which it was learnt
     tallest: np.ndarray  # R, its largest height in the runs from which it was learnt; counts along its spectrum
     is_private: np.ndarray  # R, bool: only runs that are unlike the others showed it, and no other is fitted with it
-    doubling: np.ndarray = field(default_factory=_none)  # R, the evidence that it is two which cannot be told apart
+    pair_evidence: np.ndarray = field(
+        default_factory=_none
+    )  # R, the evidence that it is two which cannot be told apart
     shared_spreads: np.ndarray = field(default_factory=_none)  # R x 3: how isomers of one shape move together, or zeros
 
     def __post_init__(self) -> None:
-        if not len(self.doubling):
-            object.__setattr__(self, "doubling", np.zeros(len(self)))
+        if not len(self.pair_evidence):
+            object.__setattr__(self, "pair_evidence", np.zeros(len(self)))
         if not len(self.shared_spreads):
             object.__setattr__(self, "shared_spreads", np.zeros((len(self), 3)))
 

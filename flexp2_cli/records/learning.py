@@ -29,7 +29,7 @@ class Learning:
     start: StartRecord | None
     rounds: (
         np.ndarray
-    )  # rows of: compounds, misfit, the evidence for the best further one over what it needs, the worst looseness
+    )  # rows of: compounds, misfit, the evidence for the best further one over what it needs, the worst shape error
     reason: str  # why the search ended
     background: np.ndarray  # n, the mean spectrum of the background; counts
 

@@ -1,4 +1,4 @@
-"""Each run's background: in every channel, a broken line through knots that lie many peak widths apart."""
+"""Each run's background: in every channel, a broken line through knots that lie many peak widths apart (equation 1)."""
 
 from itertools import pairwise
 

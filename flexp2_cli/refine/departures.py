@@ -1,4 +1,4 @@
-"""What each scan says about the shapes, given that a profile may depart from its shape.
+"""What each scan says about the shapes, given that a profile may depart from its shape (equation 5).
 
 The departures' variance is learnt for each compound and run, so a shape binds tightly where it fits and lets go where
 it does not. A profile keeps one top all the same.
@@ -15,10 +15,10 @@ from flexp2_cli.refine.shape import HEIGHT
 from flexp2_cli.refine.signal import Weighed, used_blocks
 from flexp2_cli.refine.vectors import sum_products
 
-USUAL_LOOSENESS = 0.02
-_LOOSENESS_RANGE = 0.002, 0.25
+USUAL_SHAPE_ERROR = 0.02
+_SHAPE_ERROR_RANGE = 0.002, 0.25
 _FOOT = 0.04  # of the height: below it, a departure falls only with the root of the shape
-_CONVICTION = 6.0  # scans that a compound's looseness counts as, in each run
+_PRIOR_WEIGHT = 6.0  # scans that a compound's shape error counts as, in each run
 _FAR_WORSE = 9.0  # times the usual variance; a run that fits worse than that counts as no worse
 _NEGLIGIBLE = 1e-3  # a departure's variance, against that of the noise in its profile at that scan
 _ROUNDING = 3e-6  # of a diagonal: added to it, a Gram matrix from single precision stays positive definite
@@ -37,7 +37,7 @@ class ScanEquations(NamedTuple):
 def scan_equations(fit: Fit, weighed: Weighed) -> ScanEquations:
     band, unit = fit.band, fit.curves.slopes[:, HEIGHT]
     ends = np.append(0, np.cumsum(np.diff(band.starts) ** 2))
-    variances = ((fit.looseness * fit.heights) ** 2).ravel()[band.owners] * unit * (unit + _FOOT)
+    variances = ((fit.shape_errors * fit.heights) ** 2).ravel()[band.owners] * unit * (unit + _FOOT)
     equations = ScanEquations(np.empty(len(unit)), np.empty(ends[-1]), ends, np.empty(len(unit)), variances)
     spectra = fit.compounds.spectra
     _sum_over_ions(equations, weighed, spectra, used_blocks(spectra), fit.elution - fit.curves.values, band)
@@ -149,13 +149,13 @@ def most_likely_departures(values: np.ndarray, pulls: np.ndarray, equations: Sca
     return with_one_top(values + equations.variances * pulls, band.places.ravel(), sizes) - values
 
 
-def learn_looseness(fit: Fit, pulls: np.ndarray, equations: ScanEquations) -> tuple[np.ndarray, np.ndarray]:
+def learn_shape_errors(fit: Fit, pulls: np.ndarray, equations: ScanEquations) -> tuple[np.ndarray, np.ndarray]:
     """Of each compound (R) and of each profile (K x R), by MacKay's update."""
-    band, usual = fit.band, fit.compounds.looseness
+    band, usual = fit.band, fit.compounds.shape_errors
     near_top = np.minimum(fit.curves.slopes[:, HEIGHT] / _FOOT, 1)  # a far tail says little of how well a shape holds
-    squares = band.sums(near_top * equations.variances * pulls**2) * fit.looseness**2
+    squares = band.sums(near_top * equations.variances * pulls**2) * fit.shape_errors**2
     freedom = band.sums(near_top * equations.variances * equations.diagonal)
-    pooled = np.minimum(squares, _FAR_WORSE * usual**2 * freedom).sum(0) + 0.1 * USUAL_LOOSENESS**2
-    usual = np.where(fit.is_free, np.clip(np.sqrt(pooled / (freedom.sum(0) + 0.1)), *_LOOSENESS_RANGE), usual)
-    own = np.sqrt((squares + _CONVICTION * usual**2) / (freedom + _CONVICTION))
-    return usual, np.clip(own, *_LOOSENESS_RANGE)
+    pooled = np.minimum(squares, _FAR_WORSE * usual**2 * freedom).sum(0) + 0.1 * USUAL_SHAPE_ERROR**2
+    usual = np.where(fit.is_free, np.clip(np.sqrt(pooled / (freedom.sum(0) + 0.1)), *_SHAPE_ERROR_RANGE), usual)
+    own = np.sqrt((squares + _PRIOR_WEIGHT * usual**2) / (freedom + _PRIOR_WEIGHT))
+    return usual, np.clip(own, *_SHAPE_ERROR_RANGE)

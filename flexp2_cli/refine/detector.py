@@ -1,4 +1,4 @@
-"""Each run's noise, on the scale of a peak. Many instruments smooth it, so that from scan to scan it seems less."""
+"""Each run's noise, on the scale of a peak (equation 3). Many instruments smooth it from scan to scan."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from flexp2_cli.refine.readings import Readings
 from flexp2_cli.refine.signal import fitted_counts
 
 _BLOCK = 1.2  # typical peak widths, over which readings are summed
-_CONVICTION = 30.0  # sums that the usual noise counts as, in each run
+_PRIOR_WEIGHT = 30.0  # sums that the usual noise counts as, in each run
 _OUTLIER = 10.0  # variances; a larger square counts as this
 _ROUNDS = 3
 _THRESHOLD_DEVIATIONS = 2.5  # at most: a detector's threshold lies about so far above its noise
@@ -30,7 +30,7 @@ def with_noise(fit: Fit, usual: tuple[float, float] | None = None) -> Fit:
         runs, channels = np.zeros((readings.runs, 6)), np.zeros((2, sums.shape[2]), np.float32)
         _sum_roughness(runs, channels, readings, sums, offsets, block)
         now = np.column_stack([readings.floors, readings.gains]).astype(float)
-        floors, gains = _regressed(runs, now, np.array(usual) if usual else _pooled(runs, now), _CONVICTION).T
+        floors, gains = _regressed(runs, now, np.array(usual) if usual else _pooled(runs, now), _PRIOR_WEIGHT).T
         # One ion, or a reading just over the threshold, is no surprise. Nor is any better than single precision.
         least = np.max([gains / 2, readings.thresholds / _THRESHOLD_DEVIATIONS, _PRECISION * (largest + 1)], axis=0)
         readings = readings._replace(
@@ -41,9 +41,9 @@ def with_noise(fit: Fit, usual: tuple[float, float] | None = None) -> Fit:
     return fit.with_same_profiles(readings=readings)
 
 
-def _regressed(sums: np.ndarray, now: np.ndarray, usual: np.ndarray, conviction: float) -> np.ndarray:
+def _regressed(sums: np.ndarray, now: np.ndarray, usual: np.ndarray, prior_weight: float) -> np.ndarray:
     """Rows of floor and gain, by weighted least squares. The `sums` are in units of those that hold `now`."""
-    ties = conviction * (now / np.maximum(usual, now)) ** 2
+    ties = prior_weight * (now / np.maximum(usual, now)) ** 2
     grams = sums[:, [[0, 1], [1, 2]]] + ties[:, :, None] * np.eye(2)
     factors = np.linalg.solve(grams, (sums[:, 3:5] + ties * usual / now)[:, :, None])[:, :, 0]
     return now * np.clip(factors, 1 / _OUTLIER, _OUTLIER)

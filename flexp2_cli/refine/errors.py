@@ -1,4 +1,4 @@
-"""The standard error of each area, apart from a factor that a compound has in all runs."""
+"""The standard error of each area, apart from a factor that a compound has in all runs (equation 10)."""
 
 from typing import NamedTuple
 
@@ -26,7 +26,7 @@ class Errors(NamedTuple):
     moves: np.ndarray  # K x R x 3: of the shift, log stretch and lean, if all else were known
 
 
-def area_errors(fit: Fit, weighed: Weighed, equations: ScanEquations, model_errors: np.ndarray) -> Errors:
+def area_errors(fit: Fit, weighed: Weighed, equations: ScanEquations, deviations: np.ndarray) -> Errors:
     band, durations = fit.band, fit.readings.durations[fit.band.scans]
     system = build_system(fit, equations, Shared.none(fit.rank))
     moves = 1 / np.sqrt(np.maximum(system.diagonal[:, :, 1:], 1e-12))
@@ -39,7 +39,7 @@ def area_errors(fit: Fit, weighed: Weighed, equations: ScanEquations, model_erro
         durations**2 * follows * equations.variances
     )
     unit = np.ascontiguousarray(fit.curves.slopes[:, HEIGHT])
-    information, scatter, strayed = _sum_by_ion(weighed, model_errors, fit.compounds.spectra, unit, band)
+    information, scatter, strayed = _sum_by_ion(weighed, deviations, fit.compounds.spectra, unit, band)
     per_height = band.sums(durations * unit) / (information + 1e-30)
     noise = np.maximum(noise, per_height**2 * information)
     misfit = np.maximum(scatter / (information + 1e-30) - 1, 0) * information + _STRAYING**2 * strayed
@@ -48,7 +48,7 @@ def area_errors(fit: Fit, weighed: Weighed, equations: ScanEquations, model_erro
 
 @kernel
 def _sum_by_ion(weighed: Weighed, errors: np.ndarray, spectra: np.ndarray, unit: np.ndarray, band: Band) -> np.ndarray:
-    """3 x K x R: the information on each height, and the squared pulls of its ions: as found, and by their leeway."""
+    """3 x K x R: the information on each height, and its ions' squared pulls: as found, and by the model error."""
     (weights, pulls, _, _), (count, rank), size = weighed, band.firsts.shape, spectra.shape[1]
     totals, sums = np.zeros((3, count, rank)), np.zeros((3, size), np.float32)
     for k in range(count):

@@ -1,4 +1,4 @@
-"""Isomers of one shape move together: beside the run's trend, they share a deviation that is their own.
+"""Isomers of one shape move together: beside the run's trend, they share a deviation that is their own (equation 4).
 
 That deviation is kept in their trends, and a step allows for it to follow them.
 """

@@ -1,4 +1,4 @@
-"""A list of R compounds, as fitted to K runs."""
+"""A list of R compounds, as fitted to K runs (equations 1 and 2)."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -29,9 +29,9 @@ class Fit:
     is_free: np.ndarray  # R, bool: its spectrum and shape are being learnt
     parameters: np.ndarray  # K x R x 4: height, shift, log stretch and lean
     trends: np.ndarray  # K x R x 4: what the run's other compounds lead one to expect of the last three
-    looseness: np.ndarray  # K x R, of each profile
+    shape_errors: np.ndarray  # K x R, of each profile
     departures: Ragged  # of the profiles from their shapes
-    unruliness: np.ndarray  # R x n, float32: how many times its usual leeway each ion was seen to stray by
+    error_factors: np.ndarray  # R x n, float32: how many times its usual model error each ion was seen to stray by
     priors: Mapping[str, SpectrumPrior] = field(default_factory=dict)  # by the id of each target, which always stays
 
     @classmethod
@@ -96,9 +96,9 @@ class Fit:
             is_free=self.is_free[kept],
             parameters=self.parameters.take(kept, axis=1),
             trends=self.trends.take(kept, axis=1),
-            looseness=self.looseness.take(kept, axis=1),
+            shape_errors=self.shape_errors.take(kept, axis=1),
             departures=self.departures.only(kept),
-            unruliness=self.unruliness[kept],
+            error_factors=self.error_factors[kept],
         )
 
     def plus(self, more: CompoundList, is_free: np.ndarray | bool, parameters: np.ndarray, trends: np.ndarray) -> "Fit":
@@ -109,8 +109,8 @@ class Fit:
             is_free=np.append(self.is_free, np.broadcast_to(is_free, len(more))),
             parameters=np.hstack([self.parameters, parameters]),
             trends=np.hstack([self.trends, trends]),
-            looseness=np.hstack([self.looseness, np.tile(more.looseness, (len(parameters), 1))]),
+            shape_errors=np.hstack([self.shape_errors, np.tile(more.shape_errors, (len(parameters), 1))]),
             departures=self.departures.joined(Ragged.empty(len(parameters), len(more))),
-            unruliness=np.vstack([self.unruliness, np.ones_like(more.spectra)]),
+            error_factors=np.vstack([self.error_factors, np.ones_like(more.spectra)]),
         )
         return both.only(np.argsort(both.compounds.times, kind="stable"))

@@ -9,10 +9,10 @@ from flexp2_cli.records.compounds import CompoundList
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.priors import usual_spreads
 from flexp2_cli.refine.shape import HEIGHT, LEAST_REACH, SHIFT, USUAL_FLANKS, extents, flanks_through
-from flexp2_cli.refine.signal import LEEWAY
+from flexp2_cli.refine.signal import MODEL_ERROR
 
 FIRST_REACH = 3.8  # the value of z down to which a new shape is followed
-_FIRST_LOOSENESS = 0.1  # loose, until the shape has been learnt
+_FIRST_SHAPE_ERROR = 0.1  # loose, until the shape has been learnt
 _HALF_HEIGHT_WIDTHS = 2.355
 _PEDESTAL = 0.3  # a profile that stays above this share of its top is a background
 _LOW_ENDS, _BARE_ENDS = 0.4, 0.15  # of the top: ends that suit a peak, and ends that prove one
@@ -35,8 +35,8 @@ def new_compounds(spectra: np.ndarray, times: np.ndarray, widths: np.ndarray) ->
         flanks=np.tile(USUAL_FLANKS, (count, 1)),
         ends=extents(np.tile(USUAL_FLANKS, (count, 1)), LEAST_REACH),
         spreads=2 * usual_spreads(np.asarray(widths, float)),
-        looseness=np.full(count, _FIRST_LOOSENESS),
-        leeways=np.full(count, LEEWAY),
+        shape_errors=np.full(count, _FIRST_SHAPE_ERROR),
+        model_errors=np.full(count, MODEL_ERROR),
         evidence=np.zeros(count),
         seen=np.zeros(count),
         tallest=np.zeros(count),

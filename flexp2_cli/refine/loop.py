@@ -1,17 +1,17 @@
-"""The iteration that improves a `Fit`. It learns the compounds that are free, and measures all."""
+"""The iteration towards the most probable `Fit` (equations 1 to 6). It learns the free compounds, and measures all."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from flexp2_cli.refine.background import better_background
-from flexp2_cli.refine.departures import learn_looseness, most_likely_departures, scan_equations
+from flexp2_cli.refine.departures import learn_shape_errors, most_likely_departures, scan_equations
 from flexp2_cli.refine.families import with_shared_deviations
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.mixing import Mixing, plan_mixing
 from flexp2_cli.refine.priors import learn_spreads, learn_trends, nearness
 from flexp2_cli.refine.shape import HEIGHT, LEAST_REACH, MOST_REACH, SHIFT, STRETCH, extents
-from flexp2_cli.refine.signal import BACKGROUND_LEEWAY, weigh
+from flexp2_cli.refine.signal import BACKGROUND_ERROR, weigh
 from flexp2_cli.refine.spectra import best_spectra
 from flexp2_cli.refine.step import take_step
 
@@ -52,15 +52,15 @@ def _update_profiles(fit: Fit, mixing: Mixing | None, near: np.ndarray) -> tuple
     equations = scan_equations(fit, weighed)
     step = take_step(fit, equations, mixing)
     departures = most_likely_departures(step.values, step.pulls, equations, fit.band)
-    usual_looseness, looseness = learn_looseness(fit, step.pulls, equations)
+    usual_errors, shape_errors = learn_shape_errors(fit, step.pulls, equations)
     moved = replace(step.fit, trends=learn_trends(step.fit, near, step.precision, step.known))
     moved = with_shared_deviations(moved, step.precision)
     moved = _centred(moved, step.precision[:, :, 0] * _clarity(moved, step.height_errors)) if mixing else moved
     moved = replace(
         moved,
-        compounds=replace(moved.compounds, looseness=usual_looseness, spreads=learn_spreads(moved, step.known)),
+        compounds=replace(moved.compounds, shape_errors=usual_errors, spreads=learn_spreads(moved, step.known)),
         background=better_background(fit.background, fit.readings, weighed),
-        looseness=looseness,
+        shape_errors=shape_errors,
         departures=fit.band.ragged(departures),
     )
     changes = np.abs(
@@ -95,7 +95,7 @@ def _standardised(fit: Fit) -> Fit:
     means = trends.mean(0) * free[:, None] * np.isin(np.arange(4), (SHIFT, STRETCH))
     spectra = (compounds.spectra / np.maximum(lengths, 1e-30)[:, None]).astype(np.float32)
     level, readings = np.maximum(fit.background.mean(0), 0), fit.readings
-    noise = readings.floors.mean() + readings.gains.mean() * level + (BACKGROUND_LEEWAY * level) ** 2
+    noise = readings.floors.mean() + readings.gains.mean() * level + (BACKGROUND_ERROR * level) ** 2
     clearness = parameters[:, :, HEIGHT].max(0) * np.sqrt(spectra**2 @ (1 / noise)) / _FAINTEST
     reaches = np.clip(np.sqrt(2 * np.log(np.maximum(clearness, 1))), LEAST_REACH, MOST_REACH)
     compounds = replace(

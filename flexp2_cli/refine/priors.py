@@ -1,4 +1,4 @@
-"""A compound keeps its place among its neighbours, and has about their width.
+"""A compound keeps its place among its neighbours, and has about their width (equation 4).
 
 Its shift, stretch and lean in a run are the run's *trend* at that time, which is smooth, plus a deviation of its own.
 The deviations follow Student's t, with a spread that is learnt for each compound.
@@ -10,7 +10,7 @@ from flexp2_cli.records.compounds import Instrument
 from flexp2_cli.refine.fit import Fit
 
 _USUAL_SPREADS = np.array([0.12, 0.04, 0.03])  # of shift (in widths), log stretch and lean
-_CONVICTION = 1.0  # runs that they count as
+_PRIOR_WEIGHT = 1.0  # runs that they count as
 _TREND_SPREADS = np.array([0.15, 0.05])  # of a run's log stretch and lean
 FREEDOM = 5.0
 _MEMORY = 30.0  # typical peak widths, over which a compound's bearing on the trend falls to 1/e
@@ -54,7 +54,7 @@ def learn_trends(fit: Fit, near: np.ndarray, precision: np.ndarray, known: np.nd
 
 def learn_spreads(fit: Fit, known: np.ndarray) -> np.ndarray:
     """R x 3, by MacKay's update."""
-    squares = ((fit.parameters - fit.trends)[:, :, 1:] ** 2).sum(0) + _CONVICTION * usual_spreads(
+    squares = ((fit.parameters - fit.trends)[:, :, 1:] ** 2).sum(0) + _PRIOR_WEIGHT * usual_spreads(
         fit.compounds.widths
     ) ** 2
-    return np.where(fit.is_free[:, None], np.sqrt(squares / (known.sum(0) + _CONVICTION)), fit.compounds.spreads)
+    return np.where(fit.is_free[:, None], np.sqrt(squares / (known.sum(0) + _PRIOR_WEIGHT)), fit.compounds.spreads)

@@ -15,10 +15,10 @@ from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.mixing import held_shares
 from flexp2_cli.refine.nonnegative import solve_nonnegative
 from flexp2_cli.refine.shape import SHIFT
-from flexp2_cli.refine.signal import LEEWAY, leeway_profiles, straying_spectra, weigh
+from flexp2_cli.refine.signal import MODEL_ERROR, error_profiles, straying_spectra, weigh
 from flexp2_cli.refine.spectra import insignificance, levels_at_apexes, swamping
 
-_STRAYING = 2.0  # leeways, as the prior's standard deviation; a wide one lets the data decide
+_STRAYING = 2.0  # model errors, as the prior's standard deviation; a wide one lets the data decide
 _TALL = 3.0  # standard deviations of noise, by which a peak's top ion may stray
 _LARGER = 1.5  # times the small one's signal, at the small one's apex
 _UNDECIDED = 5.0  # times the large peak's departures
@@ -29,7 +29,7 @@ _ION_ERROR = 0.005  # of the large peak's ion: how well the small one's share of
 _SURE = 1.5  # standard errors, beyond which an ion is a compound's own
 _CLEAR = 5.0  # standard errors, for an ion that was hardly measured
 _USUAL_ION = 0.25  # of the top ion: the prior's standard deviation for any other
-_LEEWAY_LEFT = 0.1  # the share of a tall peak's leeway that its free deviations do not take up
+_ERROR_LEFT = 0.1  # the share of a tall peak's model error that its free deviations do not take up
 
 
 def purified(fit: Fit) -> Fit:
@@ -43,7 +43,7 @@ def _purified(fit: Fit) -> Fit:
     profiles, compounds = fit.band.dense(fit.elution), fit.compounds
     spectra, errors = _cleanest_spectra(fit, profiles)
     above, tallest, shares = levels_at_apexes(profiles), profiles.max(1) + 1e-30, np.zeros((fit.rank, fit.rank))
-    departures = compounds.looseness**2 / (compounds.looseness + _RIGID)
+    departures = compounds.shape_errors**2 / (compounds.shape_errors + _RIGID)
     for r in np.flatnonzero(fit.is_free):
         for j in (j for j in np.argsort(-above[:, r]) if above[j, r] > _LARGER):
             doubts = np.hypot(errors[r], _ION_ERROR * above[j, r] * spectra[j])
@@ -61,13 +61,13 @@ def _cleanest_spectra(fit: Fit, profiles: np.ndarray) -> tuple[np.ndarray, np.nd
     """R x n each: the spectra, and their errors from the noise."""
     compounds, free, weighed = fit.compounds, np.flatnonzero(fit.is_free), weigh(fit)
     spectra, noise = compounds.spectra.astype(float), np.sqrt(fit.readings.floors.mean())
-    tall = np.flatnonzero(LEEWAY * profiles.max(1) * spectra.max(1) > _TALL * noise)
+    tall = np.flatnonzero(MODEL_ERROR * profiles.max(1) * spectra.max(1) > _TALL * noise)
     shapes = np.vstack([profiles[free], *_deviations(fit, profiles, tall)]).astype(np.float32)
     rows, columns = np.nonzero(np.triu(np.abs(shapes) @ np.abs(shapes).T > 0))
     grams = np.zeros((spectra.shape[1], len(shapes), len(shapes)))
     grams[:, rows, columns] = grams[:, columns, rows] = weighed.weights.T @ (shapes[rows] * shapes[columns]).T
     pulls, count = (weighed.pulls.T @ shapes.T).astype(float), len(free)
-    spreads = _STRAYING * compounds.leeways[tall] * straying_spectra(fit)[tall].T + 1e-9
+    spreads = _STRAYING * compounds.model_errors[tall] * straying_spectra(fit)[tall].T + 1e-9
     diagonal = np.einsum("cii->ci", grams)[:, count:]
     diagonal[:] = diagonal * (1 + 1e-5) + np.tile(spreads**-2, 3)
     taken = np.linalg.solve(grams[:, count:, count:], grams[:, count:, :count]).mT  # n x free x deviations
@@ -79,7 +79,7 @@ def _cleanest_spectra(fit: Fit, profiles: np.ndarray) -> tuple[np.ndarray, np.nd
     solve_nonnegative(grams, cross, values)
     beyond = _beyond_doubt(grams, values)
     curvatures *= (
-        1 + swamping(fit, profiles, values, errors[free].T, _LEEWAY_LEFT) + insignificance(values, errors[free].T)
+        1 + swamping(fit, profiles, values, errors[free].T, _ERROR_LEFT) + insignificance(values, errors[free].T)
     )
     curvatures += 1 / ((_USUAL_ION * beyond.max(0)) ** 2 + (3 * beyond) ** 2 + (1e-3 * values.max(0)) ** 2 + 1e-30)
     curvatures[_hardly_measured(fit, profiles[free]) & (values < _CLEAR * errors[free].T)] = 0
@@ -104,9 +104,13 @@ def _beyond_doubt(grams: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def _deviations(fit: Fit, profiles: np.ndarray, tall: np.ndarray) -> list[np.ndarray]:
     """Tall peaks x N each, and about as tall as they are: how an ion differs when it leads, flattens or tails."""
-    own, leeways, slopes = profiles[tall], fit.compounds.leeways, fit.band.dense(fit.curves.slopes[:, SHIFT])[tall]
+    own, model_errors, slopes = (
+        profiles[tall],
+        fit.compounds.model_errors,
+        fit.band.dense(fit.curves.slopes[:, SHIFT])[tall],
+    )
     tallest = own.max(1, keepdims=True, initial=0)
-    tails = fit.band.dense(leeway_profiles(fit, leeways))[tall] / leeways[tall, None] - own
+    tails = fit.band.dense(error_profiles(fit, model_errors))[tall] / model_errors[tall, None] - own
     return [
         slopes * tallest / (np.abs(slopes).max(1, keepdims=True, initial=0) + 1e-30),
         own * (own / tallest - 0.5),

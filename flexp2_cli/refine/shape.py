@@ -1,4 +1,4 @@
-"""The shape of a peak, which has one top whatever its parameters.
+"""The shape of a peak, which has one top whatever its parameters (equations 2 and 5).
 
 A profile is `height * exp(-z(v)² / 2)`, with v = u + lean * (sqrt(1 + u²) - 1) and u = (time - apex) / width.
 z rises from 0 at the apex. Its slope is 1 there, exp(flank) at each knot, and a straight line between them; so flanks

@@ -1,4 +1,4 @@
-"""What a fit gives on the detector, and how far each reading can be trusted."""
+"""What a fit gives on the detector, and how far each reading can be trusted (equations 1 and 3)."""
 
 from typing import NamedTuple
 
@@ -14,10 +14,10 @@ from flexp2_cli.refine.threshold import below_threshold
 from flexp2_cli.refine.vectors import add_scaled
 
 # No spectrum is constant: detectors are not quite linear, and ions leave the source at different rates.
-LEEWAY = 0.02  # the share of its height by which an ion usually strays at the apex
-_FRONT_LEEWAY = 5.0  # far from the apex, against the signal there: times the share at the apex,
-_TAIL_LEEWAY = 0.7  # and as a share
-BACKGROUND_LEEWAY = 0.04  # a real background is a sum of peaks too small to tell apart
+MODEL_ERROR = 0.02  # the share of its height by which an ion usually strays at the apex
+_FRONT_ERROR = 5.0  # far from the apex, against the signal there: times the share at the apex,
+_TAIL_ERROR = 0.7  # and as a share
+BACKGROUND_ERROR = 0.04  # a real background is a sum of peaks too small to tell apart
 # The fit must follow a tail that the test may doubt, and its weights take no account of a peak's many scans.
 _TAIL_IN_FIT, _ROUGHNESS_IN_FIT = 0.15, 0.08
 _NEXT_MASS = 1.1  # m/z
@@ -54,8 +54,10 @@ def used_blocks(spectra: np.ndarray) -> np.ndarray:
 
 def weigh(fit: Fit, keeps_fitted: bool = False) -> Weighed:
     """For fitting: outliers count less."""
-    errors = leeway_profiles(fit, np.minimum(fit.compounds.leeways, LEEWAY), _TAIL_IN_FIT)
-    return _weighed(fit, fit.unruliness * fit.compounds.spectra, errors, _ROUGHNESS_IN_FIT, 1 / _OUTLIER, keeps_fitted)
+    errors = error_profiles(fit, np.minimum(fit.compounds.model_errors, MODEL_ERROR), _TAIL_IN_FIT)
+    return _weighed(
+        fit, fit.error_factors * fit.compounds.spectra, errors, _ROUGHNESS_IN_FIT, 1 / _OUTLIER, keeps_fitted
+    )
 
 
 def fitted_counts(fit: Fit) -> np.ndarray:
@@ -68,11 +70,11 @@ def scans_per_peak(fit: Fit) -> np.ndarray:
     return np.maximum(SCANS_PER_WIDTH * widths / fit.readings.scan_times.mean(), 1)
 
 
-def weigh_for_test(fit: Fit, leeways: np.ndarray) -> Weighed:
-    """For judging what is a compound. The leeway does not average out over a peak's scans, and is enlarged for that."""
+def weigh_for_test(fit: Fit, model_errors: np.ndarray) -> Weighed:
+    """For the test. The model error does not average out over a peak's scans, and is enlarged for that."""
     scans = scans_per_peak(fit)
-    errors = leeway_profiles(fit, leeways) * np.sqrt(scans)[fit.band.owners % max(fit.rank, 1)]
-    return _weighed(fit, straying_spectra(fit), errors, BACKGROUND_LEEWAY * np.sqrt(scans[-1]), 0, True)
+    errors = error_profiles(fit, model_errors) * np.sqrt(scans)[fit.band.owners % max(fit.rank, 1)]
+    return _weighed(fit, straying_spectra(fit), errors, BACKGROUND_ERROR * np.sqrt(scans[-1]), 0, True)
 
 
 def _weighed(
@@ -90,11 +92,11 @@ def _weighed(
     return out
 
 
-def leeway_profiles(fit: Fit, leeways: np.ndarray, tail: float = _TAIL_LEEWAY) -> np.ndarray:
+def error_profiles(fit: Fit, model_errors: np.ndarray, tail: float = _TAIL_ERROR) -> np.ndarray:
     """M: the standard deviation of each ion's real profile about the fitted one."""
     owners, elution = fit.band.owners, fit.elution
-    shares = leeways[owners % max(fit.rank, 1)]
-    limits = np.where(fit.curves.sides, tail, np.minimum(_FRONT_LEEWAY * shares, tail))
+    shares = model_errors[owners % max(fit.rank, 1)]
+    limits = np.where(fit.curves.sides, tail, np.minimum(_FRONT_ERROR * shares, tail))
     levels = np.minimum(elution / (fit.heights.ravel()[owners] + 1e-30), 1)
     return elution / (1 / limits + levels * (1 / shares - 1 / limits))
 
@@ -106,7 +108,8 @@ def straying_spectra(fit: Fit) -> np.ndarray:
     np.cumsum(own, axis=1, out=totals[:, 1:])
     near = totals[:, np.searchsorted(mz, mz + _NEXT_MASS)] - totals[:, np.searchsorted(mz, mz - _NEXT_MASS)]
     return np.ascontiguousarray(
-        own + np.maximum(near - own - 1e-9, 0) * np.minimum(LEEWAY / fit.compounds.leeways, 1)[:, None], np.float32
+        own + np.maximum(near - own - 1e-9, 0) * np.minimum(MODEL_ERROR / fit.compounds.model_errors, 1)[:, None],
+        np.float32,
     )
 
 

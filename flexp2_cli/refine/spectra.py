@@ -1,4 +1,4 @@
-"""The best spectra for given profiles."""
+"""The best spectra for given profiles (equation 6)."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from flexp2_cli.records.compounds import BLOCK
 from flexp2_cli.refine.band import Band
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.nonnegative import solve_nonnegative
-from flexp2_cli.refine.signal import LEEWAY, Weighed
+from flexp2_cli.refine.signal import MODEL_ERROR, Weighed
 from flexp2_cli.refine.vectors import add_scaled
 
 _LEAST_OWN = 0.05  # of its top ion, for a compound that has no ion to itself
@@ -87,9 +87,9 @@ def swamping(fit: Fit, profiles: np.ndarray, values: np.ndarray, errors: np.ndar
     """n x free: a prior that draws an entry to zero, in units of its curvature.
 
     An entry is better left out than filled with what the peaks above it stray by. That swamps it where this `share`
-    of their leeway is as large as the compound's top ion.
+    of their model error is as large as the compound's top ion.
     """
-    straying = (fit.compounds.spectra * fit.unruliness).T * np.minimum(fit.compounds.leeways, LEEWAY)
+    straying = (fit.compounds.spectra * fit.error_factors).T * np.minimum(fit.compounds.model_errors, MODEL_ERROR)
     theirs = straying @ (levels_at_apexes(profiles) * (1 - np.eye(fit.rank)))[:, fit.is_free]
     top = np.maximum((values - 2 * (theirs + errors)).max(0), _LEAST_OWN * (values - 2 * errors).max(0).clip(0))
     top = np.maximum(top, (values * (errors < values)).max(0) / 4) + 1e-30

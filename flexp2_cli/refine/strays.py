@@ -1,8 +1,8 @@
-"""What a compound's ions stray by in one run is its signal too, and belongs to its area.
+"""What a compound's ions stray by in one run is its signal too, and belongs to its area (equation 10).
 
 A spectrum may change with the load, or with the labelling. The fit then follows most of the ions, where an integration
 by hand would follow the strongest. Each reading's residual is therefore shared out by the variances: the compound gets
-the part that its own leeway accounts for, against the noise and the leeway of all else there.
+the part that its own model error accounts for, against the noise and the model error of all else there.
 """
 
 import numpy as np
@@ -16,8 +16,8 @@ _FARTHEST = 4.0  # standard deviations; what lies beyond is another compound's
 
 
 def strayed(fit: Fit, tested: Weighed) -> np.ndarray:
-    """M: counts over all m/z, to be added to each cell. `tested` is weighed with the compounds' leeways."""
-    shares = fit.compounds.leeways**2 * scans_per_peak(fit)[:-1]
+    """M: counts over all m/z, to be added to each cell. `tested` is weighed with the compounds' model errors."""
+    shares = fit.compounds.model_errors**2 * scans_per_peak(fit)[:-1]
     sums = _sum_over_ions(tested.weights, tested.pulls, fit.compounds.spectra, fit.band)
     return shares[fit.band.owners % max(fit.rank, 1)] * fit.elution**2 * sums
 

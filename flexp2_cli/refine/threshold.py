@@ -1,4 +1,4 @@
-"""A detector stores readings below its threshold as nothing. Such a zero is a bound, not a measurement."""
+"""A detector stores readings below its threshold as nothing. Such a zero is a bound, not a measurement (equation 3)."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""Fit the elution profiles of one spectrum in K runs as n peaks of one shape.
+"""Fit the elution profiles of one spectrum in K runs as n peaks of one shape (equation 9).
 
 The peaks are *steady* if each keeps its place and width in its run as a single compound usually does. Otherwise they
 *wander*: their moves and flanks may follow the load, and their moves have any covariance.
@@ -27,7 +27,7 @@ _LINEAR = np.array([0.5, 0.25, 0.25])  # shift in widths, log stretch and lean, 
 _LIMITS = np.array([np.inf, 1.0, 0.7])
 _GLANCE, _ITERATIONS = 3, 25
 _SETTLED = 0.1  # chi-square per run
-_CONVICTION = 1.0  # runs that the usual spreads count as, for a peak that wanders
+_PRIOR_WEIGHT = 1.0  # runs that the usual spreads count as, for a peak that wanders
 _FOR_WANDERING = 24.0  # chi-square: two for each of the slopes and covariances that are learnt (Akaike)
 
 
@@ -53,26 +53,26 @@ def fit_blend(
     profiles: Profiles,
     blend: Blend,
     wanders: bool,
-    least_looseness: float,
+    least_error: float,
     is_hopeless: Callable[[Blend, Blend], bool] = lambda *_: False,
 ) -> Blend:
     """By Gauss-Newton steps from `blend`. The best of the fits that they pass through."""
     best = blend._replace(cost=np.inf)
     steady = _prior(profiles, len(blend.times), profiles.expected, np.diag(profiles.usual_spreads**2))
     for iteration in range(_ITERATIONS):
-        tried, blend = _step(profiles, blend, _learnt(blend, profiles) if wanders else steady, least_looseness)
+        tried, blend = _step(profiles, blend, _learnt(blend, profiles) if wanders else steady, least_error)
         gain, best = best.cost - tried.cost, min(best, tried, key=lambda one: one.cost)
         if abs(gain) < _SETTLED * len(profiles.loads) or (iteration >= _GLANCE and is_hopeless(tried, blend)):
             break
     return best._replace(cost=best.cost + wanders * _FOR_WANDERING)
 
 
-def with_shared_moves(profiles: Profiles, blend: Blend, least_looseness: float) -> tuple[Blend, np.ndarray]:
+def with_shared_moves(profiles: Profiles, blend: Blend, least_error: float) -> tuple[Blend, np.ndarray]:
     """Steady peaks that may stray from their run together, as far as they are seen to. Also that spread (3)."""
     size, own = len(blend.times), profiles.usual_spreads**2
     variances = profiles.variances + (_SHARED * own)
     for _ in range(_ROUNDS):
-        blend = fit_blend(replace(profiles, variances=variances), blend, False, least_looseness)
+        blend = fit_blend(replace(profiles, variances=variances), blend, False, least_error)
         assert blend.covariances is not None
         # MacKay's update, from the mean move of the peaks.
         unsure = np.einsum("kipjp->kp", blend.covariances.reshape(-1, size, 4, size, 4))[:, 1:] / size**2
@@ -100,11 +100,13 @@ def _learnt(blend: Blend, profiles: Profiles) -> _Prior:
     deviations = blend.parameters[:, :, 1:] - profiles.expected[:, None]
     explained = (terms @ (terms.T @ (weights * deviations).sum(1)))[:, None]
     rest = ((deviations - explained) * np.sqrt(weights)).reshape(-1, 3)
-    scatter = rest.T @ rest + _CONVICTION * np.diag(profiles.usual_spreads**2)
+    scatter = rest.T @ rest + _PRIOR_WEIGHT * np.diag(profiles.usual_spreads**2)
     if blend.covariances is not None:
         blocks = np.einsum("kjpjq->kjpq", blend.covariances.reshape(len(terms), -1, 4, len(blend.times), 4))
         scatter += (weights[..., None] * blocks[:, :, 1:, 1:]).sum((0, 1))
-    return _prior(profiles, len(blend.times), profiles.expected + explained[:, 0], scatter / (len(terms) + _CONVICTION))
+    return _prior(
+        profiles, len(blend.times), profiles.expected + explained[:, 0], scatter / (len(terms) + _PRIOR_WEIGHT)
+    )
 
 
 def _evaluate(profiles: Profiles, blend: Blend) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -131,12 +133,12 @@ def _evaluate(profiles: Profiles, blend: Blend) -> tuple[np.ndarray, np.ndarray,
     return curves.values.reshape(count, size, scans).sum(1), own.reshape(count, scans, -1), shared
 
 
-def _step(profiles: Profiles, blend: Blend, prior: _Prior, least_looseness: float) -> tuple[Blend, Blend]:
+def _step(profiles: Profiles, blend: Blend, prior: _Prior, least_error: float) -> tuple[Blend, Blend]:
     """The blend with its cost, and the next one."""
     count, size = blend.parameters.shape[:2]
     fitted, own, shared = _evaluate(profiles, blend)
     level, scans = np.maximum(profiles.values, 0), max(profiles.scans_per_width / _SCANS_PER_WIDTH, 1)
-    misshapen = scans * blend.looseness**2 * level * (level + _FOOT)
+    misshapen = scans * blend.shape_error**2 * level * (level + _FOOT)
     weights, residuals = 1 / (profiles.errors**2 + misshapen), profiles.values - fitted
     precisions, moves = prior.precisions, np.zeros(blend.parameters.shape)
     moves[:, :, 1:] = blend.parameters[:, :, 1:] - prior.means
@@ -175,13 +177,13 @@ def _step(profiles: Profiles, blend: Blend, prior: _Prior, least_looseness: floa
     parameters = np.clip(blend.parameters + steps, [0, *-_LIMITS], [np.inf, *_LIMITS])
     left = residuals - (own @ steps.reshape(count, -1, 1))[:, :, 0] - shared @ change
     freedom = (misshapen * weights * (1 - weights * ((own @ covariances) * own).sum(2))).sum()
-    looseness = blend.looseness * np.sqrt((misshapen * (weights * left) ** 2).sum() / (freedom + 1e-30))
+    shape_error = blend.shape_error * np.sqrt((misshapen * (weights * left) ** 2).sum() / (freedom + 1e-30))
     return blend._replace(cost=float(cost), covariances=covariances), Blend(
         blend.times + change[:size],
         float(blend.width * np.exp(change[size])),
         _bounded(blend.flanks + change[size + 1 :].reshape(-1, 2 * SIDE)),
         parameters,
-        float(np.clip(looseness, least_looseness, 0.3)),
+        float(np.clip(shape_error, least_error, 0.3)),
         covariances=covariances,
         given=blend.given,
     )

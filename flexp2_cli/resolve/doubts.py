@@ -1,4 +1,4 @@
-"""The ways in which a compound's areas can be wrong, each as a share of them. docs/method.md gives the terms.
+"""The ways in which a compound's areas can be wrong, each as a share of them (equation 11).
 
 None counts unless it can move an area: what the compound has to itself is its own, whatever its shape or spectrum do.
 """

@@ -1,10 +1,9 @@
-"""The one test of whether a component is a compound.
+"""The one test of whether a component is a compound: a likelihood ratio (equation 7).
 
 Take the component away, and let its neighbours do all that they may do anyway: take up its ions into their spectra,
 and take up its signal into their profiles, so long as each keeps one top. The evidence is the chi-square of what they
-cannot cover. Its unit is the noise plus the leeway of all that elutes there, and the leeway does not average out
-over scans. An ion on which the neighbours are silent thus counts in full, and one of theirs little. Nor does the leeway
-average out over runs, as far as the component rises and falls with its neighbours (`habits.py`).
+cannot cover. Its unit is the noise plus the model error of all that elutes there, so an ion on which the neighbours
+are silent counts in full, and one of theirs little.
 """
 
 from typing import NamedTuple
@@ -15,14 +14,14 @@ from flexp2_cli.refine.background import share_of_background
 from flexp2_cli.refine.departures import with_one_top
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.nonnegative import solve_nonnegative
-from flexp2_cli.refine.signal import LEEWAY, SCANS_PER_WIDTH, straying_spectra, weigh_for_test
+from flexp2_cli.refine.signal import MODEL_ERROR, SCANS_PER_WIDTH, straying_spectra, weigh_for_test
 from flexp2_cli.refine.spectra import IonEquations, ion_equations
-from flexp2_cli.resolve.habits import habitual_room, out_of_step, parts_of_others
+from flexp2_cli.resolve.systematic import out_of_step, parts_of_others, systematic_errors
 
 BY_CHANCE = 9.0  # chi-square: one of some hundred ions reaches this anyway, so each counts only beyond it
 _ROGUE = 40.0  # chi-square, beyond which an ion counts ever less: any one ion may misbehave
 _PURITY = 0.003  # of its top ion: no ion of a spectrum is known better
-_TAKEN_HABIT = 0.5  # ions that a neighbour would take up stray this much as its own do
+_TAKEN_ERROR = 0.5  # ions that a neighbour would take up stray this much as its own do
 _RUNS_TO_DOUBLE_NOISE = 20  # each run's height and shift can be fitted to noise too
 _ALL_ELSE = 0.5  # of the other signal at a compound's apex: how wrong that could be at the worst
 _ONE_APEX = 0.6  # widths
@@ -34,7 +33,7 @@ _BROAD = 1.5  # a power above 1, as a real background bends more than its broken
 class Verdicts(NamedTuple):
     evidence: np.ndarray  # R
     alone: np.ndarray  # R: the evidence, if no neighbour's profile could change
-    hosts: np.ndarray  # R x R: how much of the row's profile the column's would take up
+    absorbed: np.ndarray  # R x R: how much of the row's profile the column's would take up
     under: np.ndarray  # R x R: how much of the row's spectrum the column's would take up
     likeness: np.ndarray  # R x R, the cosines between the profiles
     rivals: np.ndarray  # R x R: how far the column can stand in for the row, in profile or spectrum; 0 to 1
@@ -47,7 +46,7 @@ def beyond_chance(squares: np.ndarray) -> np.ndarray:
 
 def judge(fit: Fit) -> Verdicts:
     """Test every compound."""
-    weighed = weigh_for_test(fit, fit.compounds.leeways)
+    weighed = weigh_for_test(fit, fit.compounds.model_errors)
     profiles, amounts = fit.band.dense(fit.elution), fit.band.sums(fit.elution)
     products, is_other = profiles @ profiles.T, fit.band.overlaps() & ~np.eye(fit.rank, dtype=bool)
     lengths = np.sqrt(np.diag(products)) + 1e-100
@@ -57,9 +56,11 @@ def judge(fit: Fit) -> Verdicts:
     precisions /= _inflation(fit, profiles, amounts)[:, None]
 
     in_step = 1 - np.minimum(out_of_step(amounts, amounts @ under.T) * lengths / distinct, 1)[:, None] ** 2
-    room = habitual_room(fit, profiles, amounts) / distinct[:, None]
-    habits = room @ straying_spectra(fit) + _TAKEN_HABIT * (room * np.minimum(under, 1)).sum(1, keepdims=True) * values
-    precisions *= 1 - in_step + in_step / (1 + in_step * precisions * habits**2)
+    room = systematic_errors(fit, profiles, amounts) / distinct[:, None]
+    systematic = (
+        room @ straying_spectra(fit) + _TAKEN_ERROR * (room * np.minimum(under, 1)).sum(1, keepdims=True) * values
+    )
+    precisions *= 1 - in_step + in_step / (1 + in_step * precisions * systematic**2)
     precisions /= 1 + precisions * (_PURITY * values.max(1, keepdims=True)) ** 2
 
     # The neighbours' profiles take up shares of its own, and bring their spectra along: first free, then at a price.
@@ -68,23 +69,23 @@ def judge(fit: Fit) -> Verdicts:
     firmness = np.einsum("rjj->rj", grams)
     prices = _prices(fit, profiles, weighed.weights, _shares(grams, cross, is_other), firmness)
     firmness += prices
-    hosts = _shares(grams, cross, is_other)
+    absorbed = _shares(grams, cross, is_other)
     # At one apex, ions in somewhat other ratios may be the same compound in another run, or at another load.
     apart = (fit.compounds.times[:, None] - fit.compounds.times) / (_ONE_APEX * fit.compounds.widths)
-    varying = _RUN_TO_RUN * (hosts * np.exp(-(apart**2))) @ theirs
-    squares = precisions * (values - hosts @ theirs) ** 2 / (1 + precisions * varying**2)
-    uncovered = theirs - hosts @ theirs - 3 * varying
-    evidence = beyond_chance(squares).sum(1) + (prices * hosts**2).sum(1)
+    varying = _RUN_TO_RUN * (absorbed * np.exp(-(apart**2))) @ theirs
+    squares = precisions * (values - absorbed @ theirs) ** 2 / (1 + precisions * varying**2)
+    uncovered = theirs - absorbed @ theirs - 3 * varying
+    evidence = beyond_chance(squares).sum(1) + (prices * absorbed**2).sum(1)
     # Each half of one compound is plain to see, so only the larger may pass for that.
     is_half = ((np.abs(apart) < 1) & (theirs @ theirs.T > _ALIKE) & (lengths[:, None] < lengths)).any(1)
     evidence = np.maximum(evidence, _plain_to_see(fit, weighed.fitted, profiles, uncovered) * ~is_half)
-    for r, host in parts_of_others(fit, products, amounts):
-        evidence[r], hosts[r] = 0.0, (theirs @ theirs[r]) * (np.arange(fit.rank) == host)
-    rivals = np.maximum(under * products / lengths[:, None] ** 2, hosts * (theirs @ theirs.T))
+    for r, larger in parts_of_others(fit, products, amounts):
+        evidence[r], absorbed[r] = 0.0, (theirs @ theirs[r]) * (np.arange(fit.rank) == larger)
+    rivals = np.maximum(under * products / lengths[:, None] ** 2, absorbed * (theirs @ theirs.T))
     return Verdicts(
         evidence,
         beyond_chance(precisions * values**2).sum(1),
-        hosts,
+        absorbed,
         under,
         products / np.outer(lengths, lengths),
         rivals,
@@ -141,13 +142,13 @@ def _prices(
 ) -> np.ndarray:
     """[r, j]: the chi-square of what profile j cannot take up of r without a second top, per squared share."""
     readings, compounds, prices = fit.readings, fit.compounds, np.zeros(shares.shape)
-    guests, hosts = np.nonzero(shares**2 * firmness > BY_CHANCE)
-    both = (profiles[hosts] + shares[guests, hosts, None] * profiles[guests]).ravel()
-    firsts = (np.arange(len(hosts))[:, None] * profiles.shape[1] + readings.offsets[:-1]).ravel()
-    misshapen = both - with_one_top(both, firsts, np.tile(np.diff(readings.offsets), len(hosts)))
+    rows, columns = np.nonzero(shares**2 * firmness > BY_CHANCE)
+    both = (profiles[columns] + shares[rows, columns, None] * profiles[rows]).ravel()
+    firsts = (np.arange(len(columns))[:, None] * profiles.shape[1] + readings.offsets[:-1]).ravel()
+    misshapen = both - with_one_top(both, firsts, np.tile(np.diff(readings.offsets), len(columns)))
     scans = np.maximum(SCANS_PER_WIDTH * compounds.widths / readings.scan_times.mean(), 1)
     variances = 1 / (compounds.spectra**2 @ weights.T + 1e-30)
-    variances = variances + scans[:, None] * (np.maximum(compounds.leeways, LEEWAY)[:, None] * profiles) ** 2
-    costs = (misshapen.reshape(len(hosts), profiles.shape[1]) ** 2 / variances[hosts]).sum(1)
-    prices[guests, hosts] = costs / shares[guests, hosts] ** 2
+    variances = variances + scans[:, None] * (np.maximum(compounds.model_errors, MODEL_ERROR)[:, None] * profiles) ** 2
+    costs = (misshapen.reshape(len(columns), profiles.shape[1]) ** 2 / variances[columns]).sum(1)
+    prices[rows, columns] = costs / shares[rows, columns] ** 2
     return prices

@@ -59,7 +59,7 @@ class Finder:
     def _note(self, fit: Fit, left: float) -> None:
         inside = within(fit.compounds.times, self._problem.interval)
         misfit = scan_residuals(fit.readings, fitted_counts(fit)).misfit()
-        self.rounds.append((inside.sum(), misfit, left, fit.compounds.looseness[inside].max(initial=0)))
+        self.rounds.append((inside.sum(), misfit, left, fit.compounds.shape_errors[inside].max(initial=0)))
 
 
 def with_candidates(fit: Fit, candidates: list[Candidate]) -> Fit:

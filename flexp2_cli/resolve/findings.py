@@ -34,7 +34,7 @@ def rank_evidence(learning: Learning, kinds: Sequence[str], misfit: float, setti
     rows = {} if settings.rank else {int(row[0]) + others: row[1:] for row in rounds if row[0] + others}
     rows[chosen] = [misfit, *(rounds[-1][2:] if rounds else (np.nan, np.nan))]
     ranks = np.array(sorted(rows))
-    misfits, left, looseness = np.array([rows[rank] for rank in ranks]).T
+    misfits, left, shape_errors = np.array([rows[rank] for rank in ranks]).T
     at_start = np.where(ranks == ranks[np.abs(ranks - start.rank).argmin()], 1, np.nan)
     return RankEvidence(
         ranks=ranks,
@@ -42,7 +42,7 @@ def rank_evidence(learning: Learning, kinds: Sequence[str], misfit: float, setti
         residual_structure=np.sqrt(np.maximum(left, 1)),
         core_consistency=at_start * start.core_consistency,
         start_agreement=at_start * np.mean(start.agreement >= _SAME_SPECTRA),
-        shape_error=looseness,
+        shape_error=shape_errors,
         verdicts=tuple(_verdict(rank, chosen) for rank in ranks),
         reason="The rank was given." if settings.rank else learning.reason,
     )

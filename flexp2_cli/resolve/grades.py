@@ -1,4 +1,4 @@
-"""A compound's grade follows from one number, its doubt: the root of the sum of the squares of its `Doubts`."""
+"""A compound's grade follows from one number, its doubt, which sums up its `Doubts` (equation 11)."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -83,7 +83,7 @@ def _measured(doubts: Doubts, r: int) -> Iterator[Doubt]:
 
 def _findings(summary: Summary, r: int, is_refined: bool, targets: frozenset[str]) -> Iterator[Doubt]:
     compounds, heights = summary.compounds, np.diag(summary.levels)
-    if compounds.doubling[r]:
+    if compounds.pair_evidence[r]:
         yield Doubt(2 * _UNSURE, "it is probably two isomers, too close to tell apart: its apex and shape vary in step")
     overlapping = np.flatnonzero((summary.levels[:, r] > _OVERLAPPING * heights) & (np.arange(len(heights)) != r))
     unknown = (j for j in overlapping.tolist() if not {compounds.ids[r], compounds.ids[j]} <= targets)

@@ -32,7 +32,7 @@ _SLACK = 1.4  # on these limits, while a fit is under way
 def resolve_suspect(suspect: Suspect) -> CompoundList:
     """What takes the place of its members: steady peaks, or else those again, with the evidence for one more."""
     wandering, count = cache(partial(_wandering, suspect)), len(suspect.members)
-    found, evidence, doubling = None, 0.0, 0.0
+    found, evidence, pair_evidence = None, 0.0, 0.0
     for size in range(2, min(count + 2, _MOST_MEMBERS) + 1):
         blend = steady(suspect, size)
         if not _is_plausible(blend, suspect):
@@ -43,18 +43,18 @@ def resolve_suspect(suspect: Suspect) -> CompoundList:
         gain = _gain(blend, rival, suspect)
         if _wins(blend, rival, gain, suspect):
             found, evidence = blend, max(evidence, gain)
-            if found.looseness <= _REAL_SHAPES:  # nothing is left for a further peak
+            if found.shape_error <= _REAL_SHAPES:  # nothing is left for a further peak
                 break
         elif size > len(rival.times):
-            doubling = gain * (gain > _PROBABLY_TWO)
+            pair_evidence = gain * (gain > _PROBABLY_TWO)
             break
     members = as_compounds(suspect, found, evidence) if found else suspect.members
-    return replace(members, doubling=np.full(len(members), doubling))
+    return replace(members, pair_evidence=np.full(len(members), pair_evidence))
 
 
 def _lacks_a_peak(blend: Blend, listed: int) -> bool:
     """It fits badly, and no new peak has merely fallen on another."""
-    return blend.looseness > _WORST_SHAPES and (len(blend.times) <= listed or _gap(blend) >= _TOLD_APART)
+    return blend.shape_error > _WORST_SHAPES and (len(blend.times) <= listed or _gap(blend) >= _TOLD_APART)
 
 
 def _best_wandering(wandering: Callable[[bool], Blend], blend: Blend) -> Blend:
@@ -63,7 +63,7 @@ def _best_wandering(wandering: Callable[[bool], Blend], blend: Blend) -> Blend:
     if not plain.cost > blend.cost + _PROBABLY_TWO:
         return plain
     loaded = wandering(True)
-    return plain._replace(cost=min(plain.cost, loaded.cost), looseness=min(plain.looseness, loaded.looseness))
+    return plain._replace(cost=min(plain.cost, loaded.cost), shape_error=min(plain.shape_error, loaded.shape_error))
 
 
 def _gain(blend: Blend, rival: Blend, suspect: Suspect) -> float:
@@ -75,7 +75,7 @@ def _gain(blend: Blend, rival: Blend, suspect: Suspect) -> float:
 def _wins(blend: Blend, rival: Blend, gain: float, suspect: Suspect) -> bool:
     """Each further peak must be sure. With no more peaks than the rival, it is enough to fit as well."""
     further = len(blend.times) - len(rival.times)
-    fits_as_well = gain > -_PROBABLY_TWO and blend.looseness <= max(suspect.members.looseness.max(), _REAL_SHAPES)
+    fits_as_well = gain > -_PROBABLY_TWO and blend.shape_error <= max(suspect.members.shape_errors.max(), _REAL_SHAPES)
     return _gap(blend) >= _TOLD_APART and (gain > _SURELY_TWO * max(further, 1) or (further <= 0 and fits_as_well))
 
 
@@ -113,15 +113,15 @@ def steady(suspect: Suspect, count: int, gives_up: bool = True) -> Blend:
     )
     shoulder, fitted = min(shoulders, key=attrgetter("cost")), partial(_steady_from, suspect, gives_up)
     blend = fitted(even)
-    if shoulder.cost < even.cost and blend.looseness > _REAL_SHAPES:
+    if shoulder.cost < even.cost and blend.shape_error > _REAL_SHAPES:
         return min(blend, fitted(shoulder), key=attrgetter("cost"))
     return blend
 
 
 def _steady_from(suspect: Suspect, gives_up: bool, start: Blend) -> Blend:
     def is_hopeless(blend: Blend, following: Blend) -> bool:
-        is_stuck = following.looseness > max(_PROGRESS * blend.looseness, _SLACK * _WORST_SHAPES)
-        return gives_up and (is_stuck or not _is_plausible(following._replace(looseness=0), suspect, _SLACK))
+        is_stuck = following.shape_error > max(_PROGRESS * blend.shape_error, _SLACK * _WORST_SHAPES)
+        return gives_up and (is_stuck or not _is_plausible(following._replace(shape_error=0), suspect, _SLACK))
 
     return fit_blend(suspect.profiles, start, False, _REAL_SHAPES, is_hopeless)
 
@@ -141,10 +141,10 @@ def as_compounds(suspect: Suspect, blend: Blend, evidence: float) -> CompoundLis
         ends=extents(flanks, MOST_REACH),
         spreads=np.tile(suspect.profiles.usual_spreads, (count, 1)),
         shared_spreads=np.tile(shared, (count, 1)),
-        looseness=np.full(count, blend.looseness),
+        shape_errors=np.full(count, blend.shape_error),
         evidence=np.full(count, max(evidence, members.evidence.min()) if count <= len(members) else evidence),
         tallest=members.tallest.max() * np.maximum(heights.max(1) / heights.max(), 1e-6),
-        doubling=np.zeros(count),
+        pair_evidence=np.zeros(count),
     ).in_order()
 
 
@@ -164,11 +164,11 @@ def _gap(blend: Blend) -> float:
 
 def _is_plausible(blend: Blend, suspect: Suspect, slack: float = 1.0) -> bool:
     is_narrow = blend.width < slack * _WIDEST * suspect.profiles.usual_width
-    return blend.looseness <= _WORST_SHAPES and is_narrow and slack * _gap(blend) >= _CLOSEST
+    return blend.shape_error <= _WORST_SHAPES and is_narrow and slack * _gap(blend) >= _CLOSEST
 
 
 def _are_distinct(blend: Blend, rival: Blend, suspect: Suspect) -> bool:
     """Close peaks in one ratio, or in one that follows the load, only draw an odd shape."""
     shares, terms = blend.areas - blend.areas.mean(0), suspect.profiles.load_terms
     variances = ((shares - terms @ (terms.T @ shares)) ** 2).sum(0) / max(len(shares) - 3, 1)
-    return blend.looseness <= rival.looseness and bool(variances.max() > _VARYING**2 or _gap(blend) > _SHOULDER)
+    return blend.shape_error <= rival.shape_error and bool(variances.max() > _VARYING**2 or _gap(blend) > _SHOULDER)

@@ -70,13 +70,13 @@ def _with_first_step(fit: Fit) -> Fit:
 def _measurements(fit: Fit, slices: Slices, channels: np.ndarray, watched: Watched) -> list[Measurement]:
     """What a finished fit says of each of its runs."""
     readings, band, elution, unit = fit.readings, fit.band, fit.elution, fit.instrument.unit
-    tested = weigh_for_test(fit, fit.compounds.leeways)
+    tested = weigh_for_test(fit, fit.compounds.model_errors)
     fitted, totals = tested.fitted, fit.compounds.spectra.sum(1, dtype=float) * unit
     errors, free = Errors(fit.heights, fit.heights, fit.trends[:, :, 1:]), np.zeros((0, 2))
     if fit.rank:
         equations = scan_equations(fit, weighed := weigh(fit))
-        model_errors = tested.errors / np.sqrt(scans_per_peak(fit)[-1], dtype=np.float32)
-        errors, free = area_errors(fit, weighed, equations, model_errors), free_profiles(fit, equations)
+        deviations = tested.errors / np.sqrt(scans_per_peak(fit)[-1], dtype=np.float32)
+        errors, free = area_errors(fit, weighed, equations, deviations), free_profiles(fit, equations)
     gains = np.minimum(readings.gains, np.float32(_NOISIEST * fit.instrument.noise_gain))
     residuals = scan_residuals(readings._replace(gains=gains), fitted)
     signal = np.maximum(elution + strayed(fit, tested) * (unit / (totals + 1e-30))[band.owners % max(fit.rank, 1)], 0)

@@ -23,13 +23,17 @@ def merged_list(model: StudyModel) -> CompoundList:
     compounds, groups = model.compounds, _groups(model)
     if not groups:
         return compounds
-    spectra, evidence, doubling = compounds.spectra.copy(), compounds.evidence.copy(), compounds.doubling.copy()
+    spectra, evidence, pair_evidence = (
+        compounds.spectra.copy(),
+        compounds.evidence.copy(),
+        compounds.pair_evidence.copy(),
+    )
     for group in groups:
         sizes = (compounds.tallest * compounds.widths)[group] + 1e-30
         spectra[group[0]] = sizes / sizes.sum() @ compounds.spectra[group]
         spectra[group[0]] /= np.linalg.norm(spectra[group[0]])
-        evidence[group[0]], doubling[group[0]] = evidence[group].max(), 0
-    return replace(compounds, spectra=spectra, evidence=evidence, doubling=doubling).only(is_a_row(model))
+        evidence[group[0]], pair_evidence[group[0]] = evidence[group].max(), 0
+    return replace(compounds, spectra=spectra, evidence=evidence, pair_evidence=pair_evidence).only(is_a_row(model))
 
 
 def merged_measurements(model: StudyModel, measurements: Sequence[Measurement]) -> list[Measurement]:

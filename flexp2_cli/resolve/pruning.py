@@ -7,8 +7,8 @@ import numpy as np
 from flexp2_cli.records.compounds import ENOUGH
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.guess import FIRST_REACH, with_profiles
-from flexp2_cli.refine.leeways import with_leeways
 from flexp2_cli.refine.loop import refine
+from flexp2_cli.refine.model_error import with_model_errors
 from flexp2_cli.refine.shape import HEIGHT, extents, flanks_through
 from flexp2_cli.resolve.evidence import Verdicts, judge
 
@@ -17,15 +17,15 @@ _FELT = 0.03  # of a neighbour's amount: one that takes up so much of a dropped 
 _REFIT = 4  # iterations, at most
 _RIVAL = 0.15  # of a compound that another can stand in for, so that only one of the two may go at a time
 _PLAIN = 10.0  # times the evidence that is needed
-_RESHAPING = 0.1  # of a host's area in some run; after taking up more, its shape is guessed anew
+_RESHAPING = 0.1  # of a neighbour's area in some run; after taking up more, its shape is guessed anew
 _TAIL = 0.003  # the same, after which its flanks are
-_TRACE = 0.05  # of its largest area; a run with less of the host says little about its shape
+_TRACE = 0.05  # of its largest area; a run with less of the neighbour says little about its shape
 
 
 def pruned(fit: Fit, enough: float) -> Fit:
     """Backward elimination, until every free compound has `enough` evidence."""
     while fit.is_free.any():
-        fit = with_leeways(fit)
+        fit = with_model_errors(fit)
         verdicts = judge(fit)
         if not (dropped := failing(fit, verdicts, enough)):
             evidence = np.where(fit.is_free, verdicts.evidence, fit.compounds.evidence)
@@ -58,14 +58,18 @@ def failing(fit: Fit, verdicts: Verdicts, enough: float) -> list[int]:
 def without(fit: Fit, dropped: list[int], verdicts: Verdicts) -> Fit:
     """The others take up their profiles and their ions, as the test said that they could."""
     is_kept, amounts = ~np.isin(np.arange(fit.rank), dropped), fit.band.sums(fit.elution)
-    hosts, spectra, profiles = verdicts.hosts[dropped] * is_kept, fit.compounds.spectra, fit.band.dense(fit.elution)
-    gained = (np.minimum(verdicts.under[dropped], 1) * fit.is_free).T @ (spectra[dropped] - hosts @ spectra)
-    spectra, sums = np.maximum(spectra + gained, 0).astype(np.float32), profiles + hosts.T @ profiles[dropped]
-    # What lies under a host's own profile only makes it taller. The rest changes its shape.
+    absorbed, spectra, profiles = (
+        verdicts.absorbed[dropped] * is_kept,
+        fit.compounds.spectra,
+        fit.band.dense(fit.elution),
+    )
+    gained = (np.minimum(verdicts.under[dropped], 1) * fit.is_free).T @ (spectra[dropped] - absorbed @ spectra)
+    spectra, sums = np.maximum(spectra + gained, 0).astype(np.float32), profiles + absorbed.T @ profiles[dropped]
+    # What lies under a neighbour's own profile only makes it taller. The rest changes its shape.
     likeness, sizes = verdicts.likeness[dropped], amounts + _TRACE * amounts.max(0) + 1e-30
-    beside = (amounts[:, dropped] @ (hosts * (1 - likeness)) / sizes).max(0) * (fit.is_free & is_kept)
+    beside = (amounts[:, dropped] @ (absorbed * (1 - likeness)) / sizes).max(0) * (fit.is_free & is_kept)
     parameters, flanks, ends = fit.parameters.copy(), fit.compounds.flanks.copy(), fit.compounds.ends.copy()
-    parameters[:, :, HEIGHT] *= 1 + amounts[:, dropped] @ (hosts * likeness) / sizes
+    parameters[:, :, HEIGHT] *= 1 + amounts[:, dropped] @ (absorbed * likeness) / sizes
     is_reshaped = beside > _RESHAPING
     for r in np.flatnonzero((beside > _TAIL) & ~is_reshaped).tolist():
         flanks[r] = _flanks_of(fit, r, sums[r])

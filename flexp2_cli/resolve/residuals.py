@@ -6,7 +6,7 @@ from flexp2_cli.compiled import kernel
 from flexp2_cli.records.measurement import ScanResiduals
 from flexp2_cli.refine.readings import Readings
 
-_LEEWAY = 0.02  # of a reading, which is no misfit
+_MODEL_ERROR = 0.02  # of a reading, which is no misfit
 
 
 def scan_residuals(readings: Readings, fitted: np.ndarray) -> ScanResiduals:
@@ -33,7 +33,7 @@ def _sum_over_channels(readings: Readings, fitted: np.ndarray) -> np.ndarray:
                     energy + usable[t, c] * count * count,
                     left + residual * residual,
                 )
-                squares += residual * residual / (variance + np.float32(_LEEWAY**2) * level * level)
+                squares += residual * residual / (variance + np.float32(_MODEL_ERROR**2) * level * level)
                 lit += np.float32(residual != zero)
                 lasting += residual * earlier[c]
                 earlier[c] = residual

@@ -12,8 +12,8 @@ from flexp2_cli.refine.signal import Weighed, weigh_for_test
 from flexp2_cli.refine.vectors import add_scaled
 from flexp2_cli.resolve.evidence import BY_CHANCE, beyond_chance
 
-# A missing compound inflates the leeway that is measured on the peak above it, and would so hide from the search.
-_MOST_LEEWAY = 0.01
+# A missing compound inflates the model error that is measured on the peak above it, and would so hide from the search.
+_MOST_MODEL_ERROR = 0.01
 _BLOCKS_PER_WIDTH = 1.2
 _TAPS = np.exp(-((np.arange(-2, 3) / _BLOCKS_PER_WIDTH) ** 2) / 2).astype(np.float32)
 _FILTERS, _WIDTH_STEP = 3, 3  # a peak between two widths loses 7%
@@ -51,7 +51,7 @@ class _Hits(NamedTuple):
 
 def search(fit: Fit, least: float, tried: Sequence[Candidate] = ()) -> Iterator[Candidate]:
     """Those with the `least` evidence, the strongest first, and none where one was `tried` in vain."""
-    hits = _find_hits(fit, weigh_for_test(fit, np.minimum(fit.compounds.leeways, _MOST_LEEWAY)))
+    hits = _find_hits(fit, weigh_for_test(fit, np.minimum(fit.compounds.model_errors, _MOST_MODEL_ERROR)))
     for one in tried:
         is_alike = np.abs(np.log(hits.widths / one.width)) < np.log(1.5 * _WIDTH_STEP)
         is_near = np.abs(hits.times - one.time) < 2 * _SAME_APEX * np.maximum(hits.widths, one.width)

@@ -13,10 +13,10 @@ from flexp2_cli.records.learning import StartRecord
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.guess import looks_like_peak
-from flexp2_cli.refine.signal import LEEWAY, fitted_counts
+from flexp2_cli.refine.signal import MODEL_ERROR, fitted_counts
 
 _MOST_AT_FIRST = 8  # components, where the rank is not given; the search adds the rest
-_PLAINLY_THERE = 12.0  # times the variance of noise and leeway; weaker components are left to the search
+_PLAINLY_THERE = 12.0  # times the variance of noise and model error; weaker components are left to the search
 _MEDIAN_BEND = 2.7  # variances: the median squared second difference of noise
 _FEWEST_FOR_NOISE = 5  # scans
 _FIRST_GUESS_ITERATIONS = 20
@@ -62,7 +62,7 @@ def propose(fit: Fit, settings: FitSettings, jobs: int = 1) -> Proposal:
     channel_scales = np.ones(counts.shape[1])
     if settings.refines:  # channels are weighted by their noise, so that a trace compound is not passed over
         counting = fit.instrument.noise_gain * np.maximum(counts.mean(0), 0)
-        channel_scales = np.sqrt(fit.instrument.noise_floor + counting + LEEWAY**2 * (counts**2).mean(0))
+        channel_scales = np.sqrt(fit.instrument.noise_floor + counting + MODEL_ERROR**2 * (counts**2).mean(0))
     if settings.refines:
         counts = (counts - fitted_counts(fit)) * ((readings.usable > 0) | (counts > 0))
     elif fit.rank:
@@ -89,10 +89,10 @@ def propose(fit: Fit, settings: FitSettings, jobs: int = 1) -> Proposal:
 
 
 def _rank_above_noise(scores: np.ndarray, most: int) -> int:
-    """Axes of the weighted data that last from scan to scan, above the noise and the leeway of tall peaks."""
+    """Axes of the weighted data that last from scan to scan, above the noise and the model error of tall peaks."""
     if scores.shape[1] < _FEWEST_FOR_NOISE or not scores.any():
         return 1
     noise = np.median(np.diff(scores, 2) ** 2, axis=1) / _MEDIAN_BEND
-    scores = scores / np.sqrt(np.median(noise) + LEEWAY**2 * (scores**2).sum(0) + 1e-30)
+    scores = scores / np.sqrt(np.median(noise) + MODEL_ERROR**2 * (scores**2).sum(0) + 1e-30)
     lasting = scores[:, 2:] @ scores[:, :-2].T / scores.shape[1]  # axes x axes, two scans apart
     return int(np.clip((np.linalg.eigvalsh(lasting + lasting.T) / 2 > _PLAINLY_THERE).sum(), 1, most))

@@ -71,7 +71,7 @@ class Screen:
         squares = (self._moves[own] - expected.moves[own]) ** 2 - self._move_errors[own] ** 2 - expected.variances[own]
         wandering = (np.maximum(squares[:, :, 0], 0) * self._shares(places, runs)).sum(1).mean()
         is_restless = wandering > (_RESTLESS * self._usual_width(self.compounds.times[places].mean())) ** 2
-        is_loose = self.compounds.looseness[places].max() > _LOOSE
+        is_loose = self.compounds.shape_errors[places].max() > _LOOSE
         return bool(is_restless or is_loose) and not (len(places) == 1 and self._has_company(places[0], runs))
 
     def _has_company(self, place: int, runs: np.ndarray) -> bool:

@@ -13,8 +13,8 @@ from flexp2_cli.records.shapes import FINE_KNOTS, STORED_KNOTS, Shapes, knot_pos
 from flexp2_cli.records.survey import Drift
 from flexp2_cli.refine.shape import outline
 
-_UNMEASURED_LEEWAY = 0.05  # for a model that was stored without, and without its minors
-_LOOSENESS = 0.04  # of a shape that is read off stored profiles
+_UNMEASURED_MODEL_ERROR = 0.05  # for a model that was stored without, and without its minors
+_SHAPE_ERROR = 0.04  # of a shape that is read off stored profiles
 
 
 def template_of(
@@ -41,7 +41,7 @@ def template_of(
         curves=coarse,
         own_variances=filled(peaks.spreads**2).T,
         common_variances=np.array([instrument.drift_error**2, 0, 0]),
-        looseness=filled(peaks.looseness),
+        looseness=filled(peaks.shape_errors),
         typical_heights=filled(peaks.tallest / instrument.unit),
     )
     return Template(
@@ -53,7 +53,7 @@ def template_of(
         usual_surprise=np.nan,
         mz_span=instrument.mz[[0, -1]].astype(float),
         fine_curves=fine,
-        leeways=filled(peaks.leeways),
+        leeways=filled(peaks.model_errors),
         threshold=instrument.threshold,
         channel_floors=np.zeros(len(instrument.mz)),
         mixing_errors=np.zeros((len(places), len(places))),
@@ -82,10 +82,12 @@ def stored_compounds(model: Model, ids: Mapping[int, str], drifts: Mapping[str, 
     elution = unpad(model.profiles[recorded][:, :, chosen] * model.amounts[recorded][:, None, chosen], offsets)
     spectra = spectra_on(mz, model.mz, model.spectra[:, chosen].T)
     found = read_profiles(spectra, elution, unpad(clocks, offsets), offsets, np.inf)[0]
-    leeways = model.calibration and model.calibration.leeways
+    model_errors = model.calibration and model.calibration.leeways
     return replace(
         found,
         ids=tuple(ids.values()),
-        looseness=np.full(len(chosen), _LOOSENESS),
-        leeways=np.full(len(chosen), _UNMEASURED_LEEWAY) if leeways is None else np.asarray(leeways)[chosen],
+        shape_errors=np.full(len(chosen), _SHAPE_ERROR),
+        model_errors=np.full(len(chosen), _UNMEASURED_MODEL_ERROR)
+        if model_errors is None
+        else np.asarray(model_errors)[chosen],
     )

@@ -69,7 +69,7 @@ def test_isomers_with_one_spectrum_stay_apart(resolution):
 
 
 def test_a_minor_compound_much_like_its_neighbour_is_not_absorbed():
-    """At this likeness its ions differ from the neighbour's by little more than their leeway."""
+    """At this likeness its ions differ from the neighbour's by little more than their model error."""
     errors = []
     for seed in range(8):
         truth = mixture(seed=seed, compounds=2, likeness=0.92, resolution=0.4, size_ratio=12.0, samples=20)

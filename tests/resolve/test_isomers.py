@@ -45,7 +45,7 @@ def test_two_steady_peaks_are_found_at_their_distance(gap):
 
 def test_two_that_cannot_be_told_apart_are_called_probably_two():
     found = resolve_suspect(suspect_of(pair(1.8), noise=0.04))
-    assert len(found) == 1 and found.doubling[0] > 0
+    assert len(found) == 1 and found.pair_evidence[0] > 0
 
 
 @pytest.mark.parametrize(("overload", "wandering"), [(0, 0), (0, 0.6), (2, 0), (8, 0), (8, 0.3)])
@@ -53,7 +53,7 @@ def test_one_peak_stays_one_however_it_moves(overload, wandering):
     loads, apexes = np.geomspace(0.03, 1, RUNS), np.random.default_rng(0).normal(0, wandering, RUNS)
     profiles = np.array([load * drawn(apex, overload * load) for load, apex in zip(loads, apexes, strict=True)])
     found = resolve_suspect(suspect_of(profiles))
-    assert len(found) == 1 and not found.doubling.any()
+    assert len(found) == 1 and not found.pair_evidence.any()
 
 
 def test_a_split_on_a_persons_word_needs_something_to_split():

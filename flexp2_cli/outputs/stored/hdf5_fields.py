@@ -7,7 +7,7 @@ of the high-level ones.
 import json
 import math
 from collections.abc import Callable, Collection
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import MISSING, Field, fields, is_dataclass
 from functools import cache
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
@@ -26,30 +26,34 @@ _hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
 def write_fields(group: h5py.Group, record: Any, skip: Collection[str] = ()) -> None:
-    for name, hint in _hints(type(record)).items():
-        value = getattr(record, name)
-        if name not in skip and value is not None:
-            _write(group, name, value, _required(hint))
+    for field in fields(record):
+        value = getattr(record, field.name)
+        if field.name not in skip and value is not None:
+            _write(group, _stored_name(field), value, _required(_hints(type(record))[field.name]))
 
 
 def read_fields(group: h5py.Group, record_type: Any, **given: Any) -> Any:
     """A field that the file lacks takes its default, so files from before the field was added still open."""
     values = dict(given)
     for field in fields(record_type):
-        hint = _hints(record_type)[field.name]
+        hint, name = _hints(record_type)[field.name], _stored_name(field)
         if field.name in given:
             continue
-        if _holds(group, field.name):
-            values[field.name] = _read(group, field.name, _required(hint))
+        if _holds(group, name):
+            values[field.name] = _read(group, name, _required(hint))
         elif hint is not _required(hint):
             values[field.name] = None
         elif field.default is MISSING and field.default_factory is MISSING:
-            raise ValueError(f"it lacks {group.name.rstrip('/')}/{field.name}")
+            raise ValueError(f"it lacks {group.name.rstrip('/')}/{name}")
     return record_type(**values)
 
 
 def to_json(value: Any) -> str:
     return json.dumps(value, default=lambda item: item.tolist() if hasattr(item, "tolist") else str(item))
+
+
+def _stored_name(field: Field[Any]) -> str:
+    return field.metadata.get("stored_as", field.name)
 
 
 def _required(hint: Any) -> Any:

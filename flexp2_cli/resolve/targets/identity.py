@@ -68,7 +68,7 @@ def with_own_isotopologues(fit: Fit, watched: Watched) -> Fit:
     """For a fit of one run: each labelled target's spectrum takes the pattern that this run has."""
     clusters = {r: ions for r, listed in _targets(fit, watched) if len(ions := _isotopologues(fit, listed))}
     for _ in range(_ROUNDS if clusters else 0):
-        tested, spectra = weigh_for_test(fit, fit.compounds.leeways), fit.compounds.spectra.copy()
+        tested, spectra = weigh_for_test(fit, fit.compounds.model_errors), fit.compounds.spectra.copy()
         for r, ions in clusters.items():
             found, area = (
                 ion_areas(fit, tested, 0, r),

@@ -59,7 +59,7 @@ def _guesses(problem: WindowProblem, seeds: Sequence[Seed]) -> CompoundList:
     spreads[:, 0] = np.hypot(spreads[:, 0], [seed.spread / 2 for seed in seeds])
     ids, ends = tuple(seed.id for seed in seeds), extents(guesses.flanks, FIRST_REACH)
     return replace(
-        guesses, ids=ids, spreads=spreads, ends=ends, seen=np.ones(len(seeds)), looseness=np.full(len(seeds), 0.02)
+        guesses, ids=ids, spreads=spreads, ends=ends, seen=np.ones(len(seeds)), shape_errors=np.full(len(seeds), 0.02)
     )
 
 
@@ -98,7 +98,7 @@ def _likeliest_times(fit: Fit, seeds: Sequence[Seed], guesses: CompoundList) -> 
 
 def _are_borne_out(fit: Fit, seeds: Sequence[Seed], channels: np.ndarray) -> np.ndarray:
     """It is still where it should be and what it should be, and its ions agree that it is there."""
-    tested, verdicts = weigh_for_test(fit, fit.compounds.leeways), []
+    tested, verdicts = weigh_for_test(fit, fit.compounds.model_errors), []
     for seed in seeds:
         r, clue = fit.compounds.ids.index(seed.id), seed.clue
         spectrum = fit.compounds.only(np.array([r])).spread_over(channels, len(clue.mz)).spectra

@@ -20,7 +20,7 @@ from flexp2_cli.resolve.window import WindowProblem
 
 
 @dataclass(frozen=True)
-class _Bench:
+class _IntervalFits:
     slices: Slices
     problem: WindowProblem
 
@@ -50,7 +50,7 @@ def with_targets(sought: Sequence[Sought], compounds: CompoundList, slices: Slic
     clues = [clue_of(one, slices.mz, is_measured) for one in sought]
     named = replace(compounds, ids=tuple(f"the peak at {time / 60:.3f} min" for time in compounds.times))
     named = replace(named, ids=tuple(id_ if named.ids.count(id_) == 1 else f"{id_} ({next(ids)})" for id_ in named.ids))
-    bench, is_free = _Bench(slices, problem), np.ones(len(named), bool)
+    fits, is_free = _IntervalFits(slices, problem), np.ones(len(named), bool)
     return find_targets(
-        sought, clues, named, problem.instrument, bench, lambda *_: f"a new component ({next(ids)})", is_free
+        sought, clues, named, problem.instrument, fits, lambda *_: f"a new component ({next(ids)})", is_free
     )

@@ -28,7 +28,7 @@ class Seed(NamedTuple):
     reach: float
 
 
-class Bench(Protocol):
+class LocalFits(Protocol):
     def with_seeds(self, compounds: CompoundList, seeds: Sequence[Seed], settled: set[str]) -> CompoundList:
         """With a compound for each, under its id. The `settled` ones stay as they are."""
 
@@ -48,7 +48,7 @@ class Found(NamedTuple):
 class _Search:
     compounds: CompoundList
     instrument: Instrument
-    bench: Bench
+    fits: LocalFits
     new_id: Callable[[Clue, np.ndarray], str]  # for a target with this spectrum
     settled: set[str]  # the ids of compounds that are not to be taken
 
@@ -66,7 +66,7 @@ class _Search:
             if not peaks[t] and clue.spectrum.any()
         }
         if seeds:
-            self.compounds = self.bench.with_seeds(self.compounds, list(seeds.values()), {*peaks, *self.settled} - {""})
+            self.compounds = self.fits.with_seeds(self.compounds, list(seeds.values()), {*peaks, *self.settled} - {""})
         return [self._inherited_id(seeds[t].id, first) if t in seeds else peak for t, peak in enumerate(peaks)]
 
     def _gather_isotopologues(self, peak: str, clue: Clue, taken: set[str]) -> None:
@@ -88,7 +88,7 @@ class _Search:
         places = np.sort([self.compounds.ids.index(peaks[t]) for t in kin if peaks[t]]).astype(int)
         members, times = self.compounds.only(places), np.array([placements[t].time for t in kin])
         is_whole = len(members) == len(kin) and np.diff(members.times).min() > _APART * members.widths.max()
-        if is_whole or not len(members) or not (parts := self.bench.parts_of(self.compounds, places, len(kin), times)):
+        if is_whole or not len(members) or not (parts := self.fits.parts_of(self.compounds, places, len(kin), times)):
             return
         spectrum = members.spectra[clues[kin[0]].likeness(members.spectra).argmax()]
         ids = list(members.ids) if len(members) == len(kin) else [self.new_id(clues[t], spectrum) for t in kin]
@@ -128,7 +128,7 @@ def find_targets(
     clues: Sequence[Clue],
     compounds: CompoundList,
     instrument: Instrument,
-    bench: Bench,
+    fits: LocalFits,
     new_id: Callable[[Clue, np.ndarray], str],
     is_free: np.ndarray,
 ) -> Found:
@@ -137,7 +137,7 @@ def find_targets(
         return Found(compounds, (), [])
     placements, search = (
         place_targets(clues, compounds, is_free, instrument.width),
-        _Search(compounds, instrument, bench, new_id, set(compress(compounds.ids, ~is_free))),
+        _Search(compounds, instrument, fits, new_id, set(compress(compounds.ids, ~is_free))),
     )
     peaks, warnings = search.peaks_of(clues, placements), []
     for one, peak, placement in zip(sought, peaks, placements, strict=True):

@@ -39,7 +39,7 @@ def with_targets(table: PeakTable, sought: Sequence[Sought], path: Path, console
         found = Modelling(method, samples, IntervalPlan(path, None), told, table, folder, workers, console).table(
             (), lambda: None
         )
-    folder.prune_cache(found.lasting, ("lesson", "measured"))
+    folder.prune_cache(found.lasting, ("window", "measured"))
     remove_other_views(path, {one.id for one in found.table.intervals})
     kept = table.settings | found.table.settings
     result = replace(found.table, skipped=table.skipped, settings=kept, quantification=table.quantification)

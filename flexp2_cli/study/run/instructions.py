@@ -16,9 +16,9 @@ from flexp2_cli.records.edits import EDITS_FILE, SPLIT, Edit
 from flexp2_cli.records.targets import Sought
 from flexp2_cli.resolve.targets.clues import Clue, clue_of, require_measured
 from flexp2_cli.resolve.targets.seeds import find_targets
-from flexp2_cli.study.run.bench import StudyBench
 from flexp2_cli.study.run.corrections import Corrector, warnings_about
 from flexp2_cli.study.run.identity import IdMaker
+from flexp2_cli.study.run.local_fits import StudyFits
 from flexp2_cli.study.shared.windows import slices_of, with_scans
 
 _AT_ITS_TIME = 2.0  # seconds
@@ -42,7 +42,7 @@ def edits_in(folder: Path, warnings: list[str]) -> tuple[Edit, ...]:
 
 
 def follow(
-    instructions: Instructions, bench: StudyBench, listed: set[str], new_id: IdMaker, before: Sequence[Sought]
+    instructions: Instructions, fits: StudyFits, listed: set[str], new_id: IdMaker, before: Sequence[Sought]
 ) -> Instructed:
     """`listed` are the ids of the rows that the learnt list would give. `before` are the study's targets so far."""
     former = {one.target.name: one.target.peak for one in before if one.target.peak not in new_id.taken}
@@ -51,19 +51,19 @@ def follow(
     def id_for(clue: Clue, spectrum: np.ndarray) -> str:
         return former.pop(clue.name, "") or new_id(clue.time, spectrum)
 
-    draft, sought = bench.draft, instructions.sought
+    draft, sought = fits.draft, instructions.sought
     learnt, named = draft.compounds, {one.target.peak for one in sought}
     # A peak that the study lacks may be one that an edit makes; its time, if it has one, serves otherwise.
     made = {edit.peak for edit in instructions.edits if edit.action == SPLIT}
     timed = [one for one in sought if _goes_by_time(one, listed, made)]
     is_free = np.array([id_ in listed and id_ not in named for id_ in learnt.ids], bool) & ~learnt.is_private
-    found = find_targets(timed, [_clue(one, bench) for one in timed], learnt, draft.instrument, bench, id_for, is_free)
+    found = find_targets(timed, [_clue(one, fits) for one in timed], learnt, draft.instrument, fits, id_for, is_free)
     compounds, peaks = _with_new_ids(found.compounds, learnt, new_id), {one.target.name: one for one in found.sought}
     listed = (listed | (set(compounds.ids) - set(learnt.ids))) & set(compounds.ids) - {""}
     placed = [peaks.get(one.target.name, one) for one in sought]
     draft.sought = tuple(one for one in placed if one.target.peak in listed)
 
-    corrector = Corrector(compounds, listed, {one.target.peak: one.target for one in placed}, bench.parts_of)
+    corrector = Corrector(compounds, listed, {one.target.peak: one.target for one in placed}, fits.parts_of)
     edits = corrector.carry_out(instructions.edits)
     draft.compounds, draft.sought = corrector.compounds, _each_once(placed, corrector.listed)
     hosts = tuple(corrector.hosts.get(id_, "") for id_ in draft.compounds.ids) if corrector.hosts else ()
@@ -77,11 +77,11 @@ def _goes_by_time(one: Sought, listed: set[str], split: set[str]) -> bool:
     return not is_given and bool(np.isfinite(one.target.retention_time))
 
 
-def _clue(one: Sought, bench: StudyBench) -> Clue:
-    survey, mz, time = bench.survey, bench.draft.instrument.mz, 60 * one.target.retention_time
+def _clue(one: Sought, fits: StudyFits) -> Clue:
+    survey, mz, time = fits.survey, fits.draft.instrument.mz, 60 * one.target.retention_time
     is_measured = np.ones(len(mz), bool)
     if pieces := with_scans(
-        [survey.placed[k].read((time - _AT_ITS_TIME, time + _AT_ITS_TIME)) for k in survey.teachers[:3]]
+        [survey.placed[k].read((time - _AT_ITS_TIME, time + _AT_ITS_TIME)) for k in survey.usual_runs[:3]]
     ):
         unmeasured = slices_of(pieces, mz, survey.bins).unmeasured
         is_measured &= ~np.concatenate(unmeasured).all(0) if unmeasured else True

@@ -12,11 +12,11 @@ from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.survey import Interval
 from flexp2_cli.resolve.choice import FEW, choose_runs
 from flexp2_cli.study.run.draft import Draft
-from flexp2_cli.study.run.lessons import Task, Teacher
 from flexp2_cli.study.run.measurer import Measurer
 from flexp2_cli.study.run.revisits import Revisits
 from flexp2_cli.study.run.schedule import Window, core_of, reaching_into, seconds, waves, window_of
 from flexp2_cli.study.run.survey import Survey
+from flexp2_cli.study.run.window_tasks import Task, WindowFitter
 from flexp2_cli.study.shared.folder import NothingFittedError
 from flexp2_cli.study.shared.samples import Console
 from flexp2_cli.study.shared.workers import Failure
@@ -38,7 +38,7 @@ class Learner:
     survey: Survey
     draft: Draft
     settings: FitSettings
-    teacher: Teacher
+    fitter: WindowFitter
     measurer: Measurer
     console: Console
     adds_intervals: bool
@@ -107,14 +107,14 @@ class Learner:
     def _part_isomers(self) -> None:
         from flexp2_cli.resolve.suspects import with_outcomes
 
-        outcomes = self.teacher.test_isomers(self.screen().suspects(self.draft.compounds.is_fresh), self.console)
+        outcomes = self.fitter.test_isomers(self.screen().suspects(self.draft.compounds.is_fresh), self.console)
         self.draft.compounds = with_outcomes(self.draft.compounds, outcomes)
 
     def screen(self) -> "Screen":
         from flexp2_cli.resolve.suspects import Screen
 
-        draft, teachers = self.draft, self.survey.teachers
-        runs = teachers[:: 1 + (len(teachers) - 1) // _MOST_SCREENED]
+        draft, usual_runs = self.draft, self.survey.usual_runs
+        runs = usual_runs[:: 1 + (len(usual_runs) - 1) // _MOST_SCREENED]
         measurements = list(self.measurer.measure(runs, draft).values())
         return Screen(draft.instrument, draft.compounds, measurements, [self.survey.drifts[k] for k in runs])
 
@@ -128,7 +128,7 @@ class Learner:
             for wave in waves(windows):
                 listed = [self._listed_in(window, are_odd) for window in wave]
                 tasks = [self._task(*pair, starts_afresh, are_odd) for pair in zip(wave, listed, strict=True)]
-                results = self.teacher.learn(tasks, advance)
+                results = self.fitter.learn(tasks, advance)
                 self._enter(
                     [(rows, one) for rows, one in zip(listed, results, strict=True) if isinstance(one, Learnt)], are_odd
                 )
@@ -181,8 +181,8 @@ class Learner:
     def _runs_for(self, window: Window) -> list[int]:
         """The few that say most, by their ion peaks."""
         survey, (times, runs, ions, clearness) = self.survey, self.survey.ion_peaks
-        shares = np.array([survey.placed[k].share_of(window.span) for k in survey.teachers])
-        able = np.array(survey.teachers)[(shares > 0) & (shares >= _MOSTLY_RECORDED * shares.max())].tolist()
+        shares = np.array([survey.placed[k].share_of(window.span) for k in survey.usual_runs])
+        able = np.array(survey.usual_runs)[(shares > 0) & (shares >= _MOSTLY_RECORDED * shares.max())].tolist()
         able, inside = sorted({*able, *window.wanted}), slice(*np.searchsorted(times, window.core))
         columns, places = np.unique(ions[inside], return_inverse=True)
         strengths = np.zeros((len(survey.samples), len(columns)))
@@ -193,5 +193,5 @@ class Learner:
 
     @cached_property
     def _scan_time(self) -> float:
-        runs = [self.survey.samples[k].run for k in self.survey.teachers]
+        runs = [self.survey.samples[k].run for k in self.survey.usual_runs]
         return float(np.median([np.ptp(run.header.time_span) / run.scans.length for run in runs]))

@@ -15,7 +15,6 @@ from flexp2_cli.records.settings import BinSettings, FitSettings, SurveySettings
 from flexp2_cli.records.survey import Interval
 from flexp2_cli.resolve.merging import merged_model
 from flexp2_cli.resolve.targets.matching import WINDOW
-from flexp2_cli.study.run.bench import StudyBench
 from flexp2_cli.study.run.cluster import Cluster
 from flexp2_cli.study.run.draft import Draft
 from flexp2_cli.study.run.identity import IdMaker, formers_of
@@ -23,13 +22,14 @@ from flexp2_cli.study.run.inheritance import Inheritance, write_records
 from flexp2_cli.study.run.instructions import Instructions, follow
 from flexp2_cli.study.run.interval_plan import IntervalPlan
 from flexp2_cli.study.run.learning import Learner
-from flexp2_cli.study.run.lessons import Teacher
 from flexp2_cli.study.run.listing import Listing
+from flexp2_cli.study.run.local_fits import StudyFits
 from flexp2_cli.study.run.measurer import Measurer
 from flexp2_cli.study.run.survey import Survey, survey_study
 from flexp2_cli.study.run.tabulate import Tabulation
 from flexp2_cli.study.run.target_plan import intervals_near, own_intervals, stretches_of
 from flexp2_cli.study.run.view_files import ViewFiles
+from flexp2_cli.study.run.window_tasks import WindowFitter
 from flexp2_cli.study.shared.folder import Folder
 from flexp2_cli.study.shared.kernels import prepare_kernels
 from flexp2_cli.study.shared.keys import compounds_digest, digest, lineage_of, step_key
@@ -90,11 +90,11 @@ class Modelling:
         listing = Listing(lists_all, heir.listed_outside() if heir and self.plan.began_as_proposal else set())
         with ExitStack() as stack:
             work: Work = stack.enter_context(Cluster(method.scheduler)) if method.scheduler else LocalWork(self.workers)
-            teacher = Teacher(work, self.folder.cache, method.force)
+            fitter = WindowFitter(work, self.folder.cache, method.force)
             measurer = Measurer(
                 survey, method.fit.noise_levels, work, self.console, self.folder.cache, heir.model if heir else None
             )
-            learner = Learner(survey, draft, method.fit, teacher, measurer, self.console, adds_intervals=lists_all)
+            learner = Learner(survey, draft, method.fit, fitter, measurer, self.console, adds_intervals=lists_all)
             learner.learn(due, heir.new_runs(self.samples) if heir else range(len(self.samples)))
             listed, formers = listing.give_ids(learner, formers_of(earlier, survey.landmarks) if earlier else None)
             learnt, new_id = (
@@ -103,7 +103,7 @@ class Modelling:
             )
             told = follow(
                 instructions,
-                StudyBench(learner),
+                StudyFits(learner),
                 listed,
                 new_id,
                 earlier.model.sought if earlier and earlier.model else (),
@@ -114,7 +114,7 @@ class Modelling:
         settings = {**method.settings, "skew": skew, "learnt_with": learnt_with, "lineage": lineage}
         with self.console.progress("Writing the intervals", None):
             write_records(draft.records, self.folder.path, learnt_with)
-            files, lasting = ViewFiles(self.folder.path, self.workers), measurer.save(told.model) | teacher.lasting
+            files, lasting = ViewFiles(self.folder.path, self.workers), measurer.save(told.model) | fitter.lasting
             tabulation = Tabulation(
                 survey, draft, told.model, measurements, method.fit, listed_rows, told.listed, settings
             )
@@ -136,7 +136,7 @@ class Modelling:
         )
         before = {outcome.key for outcome in earlier.intervals} if earlier else set()
         restored = {one.id for one in table.intervals if one.id in files.written and one.key in before}
-        fitted_now = (teacher.taught_now | restored) & {one.id for one in draft.usable_intervals}
+        fitted_now = (fitter.fitted_now | restored) & {one.id for one in draft.usable_intervals}
         return Modelled(table, intervals, len(fitted_now), lasting)
 
     def _within(self, survey: Survey) -> Instructions:

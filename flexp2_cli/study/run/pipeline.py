@@ -134,7 +134,7 @@ def resolve_study(study: Study, folder: Folder, console: Console) -> PeakTable:
     }
     table = replace(found.table, skipped=(*inputs.skipped, *found.table.skipped), settings=found.table.settings | asked)
     table = _publish(table, earlier, study, request, folder, console, _result_key(study, inputs, found.intervals))
-    folder.prune_cache(found.lasting, ("lesson", "measured"))
+    folder.prune_cache(found.lasting, ("window", "measured"))
     _finish(folder, table, inputs.samples, found.fitted_now)
     return table
 

@@ -45,13 +45,13 @@ class Survey:
         return [one.peaks for one in self.overviews]
 
     @cached_property
-    def teachers(self) -> list[int]:
+    def usual_runs(self) -> list[int]:
         return np.flatnonzero(~self.is_odd).tolist()
 
     @cached_property
     def usual_span(self) -> Span:
         """The seconds that the typical run covers."""
-        return typical_span([self.samples[k].run.header for k in self.teachers])
+        return typical_span([self.samples[k].run.header for k in self.usual_runs])
 
     @cached_property
     def span(self) -> Span:
@@ -70,17 +70,17 @@ class Survey:
 
     @cached_property
     def program_changes(self) -> list[np.ndarray]:
-        return [program_changes(self.samples[k].run.header) for k in self.teachers]
+        return [program_changes(self.samples[k].run.header) for k in self.usual_runs]
 
     @cached_property
     def elutions(self) -> Elutions:
-        peaks, drifts = [self.peaks[k] for k in self.teachers], [self.drifts[k] for k in self.teachers]
+        peaks, drifts = [self.peaks[k] for k in self.usual_runs], [self.drifts[k] for k in self.usual_runs]
         return find_elutions(peaks, drifts, self.landmarks.width, self.settings.min_signal)
 
     @cached_property
     def ion_peaks(self) -> tuple[np.ndarray, ...]:
-        """Of the runs that teach, in order of time: the time, the run, the m/z and the strength."""
-        runs = ((k, self.peaks[k], self.drifts[k]) for k in self.teachers)
+        """Of the usual runs, in order of time: the time, the run, the m/z and the strength."""
+        runs = ((k, self.peaks[k], self.drifts[k]) for k in self.usual_runs)
         parts = [(drift.align(own.times), np.full(len(own.mz), k), own.mz, own.strengths) for k, own, drift in runs]
         columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
         order = np.argsort(columns[0], kind="stable")
@@ -89,14 +89,14 @@ class Survey:
     @cached_property
     def channels(self) -> tuple[np.ndarray, tuple[str, ...]]:
         """Their m/z, and a warning if some had to go."""
-        runs = [self.placed[k] for k in self.teachers]
+        runs = [self.placed[k] for k in self.usual_runs]
         return study_channels([one.run.header for one in runs], np.array([one.limits for one in runs]), self.bins)
 
     @cached_property
     def chromatogram(self) -> tuple[np.ndarray, np.ndarray]:
         """Minutes, and the mean total ion current."""
-        overviews = ((self.overviews[k], self.drifts[k]) for k in self.teachers)
-        times = np.linspace(*self.usual_span, max(self.samples[k].run.scans.length - 1 for k in self.teachers))
+        overviews = ((self.overviews[k], self.drifts[k]) for k in self.usual_runs)
+        times = np.linspace(*self.usual_span, max(self.samples[k].run.scans.length - 1 for k in self.usual_runs))
         total, runs = np.zeros(len(times)), np.zeros(len(times))
         for overview, drift in overviews:
             runs += (covered := (times >= overview.times[0]) & (times <= overview.times[-1]))
@@ -136,7 +136,7 @@ class Survey:
         return [(low, high - 1e-3) for low, high in pairwise(edges)]
 
     def _probes(self) -> list[Slices]:
-        some = [self.placed[k] for k in self.teachers[:: 1 + (len(self.teachers) - 1) // _PROBED_RUNS]]
+        some = [self.placed[k] for k in self.usual_runs[:: 1 + (len(self.usual_runs) - 1) // _PROBED_RUNS]]
         headers, reach = [one.run.header for one in some], _PROBE_REACH * self.landmarks.width
         spans = measured_spans(
             headers, np.array([one.limits for one in some]), [scale_used(run, self.bins) for run in headers]

@@ -24,11 +24,11 @@ from flexp2_cli.resolve.summary import Summary, tables_of
 from flexp2_cli.resolve.targets.results import results_of
 from flexp2_cli.resolve.view import Measured
 from flexp2_cli.study.run.draft import Draft
-from flexp2_cli.study.run.lessons import NOT_RECORDED
 from flexp2_cli.study.run.schedule import homes
 from flexp2_cli.study.run.survey import Survey
 from flexp2_cli.study.run.view_files import ViewFiles
 from flexp2_cli.study.run.views import Viewer
+from flexp2_cli.study.run.window_tasks import NOT_RECORDED
 from flexp2_cli.study.shared.cache import absolute
 from flexp2_cli.study.shared.keys import digest, model_key
 from flexp2_cli.study.shared.sample_flags import ODD_RUN, OUTSIDE, alignment_flag, joined, listing, unrecorded_in
@@ -38,7 +38,7 @@ from flexp2_cli.study.shared.samples import run_warnings
 def summary_of(
     survey: Survey, instrument: Instrument, compounds: CompoundList, measurements: Sequence[Measurement]
 ) -> Summary:
-    usual = [measurements[k] for k in survey.teachers if len(measurements[k].times)]
+    usual = [measurements[k] for k in survey.usual_runs if len(measurements[k].times)]
     odd = [measurements[k] for k in np.flatnonzero(survey.is_odd).tolist()]
     return Summary(instrument, compounds, usual or measurements, odd * bool(usual))
 
@@ -181,7 +181,7 @@ class Tabulation:
 
     def _flag(self, k: int, unrecorded: list[str]) -> str:
         survey = self.survey
-        usual = [survey.drifts[j] for j in survey.teachers[:: 1 + len(survey.teachers) // 100]]
+        usual = [survey.drifts[j] for j in survey.usual_runs[:: 1 + len(survey.usual_runs) // 100]]
         aligned = alignment_flag(survey.drifts[k], usual, survey.landmarks)
         return joined(ODD_RUN * bool(survey.is_odd[k]), aligned, listing("not recorded in", unrecorded))
 

@@ -1,4 +1,4 @@
-"""Which runs teach a window, and which windows are learnt at once."""
+"""Which runs a window is learnt from, and which windows are learnt at once."""
 
 from itertools import permutations
 

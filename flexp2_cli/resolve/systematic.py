@@ -1,20 +1,20 @@
-"""What a peak's ions do in every run alike, and which therefore proves nothing by being seen in many."""
+"""What a peak's ions do in every run alike proves nothing by being seen in many (equation 8)."""
 
 import numpy as np
 
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.shape import SHIFT
-from flexp2_cli.refine.signal import leeway_profiles
+from flexp2_cli.refine.signal import error_profiles
 
 _YIELD = 0.15  # by this share, an ion that a peak's load brings about varies between runs
-_AT_APEX = 2.0  # leeways
+_AT_APEX = 2.0  # model errors
 _LINGERING = 0.12  # of an ion's height: how much of it may stay behind in the tail
 _LINGERING_DELAY = 2.0  # widths after the apex, by which such a tail has had its top
 # Through skew and overload, the ions of one compound can differ this much in their course.
 _SAME_COURSE, _SAME_APEX, _SAME_AMOUNTS = 0.9, 0.35, 0.1  # cosine; peak widths; share that is out of step
 _SHIFTING_CLUSTERS = 0.2  # more may be out of step, where only the ratios within isotope clusters differ
 _CLUSTER = 3.5  # m/z
-_IN_CLUSTER = 0.1  # of an ion: what the host must have near it. Less is noise
+_IN_CLUSTER = 0.1  # of an ion: what the neighbour must have near it. Less is noise
 _PRESENT = 0.02  # of the largest amount
 
 
@@ -29,21 +29,21 @@ def parts_of_others(fit: Fit, products: np.ndarray, amounts: np.ndarray) -> list
         return []
     sizes = band.sums(fit.elution**2) + 1e-30
     centres, pairs = band.sums(fit.elution**2 * fit.readings.times[band.scans]) / sizes, []
-    for r, host in np.argwhere(is_alike).tolist():
-        apart = np.average(np.abs(centres[:, r] - centres[:, host]), weights=np.sqrt(sizes[:, r] * sizes[:, host]))
-        if apart < _SAME_APEX * fit.compounds.widths[host]:
-            differing = out_of_step(amounts[:, [r, host]], amounts[:, [host, r]]).max()
-            pairs += [(r, host)] * bool(
-                differing < _SAME_AMOUNTS + _SHIFTING_CLUSTERS * _in_clusters(fit, r, host) ** 4
+    for r, larger in np.argwhere(is_alike).tolist():
+        apart = np.average(np.abs(centres[:, r] - centres[:, larger]), weights=np.sqrt(sizes[:, r] * sizes[:, larger]))
+        if apart < _SAME_APEX * fit.compounds.widths[larger]:
+            differing = out_of_step(amounts[:, [r, larger]], amounts[:, [larger, r]]).max()
+            pairs += [(r, larger)] * bool(
+                differing < _SAME_AMOUNTS + _SHIFTING_CLUSTERS * _in_clusters(fit, r, larger) ** 4
             )
     return pairs
 
 
-def _in_clusters(fit: Fit, r: int, host: int) -> float:
-    """How much of its spectrum lies in the host's isotope clusters."""
+def _in_clusters(fit: Fit, r: int, larger: int) -> float:
+    """How much of its spectrum lies in the neighbour's isotope clusters."""
     mz, own = fit.readings.mz, fit.compounds.spectra[r]
     ions = np.flatnonzero(own)
-    theirs = ((np.abs(mz[ions, None] - mz) < _CLUSTER) * fit.compounds.spectra[host]).max(1)
+    theirs = ((np.abs(mz[ions, None] - mz) < _CLUSTER) * fit.compounds.spectra[larger]).max(1)
     return float(own[ions] ** 2 @ (theirs > _IN_CLUSTER * own[ions]))
 
 
@@ -58,11 +58,11 @@ def out_of_step(amounts: np.ndarray, loads: np.ndarray) -> np.ndarray:
     return np.sqrt(np.maximum(left * runs / np.maximum(runs - 2, 1) - _YIELD**2, 0))
 
 
-def habitual_room(fit: Fit, profiles: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+def systematic_errors(fit: Fit, profiles: np.ndarray, amounts: np.ndarray) -> np.ndarray:
     """[r, j]: the length of the deviation along profile r that an ion of j may show in every run."""
     band, elution, compounds = fit.band, fit.elution, fit.compounds
-    heights, leeways = fit.heights.ravel()[band.owners] + 1e-30, compounds.leeways[band.owners % fit.rank]
-    room = np.maximum(_AT_APEX * leeways * elution, leeway_profiles(fit, compounds.leeways))
+    heights, model_errors = fit.heights.ravel()[band.owners] + 1e-30, compounds.model_errors[band.owners % fit.rank]
+    room = np.maximum(_AT_APEX * model_errors * elution, error_profiles(fit, compounds.model_errors))
     tailing = fit.curves.sides * np.maximum(1 - elution / heights, 0) * elution / (1 + elution / (_LINGERING * heights))
     # Ions that linger begin to do so at the apex. What rises only later is no such tail.
     apexes = compounds.times + fit.parameters[:, :, SHIFT]

@@ -22,7 +22,7 @@ _TOP_IONS = 5
 
 
 @dataclass(frozen=True)
-class StudyBench:
+class StudyFits:
     learner: Learner
 
     @property
@@ -57,9 +57,9 @@ class StudyBench:
             found = forced_parts(screen.suspect(places), count, times) if screen.is_clear(places) else None
             return found or compounds.only(np.zeros(0, int))
 
-        runs = [self.survey.placed[k].run.file.name for k in self.survey.teachers]
+        runs = [self.survey.placed[k].run.file.name for k in self.survey.usual_runs]
         key = step_key(compounds_digest(compounds.only(places)), count, times, runs)
-        return self.learner.teacher.remembered(key, parts) or None
+        return self.learner.fitter.remembered(key, parts) or None
 
     def _core(self, seeds: Sequence[Seed]) -> tuple[float, float]:
         reach = max(min(2 * seed.spread, seed.reach) for seed in seeds) + _CORE * self.draft.instrument.width

@@ -1,4 +1,4 @@
-"""How far each compound's ions stray from one fixed spectrum, as measured on what the fit leaves of its strong ones."""
+"""How far each compound's ions stray from one fixed spectrum, by the residuals of its strong ones (equation 3)."""
 
 from dataclasses import replace
 
@@ -8,34 +8,40 @@ from flexp2_cli.compiled import kernel
 from flexp2_cli.refine.band import Band
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.readings import Readings
-from flexp2_cli.refine.signal import LEEWAY, fitted_counts
+from flexp2_cli.refine.signal import MODEL_ERROR, fitted_counts
 
 _RANGE = 0.005, 0.12
 # A deviation can be fitted in part, above all by a compound that is there for no other reason.
-_LEEWAY_PER_MISFIT = 2.0
+_ERROR_PER_MISFIT = 2.0
 _STRONG_IONS = 16
 _MOSTLY = 0.8  # of a reading, for it to count as one compound's own
 _NEAR_APEX = 0.3  # of the height
 _CLIP, _CLIPPED_MEAN = 5.0, 0.955  # variances; and the mean of normal squares that are cut off there
 _ROUNDS = 6
-_MEMORY = 0.85  # of an ion's unruliness, from one measurement to the next
-_UNRULY = 6.0  # an unruly ion's leeway, against the misfit that was seen of it
-_MOST_UNRULY = 12.0  # usual leeways
+_MEMORY = 0.85  # of an ion's error factor, from one measurement to the next
+_PER_ION_MISFIT = 6.0  # a straying ion's model error, against the misfit that was seen of it
+_LARGEST_FACTOR = 12.0  # usual model errors
 
 
-def with_leeways(fit: Fit) -> Fit:
-    """With each free compound's leeway measured, and how far single ions of any compound exceed the usual one."""
+def with_model_errors(fit: Fit) -> Fit:
+    """With each free compound's model error measured, and how far single ions of any compound exceed the usual one."""
     spectra, rows = fit.compounds.spectra, np.arange(fit.rank)[:, None]
     ions = np.ascontiguousarray(np.argsort(-spectra, axis=1, kind="stable")[:, :_STRONG_IONS])
     variances, by_ion = _excess_variances(
         fit.readings, fitted_counts(fit), spectra, ions, fit.elution, fit.heights.copy(), fit.band
     )
-    leeways = np.where(fit.is_free, np.clip(_LEEWAY_PER_MISFIT * np.sqrt(variances), *_RANGE), fit.compounds.leeways)
+    model_errors = np.where(
+        fit.is_free, np.clip(_ERROR_PER_MISFIT * np.sqrt(variances), *_RANGE), fit.compounds.model_errors
+    )
     # A small neighbour would soon fit what an ion strays by, and so hide it. It is therefore forgotten only slowly.
-    unruliness = np.maximum(_MEMORY * fit.unruliness, 1)
-    found = np.minimum(_UNRULY * np.sqrt(np.maximum(by_ion - variances[:, None], 0)) / LEEWAY, _MOST_UNRULY)
-    unruliness[rows, ions] = np.maximum(unruliness[rows, ions], found)
-    return fit.with_same_profiles(compounds=replace(fit.compounds, leeways=leeways), unruliness=unruliness)
+    error_factors = np.maximum(_MEMORY * fit.error_factors, 1)
+    found = np.minimum(
+        _PER_ION_MISFIT * np.sqrt(np.maximum(by_ion - variances[:, None], 0)) / MODEL_ERROR, _LARGEST_FACTOR
+    )
+    error_factors[rows, ions] = np.maximum(error_factors[rows, ions], found)
+    return fit.with_same_profiles(
+        compounds=replace(fit.compounds, model_errors=model_errors), error_factors=error_factors
+    )
 
 
 @kernel
@@ -49,7 +55,7 @@ def _excess_variances(
     band: Band,
 ) -> tuple:
     """What the squared residuals hold beyond their noise, against the ion's height. Outliers count little."""
-    usual, variances = (LEEWAY / _LEEWAY_PER_MISFIT) ** 2, np.zeros(len(spectra))
+    usual, variances = (MODEL_ERROR / _ERROR_PER_MISFIT) ** 2, np.zeros(len(spectra))
     squares, noise = np.empty(len(fitted) * ions.shape[1]), np.empty(len(fitted) * ions.shape[1])
     by_ion, totals = np.zeros(ions.shape), np.zeros(ions.shape)
     for r in range(len(spectra)):

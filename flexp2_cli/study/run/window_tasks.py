@@ -58,11 +58,11 @@ class Task:
 
 
 @dataclass
-class Teacher:
+class WindowFitter:
     work: Work
     cache: Path
     force: bool
-    taught_now: set[str] = field(default_factory=set)  # names of the tasks that were not in the cache
+    fitted_now: set[str] = field(default_factory=set)  # names of the tasks that were not in the cache
     lasting: set[Path] = field(default_factory=set)  # the files of targets and edits, which each run needs again
 
     def learn(self, tasks: Sequence[Task], advance: Callable[[], None]) -> list[Learnt | Failure]:
@@ -81,7 +81,7 @@ class Teacher:
                 log.error("Interval %s failed: %s %s", task.name, outcome.message, outcome.details)
             else:
                 store.save(outcome, self._path(task.key))
-                self.taught_now.add(task.name)
+                self.fitted_now.add(task.name)
                 log.info("Fitted %s in %d runs: %d compounds", task.name, len(task.runs), len(outcome.compounds))
             advance()
         return [done[task.key] for task in tasks]
@@ -106,7 +106,7 @@ class Teacher:
         return found
 
     def _path(self, key: str) -> Path:
-        return self.cache / f"lesson-{key}.h5"
+        return self.cache / f"window-{key}.h5"
 
 
 def _load(task: Task) -> tuple[list[Piece], Task]:
