@@ -20,6 +20,7 @@ _TAIL_ERROR = 0.7  # and as a share
 BACKGROUND_ERROR = 0.04  # a real background is a sum of peaks too small to tell apart
 # The fit must follow a tail that the test may doubt, and its weights take no account of a peak's many scans.
 _TAIL_IN_FIT, _ROUGHNESS_IN_FIT = 0.15, 0.08
+_TEMPERING = 0.7
 _NEXT_MASS = 1.1  # m/z
 _OUTLIER = 3.0  # standard deviations, beyond which a reading pulls no harder (Huber)
 # A zero far below the threshold says next to nothing. It keeps this share of its weight, so that steps stay short.
@@ -55,9 +56,15 @@ def used_blocks(spectra: np.ndarray) -> np.ndarray:
 def weigh(fit: Fit, keeps_fitted: bool = False) -> Weighed:
     """For fitting: outliers count less."""
     errors = error_profiles(fit, np.minimum(fit.compounds.model_errors, MODEL_ERROR), _TAIL_IN_FIT)
-    return _weighed(
-        fit, fit.error_factors * fit.compounds.spectra, errors, _ROUGHNESS_IN_FIT, 1 / _OUTLIER, keeps_fitted
-    )
+    return _weighed(fit, tempered(fit.compounds.spectra), errors, _ROUGHNESS_IN_FIT, 1 / _OUTLIER, keeps_fitted)
+
+
+def tempered(spectra: np.ndarray) -> np.ndarray:
+    """R x n: what the fit's model error is a share of. A minor ion is the likelier to hold an unlisted compound.
+
+    In proportion to the ions, it would let a few such outvote the base peak.
+    """
+    return spectra**_TEMPERING * spectra.max(1, keepdims=True, initial=0) ** (1 - _TEMPERING)
 
 
 def fitted_counts(fit: Fit) -> np.ndarray:
