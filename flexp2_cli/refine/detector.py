@@ -26,9 +26,10 @@ def with_noise(fit: Fit, usual: tuple[float, float] | None = None) -> Fit:
     block = max(round(_BLOCK * fit.instrument.width / float(np.median(readings.scan_times))), 1)
     sums, offsets = _sum_blocks(readings, fitted_counts(fit), fit.background, block)
     largest = np.maximum.reduceat(np.append(sums[1].max(1), 0), offsets[:-1])
+    misfits = np.maximum((fit.heights * fit.shape_errors).sum(1) / (fit.heights.sum(1) + 1e-30), _ROUGHEST)
     for last in [False] * (_ROUNDS - 1) + [True]:
         runs, channels = np.zeros((readings.runs, 6)), np.zeros((2, sums.shape[2]), np.float32)
-        _sum_roughness(runs, channels, readings, sums, offsets, block)
+        _sum_roughness(runs, channels, readings, sums, offsets, block, misfits)
         now = np.column_stack([readings.floors, readings.gains]).astype(float)
         floors, gains = _regressed(runs, now, np.array(usual) if usual else _pooled(runs, now), _PRIOR_WEIGHT).T
         # One ion, or a reading just over the threshold, is no surprise. Nor is any better than single precision.
@@ -90,7 +91,13 @@ def _sum_blocks(readings: Readings, fitted: np.ndarray, background: np.ndarray, 
 
 @kernel
 def _sum_roughness(
-    runs: np.ndarray, channels: np.ndarray, readings: Readings, sums: np.ndarray, offsets: np.ndarray, block: int
+    runs: np.ndarray,
+    channels: np.ndarray,
+    readings: Readings,
+    sums: np.ndarray,
+    offsets: np.ndarray,
+    block: int,
+    misfits: np.ndarray,
 ) -> None:
     """Sums of squared second differences in units of their variance.
 
@@ -107,7 +114,7 @@ def _sum_roughness(
             for c in range(sums.shape[2]):
                 level = (levels[b - 1, c] + levels[b + 1, c] + two * two * levels[b, c]) * np.float32(1 / 6)
                 noise = floor + channel_floors[c] + gain * level
-                stray = np.float32(_ROUGHEST) * max(peaks[b - 1, c], peaks[b, c], peaks[b + 1, c])
+                stray = np.float32(misfits[k]) * max(peaks[b - 1, c], peaks[b, c], peaks[b + 1, c])
                 bend = residuals[b - 1, c] + residuals[b + 1, c] - two * residuals[b, c]
                 is_clean = (usable[b - 1, c] + usable[b, c] + usable[b + 1, c] > np.float32(2.99)) & (
                     scans * stray * stray < noise
