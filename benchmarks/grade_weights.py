@@ -18,8 +18,7 @@ from scipy.optimize import brentq, minimize
 from study_overlap import come_back, overlapping_sets
 
 from flexp2_cli import load_result
-from flexp2_cli.resolve.doubts import WEIGHTS
-from flexp2_cli.resolve.grades import GOOD_BELOW
+from flexp2_cli.tuning import GOOD_BELOW, WEIGHTS
 
 IS_FITTED = np.arange(len(WEIGHTS)) >= 4
 Rows = dict[str, np.ndarray]  # by study: each row's doubts, and then whether it is wrong

@@ -17,7 +17,6 @@ from flexp2_cli.records.settings import FitSettings
 
 Item = TypeVar("Item")
 
-SAME_SPECTRA = 0.99  # cosine
 _FIRST_LAP = 20  # iterations; the coupling has its final strength by then
 _SPARE_AXES = 4
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from flexp2_cli.quantify.runs import Peaks, Runs
-from flexp2_cli.quantify.signals import DETECTED, IonSignal, ion_signals
+from flexp2_cli.quantify.signals import IonSignal, ion_signals
 from flexp2_cli.records.quantification import Flag, IonRatio, Target
 from flexp2_cli.records.targets import LABELLED, TargetResults, in_a_row
+from flexp2_cli.tuning import DETECTED
 
 _REPEATS = 0.05  # of a ratio, between strong injections; so the highest standard does not outvote the others
 _OF_A_MEDIAN = 1.25  # times the standard error of a mean

@@ -8,9 +8,9 @@ import numpy as np
 from flexp2_cli.quantify.runs import Peaks
 from flexp2_cli.records.quantification import Flag, Target
 from flexp2_cli.records.targets import TargetResults
+from flexp2_cli.tuning import DETECTED
 from flexp2_cli.wording import first_few
 
-DETECTED = 3.0  # standard errors
 _LISTED = 5
 
 

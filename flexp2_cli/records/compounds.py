@@ -9,7 +9,6 @@ from flexp2_cli.records.targets import Sought
 
 BLOCK = 16  # channels that are computed at once
 ALIGNED, UNALIGNED = 0.6, 4.0  # typical peak widths by which a run may be off, with and without a known drift
-ENOUGH = 40.0  # the evidence for a compound: one ion at seven standard deviations, or three at 4.7
 _ONE_SPECTRUM = 0.98  # cosine
 _NEIGHBOURS = 0.4, 8.0  # widths apart
 

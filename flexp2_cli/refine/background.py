@@ -7,8 +7,8 @@ import numpy as np
 from flexp2_cli.compiled import kernel
 from flexp2_cli.refine.readings import Readings
 from flexp2_cli.refine.signal import Weighed
+from flexp2_cli.tuning import KNOT_SPACING
 
-_SPACING = 30.0  # typical peak widths
 _PROBES = 12  # scans between two knots, from which the first guess is read
 _UNLISTED_PEAK = 2.0  # standard deviations above the fit, from which a reading counts ever less
 _DAMPING = 0.02  # of the change from one knot to the next, so that a knot without readings follows its neighbours
@@ -19,7 +19,7 @@ def place_knots(times: np.ndarray, breaks: np.ndarray, width: float) -> tuple[np
     knots, along, used = np.zeros(len(times), np.int64), np.zeros(len(times), np.float32), 0
     for first, stop in pairwise(np.unique([0, *breaks, len(times)]).astype(int)):
         length = times[stop - 1] - times[first]
-        pieces = max(round(length / (_SPACING * width)), 1)
+        pieces = max(round(length / (KNOT_SPACING * width)), 1)
         places = (times[first:stop] - times[first]) * (pieces / length if length else 0)
         own = np.minimum(places.astype(np.int64), pieces - 1)
         knots[first:stop], along[first:stop] = used + own, places - own

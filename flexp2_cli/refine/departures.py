@@ -14,9 +14,8 @@ from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.shape import HEIGHT
 from flexp2_cli.refine.signal import Weighed, used_blocks
 from flexp2_cli.refine.vectors import sum_products
+from flexp2_cli.tuning import SHAPE_ERROR_RANGE, USUAL_SHAPE_ERROR
 
-USUAL_SHAPE_ERROR = 0.02
-_SHAPE_ERROR_RANGE = 0.002, 0.25
 _FOOT = 0.04  # of the height: below it, a departure falls only with the root of the shape
 _PRIOR_WEIGHT = 6.0  # scans that a compound's shape error counts as, in each run
 _FAR_WORSE = 9.0  # times the usual variance; a run that fits worse than that counts as no worse
@@ -156,6 +155,6 @@ def learn_shape_errors(fit: Fit, pulls: np.ndarray, equations: ScanEquations) ->
     squares = band.sums(near_top * equations.variances * pulls**2) * fit.shape_errors**2
     freedom = band.sums(near_top * equations.variances * equations.diagonal)
     pooled = np.minimum(squares, _FAR_WORSE * usual**2 * freedom).sum(0) + 0.1 * USUAL_SHAPE_ERROR**2
-    usual = np.where(fit.is_free, np.clip(np.sqrt(pooled / (freedom.sum(0) + 0.1)), *_SHAPE_ERROR_RANGE), usual)
+    usual = np.where(fit.is_free, np.clip(np.sqrt(pooled / (freedom.sum(0) + 0.1)), *SHAPE_ERROR_RANGE), usual)
     own = np.sqrt((squares + _PRIOR_WEIGHT * usual**2) / (freedom + _PRIOR_WEIGHT))
-    return usual, np.clip(own, *_SHAPE_ERROR_RANGE)
+    return usual, np.clip(own, *SHAPE_ERROR_RANGE)

@@ -13,9 +13,7 @@ from flexp2_cli.refine.shape import HEIGHT
 from flexp2_cli.refine.signal import Weighed
 from flexp2_cli.refine.step import add_priors
 from flexp2_cli.refine.system import Shared, build_system, factorise, marginal_variances
-
-_MARGIN = 1.25  # the noise and the background are themselves estimates, and the noise is not quite normal
-_STRAYING = 0.15  # of the model error: what the ions' disagreement does not show, such as a trace of a neighbour
+from flexp2_cli.tuning import ERROR_MARGIN, HIDDEN_ERROR
 
 
 class Errors(NamedTuple):
@@ -42,8 +40,8 @@ def area_errors(fit: Fit, weighed: Weighed, equations: ScanEquations, deviations
     information, scatter, strayed = _sum_by_ion(weighed, deviations, fit.compounds.spectra, unit, band)
     per_height = band.sums(durations * unit) / (information + 1e-30)
     noise = np.maximum(noise, per_height**2 * information)
-    misfit = np.maximum(scatter / (information + 1e-30) - 1, 0) * information + _STRAYING**2 * strayed
-    return Errors(_MARGIN * np.sqrt(noise), _MARGIN * per_height * np.sqrt(misfit), moves)
+    misfit = np.maximum(scatter / (information + 1e-30) - 1, 0) * information + HIDDEN_ERROR**2 * strayed
+    return Errors(ERROR_MARGIN * np.sqrt(noise), ERROR_MARGIN * per_height * np.sqrt(misfit), moves)
 
 
 @kernel

@@ -9,7 +9,7 @@ from flexp2_cli.records.compounds import CompoundList
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.priors import usual_spreads
 from flexp2_cli.refine.shape import HEIGHT, LEAST_REACH, SHIFT, USUAL_FLANKS, extents, flanks_through
-from flexp2_cli.refine.signal import MODEL_ERROR
+from flexp2_cli.tuning import MODEL_ERROR
 
 FIRST_REACH = 3.8  # the value of z down to which a new shape is followed
 _FIRST_SHAPE_ERROR = 0.1  # loose, until the shape has been learnt

@@ -11,7 +11,7 @@ from flexp2_cli.refine.shape import HEIGHT, SHIFT
 from flexp2_cli.refine.signal import fitted_counts
 
 _LAGS = np.linspace(-14, 14, 57)  # typical peak widths
-_IONS = 10
+_IONS = 10  # the strongest, which are matched
 _INTERFERENCE = 0.15  # of a reading, which may be another compound's
 _STEADY = 0.5  # widths, as a spread
 _TOP = 1.5  # widths on each side of the apex

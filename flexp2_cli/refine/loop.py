@@ -11,9 +11,10 @@ from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.mixing import Mixing, plan_mixing
 from flexp2_cli.refine.priors import learn_spreads, learn_trends, nearness
 from flexp2_cli.refine.shape import HEIGHT, LEAST_REACH, MOST_REACH, SHIFT, STRETCH, extents
-from flexp2_cli.refine.signal import BACKGROUND_ERROR, weigh
+from flexp2_cli.refine.signal import weigh
 from flexp2_cli.refine.spectra import best_spectra
 from flexp2_cli.refine.step import take_step
+from flexp2_cli.tuning import BACKGROUND_ERROR
 
 _TOLERANCE = 3e-3  # change of a compound's heights in one iteration
 _CLEAR = 10.0  # standard errors

@@ -8,9 +8,9 @@ from flexp2_cli.compiled import kernel
 from flexp2_cli.refine.band import Band
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.readings import Readings
-from flexp2_cli.refine.signal import MODEL_ERROR, fitted_counts
+from flexp2_cli.refine.signal import fitted_counts
+from flexp2_cli.tuning import MODEL_ERROR, MODEL_ERROR_RANGE
 
-_RANGE = 0.005, 0.12
 # A deviation can be fitted in part, above all by a compound that is there for no other reason.
 _ERROR_PER_MISFIT = 2.0
 _STRONG_IONS = 16
@@ -27,7 +27,9 @@ def with_model_errors(fit: Fit) -> Fit:
     variances = _excess_variances(
         fit.readings, fitted_counts(fit), compounds.spectra, ions, fit.elution, fit.heights.copy(), fit.band
     )
-    errors = np.where(fit.is_free, np.clip(_ERROR_PER_MISFIT * np.sqrt(variances), *_RANGE), compounds.model_errors)
+    errors = np.where(
+        fit.is_free, np.clip(_ERROR_PER_MISFIT * np.sqrt(variances), *MODEL_ERROR_RANGE), compounds.model_errors
+    )
     return fit.with_same_profiles(compounds=replace(compounds, model_errors=errors))
 
 

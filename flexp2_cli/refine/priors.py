@@ -8,25 +8,21 @@ import numpy as np
 
 from flexp2_cli.records.compounds import Instrument
 from flexp2_cli.refine.fit import Fit
+from flexp2_cli.tuning import FREEDOM, TREND_REACH, TREND_SPREADS, USUAL_SPREADS
 
-_USUAL_SPREADS = np.array([0.12, 0.04, 0.03])  # of shift (in widths), log stretch and lean
 _PRIOR_WEIGHT = 1.0  # runs that they count as
-_TREND_SPREADS = np.array([0.15, 0.05])  # of a run's log stretch and lean
-FREEDOM = 5.0
-_MEMORY = 30.0  # typical peak widths, over which a compound's bearing on the trend falls to 1/e
-WIDTH_SPREAD = 0.5  # of a compound's log width about the typical one
 
 
 def usual_spreads(widths: np.ndarray) -> np.ndarray:
-    return _USUAL_SPREADS * np.column_stack([widths, np.ones((len(widths), 2))])
+    return USUAL_SPREADS * np.column_stack([widths, np.ones((len(widths), 2))])
 
 
 def trend_spreads(instrument: Instrument) -> np.ndarray:
-    return np.append(instrument.drift_error, _TREND_SPREADS)
+    return np.append(instrument.drift_error, TREND_SPREADS)
 
 
 def nearness(times: np.ndarray, others: np.ndarray, instrument: Instrument) -> np.ndarray:
-    return np.exp(-np.abs(times[:, None] - others) / (_MEMORY * instrument.width))
+    return np.exp(-np.abs(times[:, None] - others) / (TREND_REACH * instrument.width))
 
 
 def precisions(fit: Fit) -> np.ndarray:

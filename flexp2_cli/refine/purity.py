@@ -15,15 +15,14 @@ from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.mixing import held_shares
 from flexp2_cli.refine.nonnegative import solve_nonnegative
 from flexp2_cli.refine.shape import SHIFT
-from flexp2_cli.refine.signal import MODEL_ERROR, error_profiles, straying_spectra, weigh
-from flexp2_cli.refine.spectra import insignificance, levels_at_apexes, swamping
+from flexp2_cli.refine.signal import error_profiles, straying_spectra, weigh
+from flexp2_cli.refine.spectra import levels_at_apexes, swamping
+from flexp2_cli.tuning import FOOT, MODEL_ERROR, UNDECIDED
 
 _STRAYING = 2.0  # model errors, as the prior's standard deviation; a wide one lets the data decide
 _TALL = 3.0  # standard deviations of noise, by which a peak's top ion may stray
 _LARGER = 1.5  # times the small one's signal, at the small one's apex
-_UNDECIDED = 5.0  # times the large peak's departures
 _SCATTER = 1.3  # the share is the least over the ions, and others hold this much more
-_FOOT = 0.03  # of its height: a real peak may have a foot of that size, however well its shape holds elsewhere
 _RIGID = 0.01  # departures below this share of the height are mostly noise, and leave little undecided
 _ION_ERROR = 0.005  # of the large peak's ion: how well the small one's share of it is known, beside the noise
 _SURE = 1.5  # standard errors, beyond which an ion is a compound's own
@@ -48,8 +47,8 @@ def _purified(fit: Fit) -> Fit:
         for j in (j for j in np.argsort(-above[:, r]) if above[j, r] > _LARGER):
             doubts = np.hypot(errors[r], _ION_ERROR * above[j, r] * spectra[j])
             held = float(held_shares(spectra[[j]], spectra[[r]], doubts[None])[0][0])
-            undecided = _UNDECIDED * departures[j] * np.sqrt(above[j, r] * tallest[j] / tallest[r])
-            is_foot = tallest[r] < _FOOT * tallest[j]
+            undecided = UNDECIDED * departures[j] * np.sqrt(above[j, r] * tallest[j] / tallest[r])
+            is_foot = tallest[r] < FOOT * tallest[j]
             shares[j, r] = held if is_foot else held / (1 + (held / undecided) ** 4)
             spectra[r] = np.maximum(spectra[r] - _SCATTER * shares[j, r] * spectra[j], 0)
     elution = fit.elution + (shares @ profiles)[fit.band.owners % fit.rank, fit.band.scans]
@@ -78,9 +77,7 @@ def _cleanest_spectra(fit: Fit, profiles: np.ndarray) -> tuple[np.ndarray, np.nd
     errors[free] = np.maximum(curvatures.T, 1e-30) ** -0.5
     solve_nonnegative(grams, cross, values)
     beyond = _beyond_doubt(grams, values)
-    curvatures *= (
-        1 + swamping(fit, profiles, values, errors[free].T, _ERROR_LEFT) + insignificance(values, errors[free].T)
-    )
+    curvatures *= 1 + swamping(fit, profiles, values, errors[free].T, _ERROR_LEFT)
     curvatures += 1 / ((_USUAL_ION * beyond.max(0)) ** 2 + (3 * beyond) ** 2 + (1e-3 * values.max(0)) ** 2 + 1e-30)
     curvatures[_hardly_measured(fit, profiles[free]) & (values < _CLEAR * errors[free].T)] = 0
     solve_nonnegative(grams, cross, values)

@@ -12,17 +12,18 @@ from flexp2_cli.refine.readings import Readings
 from flexp2_cli.refine.shape import SHIFT
 from flexp2_cli.refine.threshold import below_threshold
 from flexp2_cli.refine.vectors import add_scaled
+from flexp2_cli.tuning import (
+    BACKGROUND_ERROR,
+    BACKGROUND_IN_FIT,
+    FRONT_ERROR,
+    MODEL_ERROR,
+    OUTLIER,
+    TAIL_ERROR,
+    TAIL_IN_FIT,
+    TEMPERING,
+)
 
-# No spectrum is constant: detectors are not quite linear, and ions leave the source at different rates.
-MODEL_ERROR = 0.02  # the share of its height by which an ion usually strays at the apex
-_FRONT_ERROR = 5.0  # far from the apex, against the signal there: times the share at the apex,
-_TAIL_ERROR = 0.7  # and as a share
-BACKGROUND_ERROR = 0.04  # a real background is a sum of peaks too small to tell apart
-# The fit must follow a tail that the test may doubt, and its weights take no account of a peak's many scans.
-_TAIL_IN_FIT, _ROUGHNESS_IN_FIT = 0.15, 0.08
-_TEMPERING = 0.7
 _NEXT_MASS = 1.1  # m/z
-_OUTLIER = 3.0  # standard deviations, beyond which a reading pulls no harder (Huber)
 # A zero far below the threshold says next to nothing. It keeps this share of its weight, so that steps stay short.
 _LEAST_WEIGHT = 0.03
 SCANS_PER_WIDTH = 2 * np.sqrt(np.pi)  # that a bell counts as
@@ -55,8 +56,8 @@ def used_blocks(spectra: np.ndarray) -> np.ndarray:
 
 def weigh(fit: Fit, keeps_fitted: bool = False) -> Weighed:
     """For fitting: outliers count less."""
-    errors = error_profiles(fit, np.minimum(fit.compounds.model_errors, MODEL_ERROR), _TAIL_IN_FIT)
-    return _weighed(fit, tempered(fit.compounds.spectra), errors, _ROUGHNESS_IN_FIT, 1 / _OUTLIER, keeps_fitted)
+    errors = error_profiles(fit, np.minimum(fit.compounds.model_errors, MODEL_ERROR), TAIL_IN_FIT)
+    return _weighed(fit, tempered(fit.compounds.spectra), errors, BACKGROUND_IN_FIT, 1 / OUTLIER, keeps_fitted)
 
 
 def tempered(spectra: np.ndarray) -> np.ndarray:
@@ -64,7 +65,7 @@ def tempered(spectra: np.ndarray) -> np.ndarray:
 
     In proportion to the ions, it would let a few such outvote the base peak.
     """
-    return spectra**_TEMPERING * spectra.max(1, keepdims=True, initial=0) ** (1 - _TEMPERING)
+    return spectra**TEMPERING * spectra.max(1, keepdims=True, initial=0) ** (1 - TEMPERING)
 
 
 def fitted_counts(fit: Fit) -> np.ndarray:
@@ -99,11 +100,11 @@ def _weighed(
     return out
 
 
-def error_profiles(fit: Fit, model_errors: np.ndarray, tail: float = _TAIL_ERROR) -> np.ndarray:
+def error_profiles(fit: Fit, model_errors: np.ndarray, tail: float = TAIL_ERROR) -> np.ndarray:
     """M: the standard deviation of each ion's real profile about the fitted one."""
     owners, elution = fit.band.owners, fit.elution
     shares = model_errors[owners % max(fit.rank, 1)]
-    limits = np.where(fit.curves.sides, tail, np.minimum(_FRONT_ERROR * shares, tail))
+    limits = np.where(fit.curves.sides, tail, np.minimum(FRONT_ERROR * shares, tail))
     levels = np.minimum(elution / (fit.heights.ravel()[owners] + 1e-30), 1)
     return elution / (1 / limits + levels * (1 / shares - 1 / limits))
 

@@ -9,13 +9,13 @@ from flexp2_cli.records.compounds import BLOCK
 from flexp2_cli.refine.band import Band
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.nonnegative import solve_nonnegative
-from flexp2_cli.refine.signal import MODEL_ERROR, Weighed
+from flexp2_cli.refine.signal import Weighed
 from flexp2_cli.refine.vectors import add_scaled
+from flexp2_cli.tuning import MODEL_ERROR
 
 _LEAST_OWN = 0.05  # of its top ion, for a compound that has no ion to itself
 _SWAMPED = 6.0  # more would change nothing, and spoil the equations
-_FREEDOM = 4.0
-_SIGNIFICANT = 0.3  # standard errors, at which an entry is halved
+_FREEDOM = 4.0  # degrees, of Student's t about a library's ion
 
 
 class Spectra(NamedTuple):
@@ -67,14 +67,14 @@ def best_spectra(fit: Fit, profiles: np.ndarray, weighed: Weighed) -> Spectra:
     errors = np.maximum(equations.curvatures, 1e-30) ** -0.5
     solve_nonnegative(equations.grams, cross, values)
     ridges = equations.curvatures * swamping(fit, profiles, values, errors, 1.0)
-    shrinking, centres = equations.curvatures * insignificance(values, errors), np.zeros(values.shape)
+    centres = np.zeros(values.shape)
     for column, r in enumerate(free if fit.priors else ()):
         if (prior := fit.priors.get(fit.compounds.ids[r])) and prior.means.any():
             # Student's t: an ion that the data plainly give otherwise is let go.
             beyond = np.maximum((spectra[r] - prior.means) ** 2 - errors[:, column] ** 2, 0)
             ridges[:, column] = (_FREEDOM + 1) / (_FREEDOM * prior.spreads**2 + beyond)
-            centres[:, column], shrinking[:, column] = prior.means, 0
-    equations.curvatures[:] += ridges + shrinking
+            centres[:, column] = prior.means
+    equations.curvatures[:] += ridges
     cross += ridges * centres
     solve_nonnegative(equations.grams, cross, values)
     found = Spectra(spectra, np.ones(spectra.shape), *np.zeros((2, *spectra.shape)))
@@ -94,11 +94,6 @@ def swamping(fit: Fit, profiles: np.ndarray, values: np.ndarray, errors: np.ndar
     top = np.maximum((values - 2 * (theirs + errors)).max(0), _LEAST_OWN * (values - 2 * errors).max(0).clip(0))
     top = np.maximum(top, (values * (errors < values)).max(0) / 4) + 1e-30
     return np.minimum(np.hypot(share * theirs, errors) / top, _SWAMPED) ** 4
-
-
-def insignificance(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """The same for an entry within its noise, which would otherwise add up over the channels."""
-    return np.minimum(_SIGNIFICANT * errors / (values + 1e-30), _SWAMPED) ** 4
 
 
 @kernel

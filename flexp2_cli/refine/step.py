@@ -12,7 +12,7 @@ from flexp2_cli.refine.departures import ScanEquations, follow
 from flexp2_cli.refine.families import followed_trends, loosen_joint_moves
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.mixing import Mixing
-from flexp2_cli.refine.priors import WIDTH_SPREAD, precisions, prior_costs
+from flexp2_cli.refine.priors import precisions, prior_costs
 from flexp2_cli.refine.shape import (
     FLANK_PRECISION,
     FLANK_RANGE,
@@ -31,14 +31,14 @@ from flexp2_cli.refine.system import (
     substitute_backwards,
     substitute_forwards,
 )
+from flexp2_cli.tuning import WIDTH_SPREAD
 
 _SHORTER, _ATTEMPTS = 0.3, 2  # a step that raises the cost at a compound is shortened there
-_DAMPING = 1e-5
-_SHARED_DAMPING = 1e-5
+_DAMPING = 1e-5  # of a diagonal, against rounding
 _FLANK_DAMPING = 3.0  # chi-square of a step by 1
 _HELD = 1e6  # times the curvature, for an unknown that is at its bound
 _LINEAR = np.array([1.0, 0.3, 0.3])  # shift in widths, log stretch and lean, up to which the linearisation holds
-_LONGEST_FLANK_STEP, _LARGEST_SHARE = 0.7, 0.5
+_LONGEST_FLANK_STEP, _LARGEST_SHARE = 0.7, 0.5  # likewise: of a log steepness, and of a spectrum that is mixed in
 _FARTHEST_SHIFT = 6.0  # spreads, but at least one width
 _MOST_STRETCH, _MOST_LEAN = 1.2, 0.7  # a factor of 3.3 in width; at a lean of 1, one flank would never end
 _NARROWEST = 0.45  # scans, as a standard deviation
@@ -148,7 +148,7 @@ def _solve_shared(system: System, fit: Fit, unknowns: Shared, mixing: Mixing) ->
     single = whitened.astype(np.float32)
     both[:size] = system.shared - (single.T @ single)[:size]
     right, diagonal = np.append(system.shared[:, -1], 0) - whitened[:, -1] @ whitened, np.einsum("ii->i", both)
-    diagonal[:size] += _SHARED_DAMPING * np.diag(system.shared)
+    diagonal[:size] += _DAMPING * np.diag(system.shared)
     flanks, shares = _columns(unknowns.flanks), _columns(unknowns.mixing[:, None])
     both[flanks[:, :, None], flanks[:, None]] += FLANK_PRECISION + _FLANK_DAMPING * np.eye(len(FLANK_PRECISION))
     right[flanks] -= (fit.compounds.flanks - USUAL_FLANKS) @ FLANK_PRECISION

@@ -14,8 +14,8 @@ import numpy as np
 
 from flexp2_cli.records.blend import Blend, Profiles
 from flexp2_cli.refine.band import apart, shapes_at
-from flexp2_cli.refine.priors import WIDTH_SPREAD
 from flexp2_cli.refine.shape import FLANK_PRECISION, FLANK_RANGE, HEIGHT, SHIFT, SIDE, STRETCH, USUAL_FLANKS
+from flexp2_cli.tuning import WIDTH_SPREAD
 
 _FOOT = 0.04  # of the height: below it, the error of a shape falls only with the root of the signal
 _SCANS_PER_WIDTH = 3.0  # more say nothing new of a shape
@@ -24,8 +24,8 @@ _SHARED, _ROUNDS = 4.0, 3  # the variance of shared moves to start from, against
 _ROUGH = 0.1  # of the height: how far a first guess is off
 _SHARE_SPREAD = 0.4  # of the profile's top: the prior on a peak's height
 _LINEAR = np.array([0.5, 0.25, 0.25])  # shift in widths, log stretch and lean, up to which the linearisation holds
-_LIMITS = np.array([np.inf, 1.0, 0.7])
-_GLANCE, _ITERATIONS = 3, 25
+_LIMITS = np.array([np.inf, 1.0, 0.7])  # of the same
+_GLANCE, _ITERATIONS = 3, 25  # steps before a fit may be given up, and at most
 _SETTLED = 0.1  # chi-square per run
 _PRIOR_WEIGHT = 1.0  # runs that the usual spreads count as, for a peak that wanders
 _FOR_WANDERING = 24.0  # chi-square: two for each of the slopes and covariances that are learnt (Akaike)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.tuning import FEW
 
-FEW = 12
 _LISTED_SAMPLES = 5
 _ALIKE = 0.1  # how much a further run adds that has nothing new, against the first
 

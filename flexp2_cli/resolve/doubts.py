@@ -8,24 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from flexp2_cli.records.compounds import ENOUGH
 from flexp2_cli.resolve.summary import Summary
+from flexp2_cli.tuning import ENOUGH, FACTOR_WEIGHTS, WEIGHTS
 
-# The first four are set by what an error bar means. benchmarks/grade_weights.py fits the others.
-WEIGHTS = {
-    "noise": 0.38,
-    "misfit": 0.2,
-    "overlap": 0.92,
-    "factor": 0.17,
-    "faint": 3.9,
-    "background": 4.6,
-    "evidence": 2.75,
-    "wandering": 0.91,
-    "unexplained": 0.9,
-    "twin": 0.15,
-}
-# Of the common factor, per share of the background, of weak evidence, of unsure neighbours, and of the error bars.
-_FACTOR_WEIGHTS = np.array([0.42, 0.46, 0.5, 0.34])
 _LOST_IONS = 0.7  # the share of a spectrum that lies below a level goes with this power of the level
 _MOST_UNEXPLAINED = 0.3  # more is another compound's
 _UNSURE = 2.5 * ENOUGH  # the evidence up to which a neighbour may be no compound
@@ -74,7 +59,7 @@ class Doubts:
             claimed / (claimed + heights),
             self.error_bars,
         )
-        return np.minimum(np.linalg.norm(np.transpose(parts) * _FACTOR_WEIGHTS, axis=1), 1)
+        return np.minimum(np.linalg.norm(np.transpose(parts) * FACTOR_WEIGHTS, axis=1), 1)
 
     @cached_property
     def noise(self) -> np.ndarray:

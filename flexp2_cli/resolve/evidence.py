@@ -14,19 +14,16 @@ from flexp2_cli.refine.background import share_of_background
 from flexp2_cli.refine.departures import with_one_top
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.nonnegative import solve_nonnegative
-from flexp2_cli.refine.signal import MODEL_ERROR, SCANS_PER_WIDTH, straying_spectra, weigh_for_test
+from flexp2_cli.refine.signal import SCANS_PER_WIDTH, straying_spectra, weigh_for_test
 from flexp2_cli.refine.spectra import IonEquations, ion_equations
 from flexp2_cli.resolve.systematic import out_of_step, parts_of_others, systematic_errors
+from flexp2_cli.tuning import BY_CHANCE, ION_PRECISION, MODEL_ERROR, ROGUE, RUN_TO_RUN
 
-BY_CHANCE = 9.0  # chi-square: one of some hundred ions reaches this anyway, so each counts only beyond it
-_ROGUE = 40.0  # chi-square, beyond which an ion counts ever less: any one ion may misbehave
-_PURITY = 0.003  # of its top ion: no ion of a spectrum is known better
 _TAKEN_ERROR = 0.5  # ions that a neighbour would take up stray this much as its own do
 _RUNS_TO_DOUBLE_NOISE = 20  # each run's height and shift can be fitted to noise too
 _ALL_ELSE = 0.5  # of the other signal at a compound's apex: how wrong that could be at the worst
 _ONE_APEX = 0.6  # widths
 _ALIKE = 0.7  # cosine between spectra
-_RUN_TO_RUN = 0.08  # the share by which the ratio of two ions may differ between runs or loads
 _BROAD = 1.5  # a power above 1, as a real background bends more than its broken line
 
 
@@ -41,7 +38,7 @@ class Verdicts(NamedTuple):
 
 def beyond_chance(squares: np.ndarray) -> np.ndarray:
     """The chi-square of an ion, less what chance gives, and growing ever slower."""
-    return np.maximum(_ROGUE * np.log((_ROGUE + squares) / (_ROGUE + BY_CHANCE)), 0)
+    return np.maximum(ROGUE * np.log((ROGUE + squares) / (ROGUE + BY_CHANCE)), 0)
 
 
 def judge(fit: Fit) -> Verdicts:
@@ -61,7 +58,7 @@ def judge(fit: Fit) -> Verdicts:
         room @ straying_spectra(fit) + _TAKEN_ERROR * (room * np.minimum(under, 1)).sum(1, keepdims=True) * values
     )
     precisions *= 1 - in_step + in_step / (1 + in_step * precisions * systematic**2)
-    precisions /= 1 + precisions * (_PURITY * values.max(1, keepdims=True)) ** 2
+    precisions /= 1 + precisions * (ION_PRECISION * values.max(1, keepdims=True)) ** 2
 
     # The neighbours' profiles take up shares of its own, and bring their spectra along: first free, then at a price.
     theirs = fit.compounds.spectra.astype(float)
@@ -72,7 +69,7 @@ def judge(fit: Fit) -> Verdicts:
     absorbed = _shares(grams, cross, is_other)
     # At one apex, ions in somewhat other ratios may be the same compound in another run, or at another load.
     apart = (fit.compounds.times[:, None] - fit.compounds.times) / (_ONE_APEX * fit.compounds.widths)
-    varying = _RUN_TO_RUN * (absorbed * np.exp(-(apart**2))) @ theirs
+    varying = RUN_TO_RUN * (absorbed * np.exp(-(apart**2))) @ theirs
     squares = precisions * (values - absorbed @ theirs) ** 2 / (1 + precisions * varying**2)
     uncovered = theirs - absorbed @ theirs - 3 * varying
     evidence = beyond_chance(squares).sum(1) + (prices * absorbed**2).sum(1)

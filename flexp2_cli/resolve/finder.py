@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from flexp2_cli.records.compounds import ENOUGH
 from flexp2_cli.records.learning import AT_MOST_RANK
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.guess import new_compounds
@@ -13,6 +12,7 @@ from flexp2_cli.resolve.pruning import DISTURBING
 from flexp2_cli.resolve.residuals import scan_residuals
 from flexp2_cli.resolve.search import Candidate, search
 from flexp2_cli.resolve.window import WindowProblem, within
+from flexp2_cli.tuning import ENOUGH
 
 _MOST_ROUNDS, _MOST_IDLE_ROUNDS = 12, 2  # an idle round ends with no more compounds than it began with
 _WORTH_A_TRIAL = 0.6 * ENOUGH  # a candidate lacks the part that its neighbours have taken up already

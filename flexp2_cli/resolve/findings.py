@@ -8,8 +8,8 @@ from flexp2_cli.records.learning import AT_MOST_RANK, Learning, StartRecord
 from flexp2_cli.records.model import COMPOUND_KINDS, Model, RankEvidence
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.resolve.grades import FEWEST_SAMPLES
+from flexp2_cli.tuning import SAME_SPECTRA
 
-_SAME_SPECTRA = 0.99  # cosine
 NO_START = StartRecord(
     0, np.full(1, np.nan), 0, ("none",), np.full(1, np.nan), np.zeros(1, int), ("converged",), np.ones(1), np.nan
 )
@@ -41,7 +41,7 @@ def rank_evidence(learning: Learning, kinds: Sequence[str], misfit: float, setti
         misfit=misfits,
         residual_structure=np.sqrt(np.maximum(left, 1)),
         core_consistency=at_start * start.core_consistency,
-        start_agreement=at_start * np.mean(start.agreement >= _SAME_SPECTRA),
+        start_agreement=at_start * np.mean(start.agreement >= SAME_SPECTRA),
         shape_error=shape_errors,
         verdicts=tuple(_verdict(rank, chosen) for rank in ranks),
         reason="The rank was given." if settings.rank else learning.reason,

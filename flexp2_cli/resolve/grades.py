@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexp2_cli.resolve.doubts import WEIGHTS, Doubts
+from flexp2_cli.resolve.doubts import Doubts
 from flexp2_cli.resolve.summary import CUT_OFF, Summary
+from flexp2_cli.tuning import GOOD_BELOW, POOR_FROM, WEIGHTS
 
 POOR, DOUBTFUL, GOOD = "poor", "doubtful", "good"
 FEWEST_SAMPLES = 4  # PARAFAC2 is not known to be unique with fewer (ten Berge and Kiers, 1996)
-GOOD_BELOW, POOR_FROM = 0.05, 0.15
 _UNSURE = 0.07  # for a finding that has no size
 _PER_EDGE = 0.6  # of its height where the scans end
 _OVERLAPPING = 0.05  # of one's height, at the other's apex

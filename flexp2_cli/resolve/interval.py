@@ -16,7 +16,7 @@ from flexp2_cli.records.model import Model
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.records.targets import Sought
-from flexp2_cli.resolve.choice import FEW, choose_runs, given_noise
+from flexp2_cli.resolve.choice import choose_runs, given_noise
 from flexp2_cli.resolve.doubts import Doubts
 from flexp2_cli.resolve.findings import fit_warnings
 from flexp2_cli.resolve.grades import grade
@@ -32,6 +32,7 @@ from flexp2_cli.resolve.targets.one_interval import with_targets
 from flexp2_cli.resolve.targets.results import results_of
 from flexp2_cli.resolve.view import Component, Measured, components_of, view_of
 from flexp2_cli.resolve.window import WindowProblem
+from flexp2_cli.tuning import FEW
 
 _FEWEST_SCANS = 8  # for a peak shape
 _TOO_LOOSE = 0.15  # of the variance, which shapes may explain less than free profiles

@@ -15,12 +15,12 @@ from flexp2_cli.records.blend import Blend, Suspect
 from flexp2_cli.records.compounds import CompoundList
 from flexp2_cli.refine.shape import HEIGHT, MOST_REACH, STRETCH, extents
 from flexp2_cli.resolve.blend import fit_blend, placed, with_shared_moves
+from flexp2_cli.tuning import PROBABLY_TWO, SURELY_TWO, TOLD_APART
 
-_PROBABLY_TWO, _SURELY_TWO = 30.0, 150.0  # chi-square
 _REAL_SHAPES, _CLOSEST_SHAPES = 0.01, 0.003  # of the height: departures that prove nothing; those of the last fit
 _WORST_SHAPES = 0.025  # peaks that leave more do not explain the profiles
 _WIDEST = 1.7  # times the narrow peaks around, for a single compound
-_CLOSEST, _TOLD_APART, _SHOULDER = 1.0, 1.2, 2.5  # widths between two peaks; from the last on, one ratio will do
+_CLOSEST, _SHOULDER = 1.0, 2.5  # widths between two peaks; from the second on, one ratio will do
 _VARYING = 0.05  # of the whole: how far a peak's share must vary, apart from the load
 _STARTS = (0.12, 0.88), (0.45, 0.98), (0.02, 0.55)  # quantiles: like peaks, and a shoulder on either side
 _TRACE = 0.03  # of a run's profile
@@ -46,7 +46,7 @@ def resolve_suspect(suspect: Suspect) -> CompoundList:
             if found.shape_error <= _REAL_SHAPES:  # nothing is left for a further peak
                 break
         elif size > len(rival.times):
-            pair_evidence = gain * (gain > _PROBABLY_TWO)
+            pair_evidence = gain * (gain > PROBABLY_TWO)
             break
     members = as_compounds(suspect, found, evidence) if found else suspect.members
     return replace(members, pair_evidence=np.full(len(members), pair_evidence))
@@ -54,13 +54,13 @@ def resolve_suspect(suspect: Suspect) -> CompoundList:
 
 def _lacks_a_peak(blend: Blend, listed: int) -> bool:
     """It fits badly, and no new peak has merely fallen on another."""
-    return blend.shape_error > _WORST_SHAPES and (len(blend.times) <= listed or _gap(blend) >= _TOLD_APART)
+    return blend.shape_error > _WORST_SHAPES and (len(blend.times) <= listed or _gap(blend) >= TOLD_APART)
 
 
 def _best_wandering(wandering: Callable[[bool], Blend], blend: Blend) -> Blend:
     """Flanks that follow the load cost time, so they are tried only if the plain fit is losing to `blend`."""
     plain = wandering(False)
-    if not plain.cost > blend.cost + _PROBABLY_TWO:
+    if not plain.cost > blend.cost + PROBABLY_TWO:
         return plain
     loaded = wandering(True)
     return plain._replace(cost=min(plain.cost, loaded.cost), shape_error=min(plain.shape_error, loaded.shape_error))
@@ -75,8 +75,8 @@ def _gain(blend: Blend, rival: Blend, suspect: Suspect) -> float:
 def _wins(blend: Blend, rival: Blend, gain: float, suspect: Suspect) -> bool:
     """Each further peak must be sure. With no more peaks than the rival, it is enough to fit as well."""
     further = len(blend.times) - len(rival.times)
-    fits_as_well = gain > -_PROBABLY_TWO and blend.shape_error <= max(suspect.members.shape_errors.max(), _REAL_SHAPES)
-    return _gap(blend) >= _TOLD_APART and (gain > _SURELY_TWO * max(further, 1) or (further <= 0 and fits_as_well))
+    fits_as_well = gain > -PROBABLY_TWO and blend.shape_error <= max(suspect.members.shape_errors.max(), _REAL_SHAPES)
+    return _gap(blend) >= TOLD_APART and (gain > SURELY_TWO * max(further, 1) or (further <= 0 and fits_as_well))
 
 
 def forced_parts(suspect: Suspect, count: int, times: np.ndarray | None) -> CompoundList | None:
@@ -94,7 +94,7 @@ def forced_parts(suspect: Suspect, count: int, times: np.ndarray | None) -> Comp
         starts = (placed(profiles, times + lag, width)._replace(given=times) for lag in lags)
         blends = [fit_blend(profiles, start, False, _REAL_SHAPES) for start in starts]
         least = min(one.cost for one in blends)
-        blend = min(blends, key=lambda one: (one.cost > least + _PROBABLY_TWO, abs(np.mean(one.times - times))))
+        blend = min(blends, key=lambda one: (one.cost > least + PROBABLY_TWO, abs(np.mean(one.times - times))))
         is_carried = _gap(blend) >= _CLOSEST / 2
     return as_compounds(suspect, blend, float(suspect.members.evidence.min())) if is_carried else None
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexp2_cli.records.compounds import ENOUGH, CompoundList, Instrument
+from flexp2_cli.records.compounds import CompoundList, Instrument
 from flexp2_cli.records.measurement import Background, Leftover, Measurement, ScanResiduals
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.records.targets import MAY_BE_LABELLED, in_a_row
@@ -22,11 +22,10 @@ from flexp2_cli.resolve.problem import empty_fit, used_channels
 from flexp2_cli.resolve.residuals import scan_residuals
 from flexp2_cli.resolve.search import search_each_run
 from flexp2_cli.resolve.targets.clues import listed_channels
-from flexp2_cli.resolve.targets.identity import DETECTED, Watched, read_targets, with_own_isotopologues
+from flexp2_cli.resolve.targets.identity import Watched, read_targets, with_own_isotopologues
 from flexp2_cli.resolve.unrecorded import unrecorded
+from flexp2_cli.tuning import DETECTED, WORTH_LISTING
 
-# Every run is searched on its own, so each needs more than a compound that the runs bear out together.
-CLEAR = 1.5 * ENOUGH
 _BEFORE_NOISE, _AFTER_NOISE = 2, 4  # iterations
 _BEYOND_THE_EDGE = 0.3  # of the area, for a peak that leaves the scans at full height
 _HELD = 0.01  # of the usual spreads
@@ -164,7 +163,7 @@ def _as_recorded(times: np.ndarray, slices: Slices, k: int) -> np.ndarray:
 
 
 def _leftovers(fit: Fit, tested: Weighed, slices: Slices) -> Iterator[tuple[int, Leftover]]:
-    for one in search_each_run(fit, tested, CLEAR):
+    for one in search_each_run(fit, tested, WORTH_LISTING):
         ions, recorded = np.flatnonzero(one.spectrum), float(_as_recorded(np.array(one.time), slices, one.run))
         heights = one.spectrum[ions] * fit.instrument.unit
         yield (

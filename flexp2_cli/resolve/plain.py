@@ -6,7 +6,7 @@ import numpy as np
 
 from flexp2_cli.parafac2.data import pad, per_slice
 from flexp2_cli.prepare.deskew import deskew
-from flexp2_cli.records.compounds import ENOUGH, CompoundList, Instrument
+from flexp2_cli.records.compounds import CompoundList, Instrument
 from flexp2_cli.records.learning import Learning
 from flexp2_cli.records.model import Coupling, Diagnostics, Model
 from flexp2_cli.records.settings import FitSettings
@@ -18,6 +18,7 @@ from flexp2_cli.resolve.evidence import judge
 from flexp2_cli.resolve.problem import empty_fit, used_channels
 from flexp2_cli.resolve.start import Proposal, propose
 from flexp2_cli.resolve.view import Component, Measured
+from flexp2_cli.tuning import ENOUGH
 
 _ITERATIONS = 3
 _DISAGREE = "The starts disagree on the spectra. Check the profiles; more --starts or a lower rank may settle it."

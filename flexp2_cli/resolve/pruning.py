@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexp2_cli.records.compounds import ENOUGH
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.guess import FIRST_REACH, with_profiles
 from flexp2_cli.refine.loop import refine
 from flexp2_cli.refine.model_error import with_model_errors
 from flexp2_cli.refine.shape import HEIGHT, extents, flanks_through
 from flexp2_cli.resolve.evidence import Verdicts, judge
+from flexp2_cli.tuning import ENOUGH
 
 DISTURBING = 10 * ENOUGH  # what has so much evidence changes the fit of its neighbours
 _FELT = 0.03  # of a neighbour's amount: one that takes up so much of a dropped component is refitted at length

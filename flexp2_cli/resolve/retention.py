@@ -9,7 +9,8 @@ import numpy as np
 
 from flexp2_cli.records.compounds import CompoundList, Instrument
 from flexp2_cli.refine.guess import weighted_median
-from flexp2_cli.refine.priors import FREEDOM, nearness, trend_spreads, usual_spreads
+from flexp2_cli.refine.priors import nearness, trend_spreads, usual_spreads
+from flexp2_cli.tuning import FREEDOM
 
 _ROUNDS = 5
 _STEADY = 0.7  # the weight of compounds that are steadier than the usual one, against that of the others

@@ -10,7 +10,8 @@ from flexp2_cli.records.compounds import BLOCK
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.signal import Weighed, weigh_for_test
 from flexp2_cli.refine.vectors import add_scaled
-from flexp2_cli.resolve.evidence import BY_CHANCE, beyond_chance
+from flexp2_cli.resolve.evidence import beyond_chance
+from flexp2_cli.tuning import BY_CHANCE
 
 # A missing compound inflates the model error that is measured on the peak above it, and would so hide from the search.
 _MOST_MODEL_ERROR = 0.01

@@ -6,14 +6,15 @@ import numpy as np
 
 from flexp2_cli.parafac2.consistency import core_consistency
 from flexp2_cli.parafac2.data import Data, lengths_or_one, per_scan, rotate_to_principal_axes, stack
-from flexp2_cli.parafac2.multistart import SAME_SPECTRA, Starts, fit_starts
+from flexp2_cli.parafac2.multistart import Starts, fit_starts
 from flexp2_cli.prepare.deskew import deskew
 from flexp2_cli.prepare.saturation import fill_saturated
 from flexp2_cli.records.learning import StartRecord
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.guess import looks_like_peak
-from flexp2_cli.refine.signal import MODEL_ERROR, fitted_counts
+from flexp2_cli.refine.signal import fitted_counts
+from flexp2_cli.tuning import MODEL_ERROR, SAME_SPECTRA
 
 _MOST_AT_FIRST = 8  # components, where the rank is not given; the search adds the rest
 _PLAINLY_THERE = 12.0  # times the variance of noise and model error; weaker components are left to the search

@@ -13,7 +13,7 @@ from flexp2_cli.records.survey import Drift
 from flexp2_cli.resolve.retention import Expectation, expected_moves
 from flexp2_cli.resolve.summary import stacked
 
-_FEWEST_RUNS, _MOST_RUNS = 4, 24
+_FEWEST_RUNS, _MOST_RUNS = 4, 24  # fewer show no variation, and more only cost time
 _CLEAR = 25.0  # standard errors, for a run to show a shape
 _WHOLE = 0.02  # of an area: the most that may lie outside the scans
 _LOOSE = 0.012  # of the height: departures from one shape that two peaks may explain

@@ -5,10 +5,9 @@ import numpy as np
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.shape import SHIFT
 from flexp2_cli.refine.signal import error_profiles
+from flexp2_cli.tuning import LINGERING, YIELD_SPREAD
 
-_YIELD = 0.15  # by this share, an ion that a peak's load brings about varies between runs
 _AT_APEX = 2.0  # model errors
-_LINGERING = 0.12  # of an ion's height: how much of it may stay behind in the tail
 _LINGERING_DELAY = 2.0  # widths after the apex, by which such a tail has had its top
 # Through skew and overload, the ions of one compound can differ this much in their course.
 _SAME_COURSE, _SAME_APEX, _SAME_AMOUNTS = 0.9, 0.35, 0.1  # cosine; peak widths; share that is out of step
@@ -55,7 +54,7 @@ def out_of_step(amounts: np.ndarray, loads: np.ndarray) -> np.ndarray:
     factors = np.linalg.solve(curves.mT @ curves + 1e-6 * np.eye(2), curves.mT @ amounts.T[:, :, None])
     left = ((amounts.T - (curves @ factors)[:, :, 0]) ** 2).sum(1)
     runs = np.count_nonzero(np.maximum(loads, amounts / (amounts.max(0) + 1e-100)) > _PRESENT, axis=0)
-    return np.sqrt(np.maximum(left * runs / np.maximum(runs - 2, 1) - _YIELD**2, 0))
+    return np.sqrt(np.maximum(left * runs / np.maximum(runs - 2, 1) - YIELD_SPREAD**2, 0))
 
 
 def systematic_errors(fit: Fit, profiles: np.ndarray, amounts: np.ndarray) -> np.ndarray:
@@ -63,7 +62,7 @@ def systematic_errors(fit: Fit, profiles: np.ndarray, amounts: np.ndarray) -> np
     band, elution, compounds = fit.band, fit.elution, fit.compounds
     heights, model_errors = fit.heights.ravel()[band.owners] + 1e-30, compounds.model_errors[band.owners % fit.rank]
     room = np.maximum(_AT_APEX * model_errors * elution, error_profiles(fit, compounds.model_errors))
-    tailing = fit.curves.sides * np.maximum(1 - elution / heights, 0) * elution / (1 + elution / (_LINGERING * heights))
+    tailing = fit.curves.sides * np.maximum(1 - elution / heights, 0) * elution / (1 + elution / (LINGERING * heights))
     # Ions that linger begin to do so at the apex. What rises only later is no such tail.
     apexes = compounds.times + fit.parameters[:, :, SHIFT]
     later = ((amounts * apexes).sum(0)[:, None] - amounts.T @ apexes) / (amounts.sum(0) + 1e-100)[:, None]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexp2_cli.records.compounds import ENOUGH, CompoundList, Instrument
+from flexp2_cli.records.compounds import CompoundList, Instrument
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.refine.fit import Fit
@@ -13,6 +13,7 @@ from flexp2_cli.refine.loop import refine
 from flexp2_cli.refine.shape import LEAST_REACH, extents, share_before
 from flexp2_cli.resolve.choice import given_noise
 from flexp2_cli.resolve.problem import empty_fit, used_channels
+from flexp2_cli.tuning import ENOUGH
 
 _FEWEST_READINGS = 3  # in a channel
 _AS_WELL_SEEN, _AS_TALL = 0.03, 0.4  # how far a view of a compound may fall short of the one that it was learnt in

@@ -13,8 +13,8 @@ from flexp2_cli.refine.shape import HEIGHT, SHIFT
 from flexp2_cli.refine.signal import Weighed, weigh_for_test
 from flexp2_cli.refine.step import farthest_shifts
 from flexp2_cli.resolve.targets.clues import listed_channels
+from flexp2_cli.tuning import DETECTED
 
-DETECTED = 3.0  # standard errors
 _ION_ERROR, _OF_THE_TOP = 0.1, 0.02  # of its area, and of the base peak's: how well an ion keeps to the spectrum
 _PLAIN = 6.0  # standard errors: signal that is there, whosever it is
 _MEASURED = 0.3  # of a profile, for an ion to get an area

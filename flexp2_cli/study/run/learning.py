@@ -10,7 +10,7 @@ import numpy as np
 from flexp2_cli.records.learning import Learnt
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.survey import Interval
-from flexp2_cli.resolve.choice import FEW, choose_runs
+from flexp2_cli.resolve.choice import choose_runs
 from flexp2_cli.study.run.draft import Draft
 from flexp2_cli.study.run.measurer import Measurer
 from flexp2_cli.study.run.revisits import Revisits
@@ -20,12 +20,11 @@ from flexp2_cli.study.run.window_tasks import Task, WindowFitter
 from flexp2_cli.study.shared.folder import NothingFittedError
 from flexp2_cli.study.shared.samples import Console
 from flexp2_cli.study.shared.workers import Failure
+from flexp2_cli.tuning import FEW, WORTH_INSISTING, WORTH_LEARNING
 
 if TYPE_CHECKING:
     from flexp2_cli.resolve.suspects import Screen
 
-# The evidence with which a peak that measuring leaves is learnt: at first, and in each further round.
-_WORTH_LEARNING, _WORTH_INSISTING = 100.0, 300.0
 _FURTHER_ROUNDS = 2
 _CLEAR_IN_AN_ODD_RUN = 30.0  # standard deviations of noise, for its peak to get a row
 _MOSTLY_RECORDED = 0.8  # of what the best run has of a window
@@ -55,10 +54,10 @@ class Learner:
         revisits = Revisits(draft, survey.span, least_outside, lambda k, home: k in new_runs or home in due)
         if self.settings.refines:
             searched = [k for k in range(len(survey.samples)) if due or k in new_runs]
-            self._complete(revisits, [k for k in searched if not survey.is_odd[k]], _WORTH_LEARNING, False)
+            self._complete(revisits, [k for k in searched if not survey.is_odd[k]], WORTH_LEARNING, False)
             if searched and draft.compounds.is_fresh.any():
                 self._part_isomers()
-            self._complete(revisits, [k for k in searched if survey.is_odd[k]], _WORTH_INSISTING, True)
+            self._complete(revisits, [k for k in searched if survey.is_odd[k]], WORTH_INSISTING, True)
 
     def unfinished(self) -> tuple[list[str], list[str]]:
         """What failed, other than whole intervals; and the hashes of the runs that are to be searched again for it."""
@@ -99,7 +98,7 @@ class Learner:
                     self.draft.records.setdefault(window.interval.id, found.record)
                 else:
                     self.failed_revisits.append((window, found))
-            least = _WORTH_INSISTING
+            least = WORTH_INSISTING
             runs = [k for k in runs if any(one.evidence > least for one in measurements[k].leftovers)]
             if not (windows and runs):
                 return

@@ -8,7 +8,6 @@ import numpy as np
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.records.compounds import CompoundList
 from flexp2_cli.records.survey import Interval
-from flexp2_cli.resolve.choice import FEW
 from flexp2_cli.resolve.targets.seeds import Seed
 from flexp2_cli.study.run.draft import Draft
 from flexp2_cli.study.run.learning import Learner
@@ -16,6 +15,7 @@ from flexp2_cli.study.run.schedule import Window, window_of
 from flexp2_cli.study.run.survey import Survey
 from flexp2_cli.study.shared.keys import compounds_digest, step_key
 from flexp2_cli.study.shared.workers import Failure
+from flexp2_cli.tuning import FEW
 
 _CORE = 2.5  # typical peak widths around a target, within which its neighbours are learnt with it
 _TOP_IONS = 5

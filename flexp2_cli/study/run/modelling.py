@@ -146,8 +146,9 @@ class Modelling:
             beyond = max(first - 60 * one.target.retention_time, 60 * one.target.retention_time - last)
             if beyond > np.nan_to_num(60 * one.target.window, nan=WINDOW) and not one.target.peak:
                 raise Flexp2Error(
-                    f"The table of compounds has {one.target.name} at {one.target.retention_time:g} min, and the "
-                    f"study covers {first / 60:.2f} to {last / 60:.2f} min. Correct its row, or --from and --to."
+                    f"{one.target.name} matches no peak: the table of compounds has it at "
+                    f"{one.target.retention_time:g} min, and the study covers {first / 60:.2f} to {last / 60:.2f} min. "
+                    "Correct its row, or --from and --to."
                 )
             kept += [one] * (not beyond > 0)
         return replace(self.instructions, sought=tuple(kept))

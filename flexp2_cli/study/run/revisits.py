@@ -10,9 +10,9 @@ from flexp2_cli.prepare.intervals import rounded_minutes
 from flexp2_cli.prepare.windows import Span
 from flexp2_cli.records.measurement import Leftover, Measurement
 from flexp2_cli.records.survey import Interval
-from flexp2_cli.resolve.choice import FEW
 from flexp2_cli.study.run.draft import Draft
 from flexp2_cli.study.run.schedule import Window, homes, window_of
+from flexp2_cli.tuning import FEW
 
 _WHOLE = 0.93  # of its area, for a compound to have been seen whole
 _CORE = 2.5  # widths on each side of a place
