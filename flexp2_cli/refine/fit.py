@@ -31,6 +31,7 @@ class Fit:
     trends: np.ndarray  # K x R x 4: what the run's other compounds lead one to expect of the last three
     shape_errors: np.ndarray  # K x R, of each profile
     departures: Ragged  # of the profiles from their shapes
+    error_factors: np.ndarray  # R x n, float32: how many times its usual model error each ion was seen to stray by
     priors: Mapping[str, SpectrumPrior] = field(default_factory=dict)  # by the id of each target, which always stays
 
     @classmethod
@@ -38,7 +39,16 @@ class Fit:
         nothing = np.zeros((readings.runs, 0, 4))
         departures = Ragged.empty(readings.runs, 0)
         return cls(
-            instrument, readings, background, none, np.zeros(0, bool), nothing, nothing, nothing[..., 0], departures
+            instrument,
+            readings,
+            background,
+            none,
+            np.zeros(0, bool),
+            nothing,
+            nothing,
+            nothing[..., 0],
+            departures,
+            none.spectra,
         )
 
     @property
@@ -88,6 +98,7 @@ class Fit:
             trends=self.trends.take(kept, axis=1),
             shape_errors=self.shape_errors.take(kept, axis=1),
             departures=self.departures.only(kept),
+            error_factors=self.error_factors[kept],
         )
 
     def plus(self, more: CompoundList, is_free: np.ndarray | bool, parameters: np.ndarray, trends: np.ndarray) -> "Fit":
@@ -100,5 +111,6 @@ class Fit:
             trends=np.hstack([self.trends, trends]),
             shape_errors=np.hstack([self.shape_errors, np.tile(more.shape_errors, (len(parameters), 1))]),
             departures=self.departures.joined(Ragged.empty(len(parameters), len(more))),
+            error_factors=np.vstack([self.error_factors, np.ones_like(more.spectra)]),
         )
         return both.only(np.argsort(both.compounds.times, kind="stable"))

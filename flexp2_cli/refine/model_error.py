@@ -18,19 +18,30 @@ _MOSTLY = 0.8  # of a reading, for it to count as one compound's own
 _NEAR_APEX = 0.3  # of the height
 _CLIP, _CLIPPED_MEAN = 5.0, 0.955  # variances; and the mean of normal squares that are cut off there
 _ROUNDS = 6
+_MEMORY = 0.85  # of an ion's error factor, from one measurement to the next
+_PER_ION_MISFIT = 6.0  # a straying ion's model error, against the misfit that was seen of it
+_LARGEST_FACTOR = 12.0  # usual model errors
 
 
 def with_model_errors(fit: Fit) -> Fit:
-    """With that of each free compound measured."""
-    compounds = fit.compounds
-    ions = np.ascontiguousarray(np.argsort(-compounds.spectra, axis=1, kind="stable")[:, :_STRONG_IONS])
-    variances = _excess_variances(
-        fit.readings, fitted_counts(fit), compounds.spectra, ions, fit.elution, fit.heights.copy(), fit.band
+    """With each free compound's model error measured, and how far single ions of any compound exceed the usual one."""
+    spectra, rows = fit.compounds.spectra, np.arange(fit.rank)[:, None]
+    ions = np.ascontiguousarray(np.argsort(-spectra, axis=1, kind="stable")[:, :_STRONG_IONS])
+    variances, by_ion = _excess_variances(
+        fit.readings, fitted_counts(fit), spectra, ions, fit.elution, fit.heights.copy(), fit.band
     )
-    errors = np.where(
-        fit.is_free, np.clip(_ERROR_PER_MISFIT * np.sqrt(variances), *MODEL_ERROR_RANGE), compounds.model_errors
+    model_errors = np.where(
+        fit.is_free, np.clip(_ERROR_PER_MISFIT * np.sqrt(variances), *MODEL_ERROR_RANGE), fit.compounds.model_errors
     )
-    return fit.with_same_profiles(compounds=replace(compounds, model_errors=errors))
+    # A small neighbour would soon fit what an ion strays by, and so hide it. It is therefore forgotten only slowly.
+    error_factors = np.maximum(_MEMORY * fit.error_factors, 1)
+    found = np.minimum(
+        _PER_ION_MISFIT * np.sqrt(np.maximum(by_ion - variances[:, None], 0)) / MODEL_ERROR, _LARGEST_FACTOR
+    )
+    error_factors[rows, ions] = np.maximum(error_factors[rows, ions], found)
+    return fit.with_same_profiles(
+        compounds=replace(fit.compounds, model_errors=model_errors), error_factors=error_factors
+    )
 
 
 @kernel
@@ -42,10 +53,11 @@ def _excess_variances(
     elution: np.ndarray,
     heights: np.ndarray,
     band: Band,
-) -> np.ndarray:
+) -> tuple:
     """What the squared residuals hold beyond their noise, against the ion's height. Outliers count little."""
     usual, variances = (MODEL_ERROR / _ERROR_PER_MISFIT) ** 2, np.zeros(len(spectra))
     squares, noise = np.empty(len(fitted) * ions.shape[1]), np.empty(len(fitted) * ions.shape[1])
+    by_ion, totals = np.zeros(ions.shape), np.zeros(ions.shape)
     for r in range(len(spectra)):
         size = 0
         for k in range(len(heights)):
@@ -60,6 +72,9 @@ def _excess_variances(
                         noise[size] = (
                             readings.floors[k] + readings.channel_floors[c] + hidden + readings.gains[k] * fitted[t, c]
                         ) / top
+                        weight = 1 / (1 + 4 * noise[size] / usual) ** 2
+                        by_ion[r, i] += weight * (min(squares[size], 0.1) - 2 * noise[size])
+                        totals[r, i] += weight
                         size += 1
         variance = usual
         for _ in range(_ROUNDS):
@@ -71,4 +86,6 @@ def _excess_variances(
                 weights += weight
             variance = max(total / weights, usual / 25)
         variances[r] = variance
-    return variances
+        for i in range(ions.shape[1]):
+            by_ion[r, i] /= totals[r, i] + 1
+    return variances, by_ion

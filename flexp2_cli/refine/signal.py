@@ -57,7 +57,9 @@ def used_blocks(spectra: np.ndarray) -> np.ndarray:
 def weigh(fit: Fit, keeps_fitted: bool = False) -> Weighed:
     """For fitting: outliers count less."""
     errors = error_profiles(fit, np.minimum(fit.compounds.model_errors, MODEL_ERROR), TAIL_IN_FIT)
-    return _weighed(fit, tempered(fit.compounds.spectra), errors, BACKGROUND_IN_FIT, 1 / OUTLIER, keeps_fitted)
+    return _weighed(
+        fit, fit.error_factors * tempered(fit.compounds.spectra), errors, BACKGROUND_IN_FIT, 1 / OUTLIER, keeps_fitted
+    )
 
 
 def tempered(spectra: np.ndarray) -> np.ndarray:

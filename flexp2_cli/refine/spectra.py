@@ -89,7 +89,7 @@ def swamping(fit: Fit, profiles: np.ndarray, values: np.ndarray, errors: np.ndar
     An entry is better left out than filled with what the peaks above it stray by. That swamps it where this `share`
     of their model error is as large as the compound's top ion.
     """
-    straying = fit.compounds.spectra.T * np.minimum(fit.compounds.model_errors, MODEL_ERROR)
+    straying = (fit.compounds.spectra * fit.error_factors).T * np.minimum(fit.compounds.model_errors, MODEL_ERROR)
     theirs = straying @ (levels_at_apexes(profiles) * (1 - np.eye(fit.rank)))[:, fit.is_free]
     top = np.maximum((values - 2 * (theirs + errors)).max(0), _LEAST_OWN * (values - 2 * errors).max(0).clip(0))
     top = np.maximum(top, (values * (errors < values)).max(0) / 4) + 1e-30
