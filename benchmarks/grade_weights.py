@@ -85,6 +85,11 @@ def main() -> None:
         others = {name: theirs for name, theirs in rows.items() if name != study}
         chosen = is_good(own, 1), is_good(own, fitted_factors(others or rows))
         print(f"| {study} | {len(own)} |", *(f"{good.sum()} | {own[good, -1].mean():.1%} |" for good in chosen))
+    print("| Without the term | Further good rows | Of those, wrong |")
+    table = np.vstack(list(rows.values()))
+    for name, factors in zip(WEIGHTS, 1 - np.eye(len(WEIGHTS)), strict=True):
+        further = table[is_good(table, factors) & ~is_good(table, 1), -1]
+        print(f"| {name} | {len(further)} | {further.sum() / max(len(further), 1):.0%} |")
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from flexp2_cli.refine.vectors import add_scaled
 from flexp2_cli.tuning import MODEL_ERROR
 
 _LEAST_OWN = 0.05  # of its top ion, for a compound that has no ion to itself
+_LARGEST_ENTRY = 100.0  # of a unit spectrum, as a standard deviation: it bounds an ion that the readings hardly show
 _SWAMPED = 6.0  # more would change nothing, and spoil the equations
 _FREEDOM = 4.0  # degrees, of Student's t about a library's ion
 
@@ -64,7 +65,8 @@ def best_spectra(fit: Fit, profiles: np.ndarray, weighed: Weighed) -> Spectra:
     if len(free) < fit.rank:
         equations = IonEquations(equations.grams.take(free, 1).take(free, 2), equations.pulls.take(free, 1))
     cross, values = equations.cross(spectra[free]), np.ascontiguousarray(spectra[free].T)
-    errors = np.maximum(equations.curvatures, 1e-30) ** -0.5
+    equations.curvatures[:] += _LARGEST_ENTRY**-2
+    errors = equations.curvatures**-0.5
     solve_nonnegative(equations.grams, cross, values)
     ridges = equations.curvatures * swamping(fit, profiles, values, errors, 1.0)
     centres = np.zeros(values.shape)

@@ -67,10 +67,7 @@ def take_step(fit: Fit, equations: ScanEquations, mixing: Mixing | None) -> Step
     system, precision = build_system(fit, equations, unknowns), precisions(fit)
     information = system.diagonal.copy()
     add_priors(system, fit, precision)
-    with np.errstate(over="ignore", invalid="ignore"):
-        direction = _solve(system, fit, unknowns, precision, mixing)
-    if not all(np.isfinite(part).all() for part in direction):  # rounding has left a run's matrix indefinite
-        direction = _Direction(*map(np.zeros_like, direction))
+    direction = _solve(system, fit, unknowns, precision, mixing)
     sizes = np.ones((1 if mixing else fit.readings.runs, fit.rank))
     for _ in range(_ATTEMPTS):
         moved, values, pulls, costs = _attempt(fit, equations, direction, sizes, precision, mixing)

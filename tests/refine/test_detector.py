@@ -12,6 +12,7 @@ from scipy.stats import norm
 from flexp2_cli.refine.detector import with_noise
 from flexp2_cli.refine.loop import refine
 from flexp2_cli.refine.signal import fitted_counts, weigh
+from flexp2_cli.refine.spectra import best_spectra
 from flexp2_cli.refine.threshold import find_thresholds
 from tests.refine.made_up_fits import blank_fit, plain_background, plain_profiles, random_fit
 
@@ -76,3 +77,20 @@ def test_the_background_follows_a_rising_bleed_and_passes_under_an_unlisted_peak
     bleed = np.tile(200 + 800 * (scans / 900) ** 2, 16)
     counts = np.random.default_rng(0).normal(bleed, 10) + 5000 * np.exp(-(((scans - 400) / 3) ** 2) / 2)
     np.testing.assert_allclose(fitted_counts(refine(blank_fit([counts], floor=100.0), 3)), bleed, rtol=0.05)
+
+
+def test_peaks_that_fit_badly_do_not_pass_for_noise():
+    rng, fit = np.random.default_rng(0), random_fit(0, floor=25.0, gain=5.0)
+    fit = replace(fit, parameters=fit.parameters * [20, 1, 1, 1], shape_errors=np.full(fit.heights.shape, 0.25))
+    levels, peaks = fitted_counts(fit), fitted_counts(fit) - plain_background(fit)
+    misfit = peaks * np.repeat(rng.normal(0, 0.25, len(levels) // 3), 3)[:, None]
+    counts = rng.normal(levels + misfit, np.sqrt(25 + 5 * levels)).astype(np.float32)
+    fit = replace(fit, readings=fit.readings._replace(counts=counts))
+    assert with_noise(with_noise(fit)).readings.gains.max() < 10
+    assert with_noise(with_noise(replace(fit, shape_errors=0 * fit.shape_errors))).readings.gains.max() > 20
+
+
+def test_an_ion_that_the_readings_hardly_show_stays_bounded():
+    fit = random_fit(0, rank=1)
+    fit = replace(fit, parameters=fit.parameters * [1e-12, 1, 1, 1], background=0 * fit.background)
+    assert best_spectra(fit, fit.band.dense(fit.elution), weigh(fit)).values.max() < 1e3
