@@ -45,7 +45,7 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/reading.py $(if $(RUNS),--runs "$(RUNS)")
 	$(BIN)/python benchmarks/solver_speed.py $(if $(RUNS),"$(RUNS)")
 ifdef RUNS
-	$(BIN)/python benchmarks/against_release.py "$(RUNS)"
+	$(BIN)/python benchmarks/report_page.py "$(RUNS)"
 	$(BIN)/python benchmarks/study_timing.py "$(RUNS)"
 	$(BIN)/python benchmarks/study_steps.py "$(RUNS)"
 	$(BIN)/python benchmarks/study_growth.py "$(RUNS)"

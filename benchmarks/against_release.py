@@ -1,6 +1,6 @@
 """The commands that users wait for, against an earlier commit, in turns.
 
-python benchmarks/against_release.py WINE [RUNS ...] [--commit 3fab0c9] [--repeats 5]
+python benchmarks/against_release.py WINE [RUNS ...] [--commit HEAD] [--repeats 5]
 
 `run` is timed on every folder; `fit` and `apply` on the first.
 """
@@ -32,7 +32,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("runs", type=Path)
     parser.add_argument("more", type=Path, nargs="*")
-    parser.add_argument("--commit", default="3fab0c9")
+    parser.add_argument("--commit", default="HEAD")
     parser.add_argument("--repeats", type=int, default=5)
     args = parser.parse_args()
     runs = args.runs.absolute()
