@@ -22,6 +22,7 @@ _NARROWEST = 0.7  # scans, as a standard deviation
 _NEARBY = 5  # widths, at which a top counts half in the search for a run's apex
 _HALF_HEIGHT = 0.25, 0.75  # shares of the height, between which a scan counts in part
 _CLEAR = 0.1  # of its largest height: a run with less says little of a compound's place
+_OUTLINE = 0.5  # of that: where a profile's outline begins
 
 
 def new_compounds(spectra: np.ndarray, times: np.ndarray, widths: np.ndarray) -> CompoundList:
@@ -61,10 +62,11 @@ def read_profiles(
     """The compounds, with each run's parameters and trends. `scans` (N) are seconds on the common axis."""
     smooth, clock = _smoothed(np.maximum(elution, 0), offsets), pad(scans, offsets)
     scan_times = np.maximum(scans[offsets[1:] - 1] - scans[offsets[:-1]], 1e-3) / np.maximum(np.diff(offsets) - 1, 1)
-    tops, apexes = smooth.max(1) + 1e-12, np.take_along_axis(clock, smooth.argmax(1), 1)
-    times = weighted_median(apexes, tops)
-    spans = _scans_above_half(smooth) * scan_times[:, None] / _HALF_HEIGHT_WIDTHS
+    tops, spans = smooth.max(1) + 1e-12, _scans_above_half(smooth) * scan_times[:, None] / _HALF_HEIGHT_WIDTHS
     widths = np.maximum(weighted_median(spans, tops), _NARROWEST * np.median(scan_times))
+    own = _same_top(smooth, clock, widths)
+    apexes = np.take_along_axis(clock, own, 1)
+    times = weighted_median(apexes, tops)
     # A weak or absent peak has no apex of its own: look for it where the run's other peaks point.
     clarity = np.minimum(tops / weighted_median(tops, tops), 1) ** 2
     drifts = weighted_median((apexes - times).T, clarity.T / widths[:, None]) * np.minimum(
@@ -73,6 +75,8 @@ def read_profiles(
     drifts = np.clip(drifts, -2 * drift_error, 2 * drift_error)
     distance = (clock[:, :, None] - times - drifts[:, None, None]) / widths
     highest = np.argmax((smooth + 1e-12) / (1 + distance**2 / _NEARBY**2), axis=1)
+    is_lower = (own != smooth.argmax(1)) & (np.abs(apexes - times - drifts[:, None]) < widths)
+    highest = np.where(is_lower, own, highest)
     parameters, trends = np.zeros((2, *tops.shape, 4))
     heights = parameters[:, :, HEIGHT] = np.take_along_axis(smooth, highest[:, None], 1)[:, 0]
     is_clear = heights > _CLEAR**2 * heights.max(0)
@@ -84,9 +88,9 @@ def read_profiles(
     deviations = (parameters - trends)[:, :, SHIFT]
     more.spreads[:, 0] = np.hypot(more.spreads[:, 0], np.sqrt((clarity * deviations**2).sum(0) / clarity.sum(0)))
     for r, k in enumerate(heights.argmax(0)):
-        own = slice(*offsets[k : k + 2])
-        u = (scans[own] - times[r] - parameters[k, r, SHIFT]) / widths[r]
-        more.flanks[r] = flanks_through(u, elution[own, r] / (elution[own, r].max() + 1e-30), 0.02)
+        run = slice(*offsets[k : k + 2])
+        u = (scans[run] - times[r] - parameters[k, r, SHIFT]) / widths[r]
+        more.flanks[r] = flanks_through(u, elution[run, r] / (elution[run, r].max() + 1e-30), 0.02)
     return replace(more, ends=extents(more.flanks, FIRST_REACH)), parameters, trends
 
 
@@ -114,6 +118,27 @@ def _smoothed(elution: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     before[offsets[:-1]] += 1
     after[offsets[1:] - 1] -= 1
     return pad((elution[before] + 2 * elution + elution[after]) / 4, offsets)
+
+
+def _same_top(smooth: np.ndarray, clock: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """K x R: the scan of the apex. Isomers give a profile several tops, and the highest is not the same in each run.
+
+    So a top is known by its distance from the middle of the profile's outline, which their ratio hardly moves.
+    """
+    tops = smooth.max(1) + 1e-12
+    outline = np.clip(smooth / (_CLEAR * tops[:, None]) - _OUTLINE, 0, 1) + 1e-30
+    middles = (outline * clock[:, :, None]).sum(1) / outline.sum(1)
+    highest = smooth.argmax(1)
+    apexes = np.take_along_axis(clock, highest, 1)
+    expected = middles + weighted_median(apexes - middles, tops)
+    around = np.pad(smooth, ((0, 0), (1, 1), (0, 0)))
+    is_top = (smooth >= around[:, :-2]) & (smooth >= around[:, 2:]) & (smooth > _CLEAR * tops[:, None])
+    is_other = is_top & (np.abs(clock[:, :, None] - apexes[:, None]) > _HALF_HEIGHT_WIDTHS * widths)
+    distances = (clock[:, :, None] - expected[:, None]) / widths
+    is_candidate = is_other | (np.arange(smooth.shape[1])[:, None] == highest[:, None])
+    # Tops that only a few runs have are noise, or compounds that the search will find.
+    is_usual = is_other.any(1).mean(0) > 0.5
+    return np.where(is_usual, np.argmax(is_candidate * smooth / (1 + (distances / 2) ** 4), axis=1), highest)
 
 
 def _scans_above_half(smooth: np.ndarray) -> np.ndarray:

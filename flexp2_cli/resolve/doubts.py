@@ -34,7 +34,7 @@ class Doubts:
         terms = {
             "noise": self.noise,
             "misfit": self.misfit,
-            "overlap": self.error_bars * np.sqrt(self._shared_with(self._others)),
+            "overlap": self.error_bars * np.sqrt(np.maximum(self._shared_with(self._others), self._has_isomer)),
             "factor": self.factor_errors,
             "faint": faintness * self._on_background,
             "background": weakness * self._on_background,
@@ -108,6 +108,11 @@ class Doubts:
     def _others(self) -> np.ndarray:
         """R x n: the other compounds' counts at each apex."""
         return self._levels.T @ self.summary.compounds.spectra
+
+    @cached_property
+    def _has_isomer(self) -> np.ndarray:
+        """Only their shapes part such peaks, so no ion is its own."""
+        return (self.summary.compounds.look_alikes() & self.summary.overlapping).any(0)
 
     @cached_property
     def _on_background(self) -> np.ndarray:

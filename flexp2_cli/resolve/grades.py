@@ -13,7 +13,6 @@ POOR, DOUBTFUL, GOOD = "poor", "doubtful", "good"
 FEWEST_SAMPLES = 4  # PARAFAC2 is not known to be unique with fewer (ten Berge and Kiers, 1996)
 _UNSURE = 0.07  # for a finding that has no size
 _PER_EDGE = 0.6  # of its height where the scans end
-_OVERLAPPING = 0.05  # of one's height, at the other's apex
 _ONE_APEX = 0.5  # peak widths
 _LABELS = 3.0  # m/z, as a standard deviation: how far isotope labels move an ion
 _RELATED = 0.8  # cosine between spectra that are blurred so far
@@ -85,7 +84,7 @@ def _findings(summary: Summary, r: int, is_refined: bool, targets: frozenset[str
     compounds, heights = summary.compounds, np.diag(summary.levels)
     if compounds.pair_evidence[r]:
         yield Doubt(2 * _UNSURE, "it is probably two isomers, too close to tell apart: its apex and shape vary in step")
-    overlapping = np.flatnonzero((summary.levels[:, r] > _OVERLAPPING * heights) & (np.arange(len(heights)) != r))
+    overlapping = np.flatnonzero(summary.overlapping[:, r])
     unknown = (j for j in overlapping.tolist() if not {compounds.ids[r], compounds.ids[j]} <= targets)
     if any(heights[j] > _SLIGHT * heights[r] and _may_be_one(summary, r, j) for j in unknown):
         yield Doubt(_UNSURE, "it shares its apex and its groups of ions with another: they may be isotopologues")

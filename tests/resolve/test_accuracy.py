@@ -61,10 +61,11 @@ def test_an_absent_compound_gets_none_of_its_neighbours_signal():
     assert np.isnan(model.trust.apex_times[:, peaks(model)][absent]).all()
 
 
-@pytest.mark.parametrize("resolution", [0.9, 1.5])
-def test_isomers_with_one_spectrum_stay_apart(resolution):
+@pytest.mark.parametrize(("resolution", "seed"), [(0.9, 0), (1.5, 0), (1.5, 5), (2.5, 0), (2.5, 5)])
+def test_isomers_with_one_spectrum_stay_apart(resolution, seed):
+    """Now one and now the other is the higher, and nothing else says how far a run has drifted."""
     spectrum = mixture().spectra[:, :1]
-    truth = mixture(np.hstack([spectrum, spectrum]), compounds=2, size_ratio=2.0, resolution=resolution)
+    truth = mixture(np.hstack([spectrum, spectrum]), compounds=2, size_ratio=2.0, resolution=resolution, seed=seed)
     assert area_errors(fit(truth.slices()), truth).max() < 0.06
 
 
