@@ -49,6 +49,7 @@ def large_study(folder: Path, small: Path) -> None:
     table = replace(
         like,
         **{name: getattr(like, name)[..., columns] for name in ("spectra", "signal_to_noise", "selective_ions")},
+        **dict.fromkeys(("factor_errors", "doubts", "model", "learnt", "targets", "quantification")),
         **{name: (getattr(like, name)[0],) * peaks for name in ("grades", "grade_reasons", "kinds", "interval_ids")},
         **{name: getattr(like, name)[np.ix_(rows, columns)] for name in ("apex_times", "heights", "poor_fit")},
         **dict.fromkeys(("drifts", "mass_scales", "inputs", "sample_paths", "unexplained"), ()),
@@ -60,7 +61,6 @@ def large_study(folder: Path, small: Path) -> None:
         areas=areas,
         area_errors=0.005 * areas + 100,
         below_detection=areas == 0,
-        quantification=None,
     )
     write_study_result(table, folder, OutputSettings(plots=False))
     runs = zip(samples, design.injections, strict=True)

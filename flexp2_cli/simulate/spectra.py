@@ -44,6 +44,7 @@ def _make_alike(spectrum: np.ndarray, neighbour: np.ndarray, likeness: float) ->
 
     if spectrum @ neighbour >= likeness:
         return spectrum
+    likeness = min(likeness, blend(1) @ neighbour)  # rounding may leave that just under 1
     return blend(brentq(lambda share: blend(share) @ neighbour - likeness, 0, 1))
 
 

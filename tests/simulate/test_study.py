@@ -33,6 +33,12 @@ def test_resolution_size_ratio_and_likeness_are_as_asked():
     np.testing.assert_allclose(np.diag(study.spectra.T @ study.spectra, 1), 0.95)
 
 
+def test_neighbours_may_have_one_spectrum():
+    for seed in range(8):
+        spectra = simulate(likeness=1.0, seed=seed).spectra
+        np.testing.assert_allclose(spectra.T @ spectra, 1)
+
+
 def test_the_apex_is_where_the_signal_peaks():
     study = simulate(compounds=1, tailing=1, overload=2, **CLEAN)
     tallest = np.take_along_axis(study.times, study.counts.sum(axis=2).argmax(axis=1)[:, None], 1)
