@@ -18,15 +18,15 @@ from study_scores import CASES, pooled
 from flexp2_cli.resolve.warmup import compile_kernels
 
 FLOORS = {
-    "mixtures resolved": 0.0,
-    "mixtures resolved, with automatic rank": 0.0,
-    "mixtures with the right number of compounds": 0.0,
-    "good compounds that are resolved": 0.0,
-    "resolved compounds that are good": 0.0,
-    "studies resolved": 0.0,
-    "studies tracked": 0.0,
-    "rows that are true compounds": 0.0,
-    "isomers tracked": 0.0,
+    "mixtures resolved": 0.92,
+    "mixtures resolved, with automatic rank": 0.93,
+    "mixtures with the right number of compounds": 0.95,
+    "good compounds that are resolved": 0.96,
+    "resolved compounds that are good": 0.79,
+    "studies resolved": 0.98,
+    "studies tracked": 0.99,
+    "rows that are true compounds": 0.99,
+    "isomers tracked": 0.85,
 }
 
 
@@ -64,8 +64,8 @@ def main() -> None:
     compile_kernels(print)
     figures = of_mixtures() | of_studies()
     for name, floor in FLOORS.items():
-        print(f"{name:46}{figures[name]:7.1%}  floor {floor:.0%}", "FALLEN" * (figures[name] < floor))
-    sys.exit(any(figures[name] < floor for name, floor in FLOORS.items()))
+        print(f"{name:46}{figures[name]:7.1%}  floor {floor:.0%}", "FALLEN" if figures[name] < floor else "")
+    sys.exit(int(any(figures[name] < floor for name, floor in FLOORS.items())))
 
 
 if __name__ == "__main__":

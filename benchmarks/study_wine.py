@@ -77,7 +77,7 @@ def show(table: PeakTable, runs: Path) -> None:
         spreads = [spread(areas, table.samples) for areas in (table.areas, *plain_areas(table, runs))]
 
     def medians(chosen: np.ndarray | int) -> str:
-        return "  ".join(f"{np.median(one[chosen]):.1%}" for one in spreads)
+        return "  ".join(f"{np.nanmedian(one[chosen]):.1%}" for one in spreads)
 
     print(f"{len(table.ids)} compounds from {len(table.intervals)} intervals. Spread: flexp2, then plain integration.")
     for name, (minutes, ions) in LANDMARKS.items():
