@@ -64,7 +64,8 @@ def read_profiles(
     scan_times = np.maximum(scans[offsets[1:] - 1] - scans[offsets[:-1]], 1e-3) / np.maximum(np.diff(offsets) - 1, 1)
     tops, spans = smooth.max(1) + 1e-12, _scans_above_half(smooth) * scan_times[:, None] / _HALF_HEIGHT_WIDTHS
     widths = np.maximum(weighted_median(spans, tops), _NARROWEST * np.median(scan_times))
-    own = _same_top(smooth, clock, widths)
+    tallest = smooth.argmax(1)
+    own = _same_top(smooth, clock, widths, tops, tallest)
     apexes = np.take_along_axis(clock, own, 1)
     times = weighted_median(apexes, tops)
     # A weak or absent peak has no apex of its own: look for it where the run's other peaks point.
@@ -75,7 +76,7 @@ def read_profiles(
     drifts = np.clip(drifts, -2 * drift_error, 2 * drift_error)
     distance = (clock[:, :, None] - times - drifts[:, None, None]) / widths
     highest = np.argmax((smooth + 1e-12) / (1 + distance**2 / _NEARBY**2), axis=1)
-    is_lower = (own != smooth.argmax(1)) & (np.abs(apexes - times - drifts[:, None]) < widths)
+    is_lower = (own != tallest) & (np.abs(apexes - times - drifts[:, None]) < widths)
     highest = np.where(is_lower, own, highest)
     parameters, trends = np.zeros((2, *tops.shape, 4))
     heights = parameters[:, :, HEIGHT] = np.take_along_axis(smooth, highest[:, None], 1)[:, 0]
@@ -120,15 +121,15 @@ def _smoothed(elution: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     return pad((elution[before] + 2 * elution + elution[after]) / 4, offsets)
 
 
-def _same_top(smooth: np.ndarray, clock: np.ndarray, widths: np.ndarray) -> np.ndarray:
+def _same_top(
+    smooth: np.ndarray, clock: np.ndarray, widths: np.ndarray, tops: np.ndarray, highest: np.ndarray
+) -> np.ndarray:
     """K x R: the scan of the apex. Isomers give a profile several tops, and the highest is not the same in each run.
 
     So a top is known by its distance from the middle of the profile's outline, which their ratio hardly moves.
     """
-    tops = smooth.max(1) + 1e-12
     outline = np.clip(smooth / (_CLEAR * tops[:, None]) - _OUTLINE, 0, 1) + 1e-30
     middles = (outline * clock[:, :, None]).sum(1) / outline.sum(1)
-    highest = smooth.argmax(1)
     apexes = np.take_along_axis(clock, highest, 1)
     expected = middles + weighted_median(apexes - middles, tops)
     around = np.pad(smooth, ((0, 0), (1, 1), (0, 0)))

@@ -30,12 +30,12 @@ SCANS_PER_WIDTH = 2 * np.sqrt(np.pi)  # that a bell counts as
 
 
 class Weighed(NamedTuple):
-    """N x n each, float32."""
+    """N x n each, float32; or one row of scratch, for what was not asked for."""
 
     weights: np.ndarray
     pulls: np.ndarray  # the residual times its weight
-    fitted: np.ndarray  # each channel at the moment when it was read; only where it was asked for
-    errors: np.ndarray  # the standard deviation of the model error; likewise
+    fitted: np.ndarray  # each channel at the moment when it was read
+    errors: np.ndarray  # the standard deviation of the model error
 
 
 class _Sources(NamedTuple):
@@ -54,12 +54,11 @@ def used_blocks(spectra: np.ndarray) -> np.ndarray:
     return (spectra.shape[1] - np.argmax(spectra[:, ::-1] > 0, axis=1) + BLOCK - 1) // BLOCK
 
 
-def weigh(fit: Fit, keeps_fitted: bool = False) -> Weighed:
-    """For fitting: outliers count less."""
+def weigh(fit: Fit) -> Weighed:
+    """The weights and pulls for fitting: outliers count less."""
     errors = error_profiles(fit, np.minimum(fit.compounds.model_errors, MODEL_ERROR), TAIL_IN_FIT)
-    return _weighed(
-        fit, fit.error_factors * tempered(fit.compounds.spectra), errors, BACKGROUND_IN_FIT, 1 / OUTLIER, keeps_fitted
-    )
+    straying = fit.error_factors * tempered(fit.compounds.spectra)
+    return _weighed(fit, _sources(fit, straying, errors, BACKGROUND_IN_FIT, 1 / OUTLIER), ("weights", "pulls"))
 
 
 def tempered(spectra: np.ndarray) -> np.ndarray:
@@ -67,11 +66,12 @@ def tempered(spectra: np.ndarray) -> np.ndarray:
 
     In proportion to the ions, it would let a few such outvote the base peak.
     """
-    return spectra**TEMPERING * spectra.max(1, keepdims=True, initial=0) ** (1 - TEMPERING)
+    logs = np.log(spectra / (spectra.max(1, keepdims=True, initial=0) + 1e-30) + 1e-30)
+    return spectra * np.exp((TEMPERING - 1) * logs)  # NumPy vectorises these on more processors than a power
 
 
 def fitted_counts(fit: Fit) -> np.ndarray:
-    return weigh(fit, keeps_fitted=True).fitted
+    return _weighed(fit, _sources(fit, fit.compounds.spectra, 0.0, 0.0, 0.0), ("fitted",)).fitted
 
 
 def scans_per_peak(fit: Fit) -> np.ndarray:
@@ -84,21 +84,23 @@ def weigh_for_test(fit: Fit, model_errors: np.ndarray) -> Weighed:
     """For the test. The model error does not average out over a peak's scans, and is enlarged for that."""
     scans = scans_per_peak(fit)
     errors = error_profiles(fit, model_errors) * np.sqrt(scans)[fit.band.owners % max(fit.rank, 1)]
-    return _weighed(fit, straying_spectra(fit), errors, BACKGROUND_ERROR * np.sqrt(scans[-1]), 0, True)
+    sources = _sources(fit, straying_spectra(fit), errors, BACKGROUND_ERROR * np.sqrt(scans[-1]), 0.0)
+    return _weighed(fit, sources, Weighed._fields)
 
 
-def _weighed(
-    fit: Fit, straying: np.ndarray, errors: np.ndarray, roughness: float, caution: float, keeps_all: bool
-) -> Weighed:
+def _sources(fit: Fit, straying: np.ndarray, errors: np.ndarray | float, roughness: float, caution: float) -> _Sources:
     readings, band, curves, spectra = fit.readings, fit.band, fit.curves, fit.compounds.spectra
-    terms, lags = np.empty((len(errors), 4), np.float32), mean_lags(fit.compounds, readings)
+    terms, lags = np.empty((len(band.cells), 4), np.float32), mean_lags(fit.compounds, readings)
     _expand_in_lag(terms, fit.elution, curves.values, curves.slopes, curves.bends, band, lags, readings.scan_times)
     terms[:, 3] = errors
     rows = np.concatenate([spectra, spectra * readings.lags, spectra * readings.lags**2, straying])
-    sources = _Sources(fit.background, rows, used_blocks(straying), terms, np.float32(roughness), np.float32(caution))
-    scans, size = readings.counts.shape
-    out = Weighed(*(np.empty((count, size), np.float32) for count in (scans, scans, *[scans if keeps_all else 1] * 2)))
-    _render_and_weigh(out, sources, readings, band)
+    return _Sources(fit.background, rows, used_blocks(straying), terms, np.float32(roughness), np.float32(caution))
+
+
+def _weighed(fit: Fit, sources: _Sources, wanted: tuple[str, ...]) -> Weighed:
+    scans, size = fit.readings.counts.shape
+    out = Weighed(*(np.empty((scans if name in wanted else 1, size), np.float32) for name in Weighed._fields))
+    _render_and_weigh(out, sources, fit.readings, fit.band)
     return out
 
 
@@ -155,17 +157,17 @@ def _render_and_weigh(out: Weighed, sources: _Sources, readings: Readings, band:
     for k in range(len(readings.floors)):
         floor, gain, threshold = readings.floors[k], readings.gains[k], readings.thresholds[k]
         for t in range(readings.offsets[k], readings.offsets[k + 1]):
-            j, along, row = knots[t], readings.along[t], min(t, len(fitted) - 1)
+            j, along, row, spare = knots[t], readings.along[t], min(t, len(fitted) - 1), min(t, len(errors) - 1)
             for c in range(counts.shape[1]):
                 fitted[row, c] = level = background[j, c] + along * (background[j + 1, c] - background[j, c])
-                errors[row, c] = roughness * abs(level)
+                errors[spare, c] = roughness * abs(level)
             for slot in range(starts[t], starts[t + 1]):
                 r, cell = members[slot], cells[slot]
                 for term in range(3):
                     add_scaled(fitted, row, spectra, term * len(blocks) + r, terms[cell, term], blocks[r])
-                add_scaled(errors, row, spectra, 3 * len(blocks) + r, terms[cell, 3], blocks[r])
-            for c in range(counts.shape[1]):
-                level, error = max(fitted[row, c], zero), errors[row, c]
+                add_scaled(errors, spare, spectra, 3 * len(blocks) + r, terms[cell, 3], blocks[r])
+            for c in range(counts.shape[1] if len(weights) == len(counts) else 0):
+                level, error = max(fitted[row, c], zero), errors[spare, c]
                 deviation = np.sqrt(floor + channel_floors[c] + level * gain + error * error)
                 hidden, kept = below_threshold(level, threshold, deviation)
                 is_hidden = (counts[t, c] == zero) & (threshold > zero)

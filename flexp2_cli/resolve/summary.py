@@ -11,7 +11,8 @@ from flexp2_cli.records.measurement import Measurement
 from flexp2_cli.refine.shape import outline
 
 CUT_OFF = 0.2  # of its height, where the scans end
-_TRACE = 0.05  # of a compound's height
+_TRACE = 0.05  # of a compound's height in its best run
+_OVERLAP = 0.05  # of its height, that a neighbour has at its apex
 _PURITY_POWER = 12  # a selective ion that is 6% less pure must be twice as strong
 _POOR_AGAINST_OTHERS, _POOR_AGAINST_NOISE = 1.6, 1.5  # a run's misfit must exceed both
 
@@ -107,7 +108,7 @@ class Summary:
     @cached_property
     def overlapping(self) -> np.ndarray:
         """[j, r], bool: another compound, j, stands at the apex of r."""
-        return (self.levels > _TRACE * np.diag(self.levels)) & ~np.eye(len(self.compounds), dtype=bool)
+        return (self.levels > _OVERLAP * np.diag(self.levels)) & ~np.eye(len(self.compounds), dtype=bool)
 
     def selective_channels(self, backgrounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Per compound: the strong channel that the others disturb least, and the typical signal-to-noise there.

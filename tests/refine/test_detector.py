@@ -11,9 +11,10 @@ from scipy.stats import norm
 
 from flexp2_cli.refine.detector import with_noise
 from flexp2_cli.refine.loop import refine
-from flexp2_cli.refine.signal import fitted_counts, weigh
+from flexp2_cli.refine.signal import error_profiles, fitted_counts, weigh
 from flexp2_cli.refine.spectra import best_spectra
 from flexp2_cli.refine.threshold import find_thresholds
+from flexp2_cli.tuning import BACKGROUND_IN_FIT, TAIL_IN_FIT, TEMPERING
 from tests.refine.made_up_fits import blank_fit, plain_background, plain_profiles, random_fit
 
 
@@ -21,10 +22,13 @@ from tests.refine.made_up_fits import blank_fit, plain_background, plain_profile
 def test_weights_follow_the_noise_and_discount_outliers_and_unusable_readings(seed):
     fit = random_fit(seed)
     fit.readings.usable[7, 1] = 0
-    weighed = weigh(fit, keeps_fitted=True)
-    fitted = plain_background(fit) + fit.band.dense(fit.elution).T @ fit.compounds.spectra
-    np.testing.assert_allclose(weighed.fitted, fitted, rtol=1e-4)
-    variances, residuals = 9 + 0.5 * fitted + weighed.errors**2, fit.readings.counts - fitted
+    weighed, spectra, background = weigh(fit), fit.compounds.spectra, plain_background(fit)
+    fitted = background + fit.band.dense(fit.elution).T @ spectra
+    np.testing.assert_allclose(fitted_counts(fit), fitted, rtol=1e-4)
+    profiles = fit.band.dense(error_profiles(fit, fit.compounds.model_errors, TAIL_IN_FIT))
+    tempered = spectra**TEMPERING * spectra.max(1, keepdims=True) ** (1 - TEMPERING)
+    errors = BACKGROUND_IN_FIT * background + profiles.T @ tempered
+    variances, residuals = 9 + 0.5 * fitted + errors**2, fit.readings.counts - fitted
     expected = fit.readings.usable / np.maximum(variances, np.abs(residuals) * np.sqrt(variances) / 3)
     np.testing.assert_allclose(weighed.weights, expected, rtol=1e-3)
     np.testing.assert_allclose(weighed.pulls, expected * residuals, rtol=1e-3, atol=1e-5)
@@ -34,8 +38,8 @@ def test_weights_follow_the_noise_and_discount_outliers_and_unusable_readings(se
 def test_a_stored_zero_stands_for_the_mean_reading_below_the_threshold(level):
     fit = blank_fit([np.zeros((9, 1))], floor=400.0, gain=0.0)
     readings = fit.readings._replace(thresholds=np.float32([150]))
-    weighed = weigh(replace(fit, readings=readings, background=np.full_like(fit.background, level)), keeps_fitted=True)
-    deviation = np.hypot(20, weighed.errors[0, 0])
+    weighed = weigh(replace(fit, readings=readings, background=np.full_like(fit.background, level)))
+    deviation = np.hypot(20, BACKGROUND_IN_FIT * level)
     depth = (150 - level) / deviation
     assert weighed.pulls[0, 0] * deviation == pytest.approx(-norm.pdf(depth) / norm.cdf(depth), abs=0.15)
 
