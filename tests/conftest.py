@@ -1,4 +1,3 @@
-import gc
 import importlib
 import os
 import pkgutil
@@ -10,10 +9,11 @@ import pytest
 from hypothesis import settings
 
 import flexp2_cli
+from flexp2_cli.memory import manage_memory_lazily
 from flexp2_cli.study.apply import pipeline as applying
 from flexp2_cli.study.shared.workers import LocalWorkers
 
-gc.set_threshold(200_000)  # as the command does
+manage_memory_lazily()  # as the command does
 
 # Hypothesis draws on the constants of the modules that are loaded, which must not depend on the order of the tests.
 for module in pkgutil.walk_packages(flexp2_cli.__path__, "flexp2_cli."):

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.memory import manage_memory_lazily
 from flexp2_cli.version import __version__
 
 COMMANDS = {
@@ -70,8 +71,7 @@ def main() -> None:
         # A Windows code page cannot print every sample name.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    # Importing Numba makes a great many objects that live to the end; searching them for garbage is slow.
-    gc.set_threshold(200_000)
+    manage_memory_lazily()
     atexit.register(gc.freeze)
     # A scheduler or a shutdown ends a job with these. Ending as Ctrl-C does leaves a true summary and no half-file.
     for name in ("SIGTERM", "SIGBREAK"):

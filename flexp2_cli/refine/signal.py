@@ -49,9 +49,16 @@ class _Sources(NamedTuple):
     caution: np.float32  # one over the limit for outliers
 
 
+@kernel
 def used_blocks(spectra: np.ndarray) -> np.ndarray:
     """R: of channels, up to each compound's heaviest ion."""
-    return (spectra.shape[1] - np.argmax(spectra[:, ::-1] > 0, axis=1) + BLOCK - 1) // BLOCK
+    blocks = np.zeros(len(spectra), np.int64)
+    for r in range(len(spectra)):
+        stop = spectra.shape[1]
+        while stop and not spectra[r, stop - 1] > 0:
+            stop -= 1
+        blocks[r] = (stop + BLOCK - 1) // BLOCK
+    return blocks
 
 
 def weigh(fit: Fit) -> Weighed:

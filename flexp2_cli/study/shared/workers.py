@@ -18,6 +18,7 @@ from typing import Any, Self, TypeVar
 
 from flexp2_cli.blas import start_no_threads
 from flexp2_cli.errors import Flexp2Error
+from flexp2_cli.memory import manage_memory_lazily
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -187,6 +188,7 @@ def _holding_ctrl_c() -> Iterator[None]:
 def _start_worker(watched: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     start_no_threads()
+    manage_memory_lazily()
     threading.Thread(target=_exit_with_parent, args=(watched,), daemon=True).start()
 
 
