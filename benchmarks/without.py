@@ -42,14 +42,14 @@ SWITCHES = {
     "flicker": Switch("resolve/problem", "discount_flicker", "lambda *_: None"),
     "channel-noise": Switch("refine/detector", "_channel_floors", NOTHING),
     "next-mass": Switch("refine/signal", "_NEXT_MASS", "1e-3"),
-    "systematic-errors": Switch("resolve/evidence", "systematic_errors", NOTHING),
+    "systematic-errors": Switch("resolve/precisions", "systematic_errors", NOTHING),
     "second-top": Switch("resolve/evidence", "_prices", NOTHING),
-    "fitted-noise": Switch("resolve/evidence", "_inflation", "lambda fit, *_: np.ones(fit.rank)"),
+    "fitted-noise": Switch("resolve/precisions", "_inflation", "lambda fit, *_: np.ones(fit.rank)"),
     "varying-ratios": Switch("resolve/evidence", "RUN_TO_RUN", "0.0"),
     "joining": Switch("resolve/evidence", "parts_of_others", "lambda *_: []"),
     "highest-scan": Switch("resolve/evidence", "_plain_to_see", NOTHING),
-    "spikes": Switch("resolve/search", "_SPIKE", "np.inf"),
-    "strayed": Switch("resolve/measure", "strayed", NOTHING),
+    "spikes": Switch("resolve/hits", "_SPIKE", "np.inf"),
+    "strayed": Switch("resolve/integration", "strayed", NOTHING),
     "revisits": Switch("study/run/learning", "Revisits.windows", "lambda *_, **__: []"),
 }
 

@@ -1,6 +1,6 @@
-"""The constants that shape the results, in the order of docs/method.md.
+"""The constants of the model, the test and the grades, in the order of docs/method.md.
 
-Those that only steer a solver or size a search stand beside their code. After a change, run `make accuracy`.
+Those that steer a single step, as of a solver or a search, stand beside its code. After a change, run `make accuracy`.
 """
 
 import numpy as np

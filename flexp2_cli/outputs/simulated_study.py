@@ -115,11 +115,9 @@ def _write_sheets(study: Simulation, design: Design, folder: Path) -> None:
         for sample, run in zip(study.samples, design.injections, strict=True)
     )
     write_csv([SHEET_COLUMNS, *runs], folder / "samples.csv")
-    names, times, ions = (
-        _names(study),
-        study.retention_times.round(3).tolist(),
-        study.mz[study.spectra.argmax(0)].tolist(),
-    )
+    names = _names(study)
+    times = study.retention_times.round(3).tolist()
+    ions = study.mz[study.spectra.argmax(0)].tolist()
     truth = ([name, *row] for name, row in zip(names, design.concentrations.T.tolist(), strict=True))
     write_csv([["compound", *study.samples], *truth], folder / "truth" / "concentrations.csv")
     if any(run.type == "standard" for run in design.injections):

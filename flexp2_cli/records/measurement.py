@@ -97,10 +97,8 @@ class Measurement:
     def as_leftovers(self, chosen: np.ndarray, compounds: CompoundList, instrument: Instrument) -> Iterator[Leftover]:
         """Those of the `chosen` compounds (a mask) that the run holds."""
         for r in np.flatnonzero(chosen & ~self.below_detection & (self.areas > 0)):
-            heights, clearness = (
-                compounds.spectra[r] * (self.heights[r] / compounds.spectra[r].sum()),
-                self.areas[r] / self.noise_errors[r],
-            )
+            heights = compounds.spectra[r] * (self.heights[r] / compounds.spectra[r].sum())
+            clearness = self.areas[r] / self.noise_errors[r]
             yield Leftover(
                 compounds.times[r], compounds.widths[r], self.apexes[r], instrument.mz, heights, clearness**2, clearness
             )

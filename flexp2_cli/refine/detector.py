@@ -10,7 +10,7 @@ from flexp2_cli.refine.signal import fitted_counts
 _BLOCK = 1.2  # typical peak widths, over which readings are summed
 _PRIOR_WEIGHT = 30.0  # sums that the usual noise counts as, in each run
 _OUTLIER = 10.0  # variances; a larger square counts as this
-_ROUNDS = 3
+_ROUNDS = 3  # of reweighting, since the weights depend on the noise
 _THRESHOLD_DEVIATIONS = 2.5  # at most: a detector's threshold lies about so far above its noise
 _PRECISION = 1e-6  # of the largest reading
 _BEYOND_CHANCE = 8  # about six standard errors of a channel's excess variance
@@ -120,20 +120,16 @@ def _sum_roughness(
                     scans * stray * stray < noise
                 )
                 inverse = one / noise
-                square, weight = (
-                    min(scans * bend * bend * inverse * np.float32(1 / 6), np.float32(_OUTLIER)),
-                    inverse * np.float32(is_clean),
-                )
+                square = min(scans * bend * bend * inverse * np.float32(1 / 6), np.float32(_OUTLIER))
+                weight = inverse * np.float32(is_clean)
                 excess[c] += weight * (square - one)
                 weights[c] += weight * inverse
                 # Nearer to the threshold, it cuts the noise.
                 weight *= np.float32(min(levels[b - 1, c], levels[b, c], levels[b + 1, c]) >= two * threshold)
                 low, high = weight * floor, weight * gain * level
                 lows, mixed, highs = lows + low * low, mixed + low * high, highs + high * high
-                low_squares, high_squares, cells = (
-                    low_squares + low * square,
-                    high_squares + high * square,
-                    cells + low + high,
-                )
+                low_squares = low_squares + low * square
+                high_squares = high_squares + high * square
+                cells = cells + low + high
             for i, total in enumerate((lows, mixed, highs, low_squares, high_squares, cells)):
                 runs[k, i] += total

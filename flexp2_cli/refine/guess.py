@@ -13,7 +13,7 @@ from flexp2_cli.tuning import MODEL_ERROR
 
 FIRST_REACH = 3.8  # the value of z down to which a new shape is followed
 _FIRST_SHAPE_ERROR = 0.1  # loose, until the shape has been learnt
-_HALF_HEIGHT_WIDTHS = 2.355
+_HALF_HEIGHT_WIDTHS = 2.355  # a bell's breadth at half its height, in standard deviations
 _PEDESTAL = 0.3  # a profile that stays above this share of its top is a background
 _LOW_ENDS, _BARE_ENDS = 0.4, 0.15  # of the top: ends that suit a peak, and ends that prove one
 _BARE = 0.1  # of the top, for a quarter of the interval: a peak, however high it is at an end

@@ -10,10 +10,10 @@ from flexp2_cli.refine.readings import Readings
 from flexp2_cli.refine.shape import HEIGHT, SHIFT
 from flexp2_cli.refine.signal import fitted_counts
 
-_LAGS = np.linspace(-14, 14, 57)  # typical peak widths
+_LAGS = np.linspace(-14, 14, 57)  # typical peak widths, in halves: over three times the drift of an unaligned run
 _IONS = 10  # the strongest, which are matched
 _INTERFERENCE = 0.15  # of a reading, which may be another compound's
-_STEADY = 0.5  # widths, as a spread
+_STEADY = 0.5  # widths, as a spread: a look-alike that moves less starts where it is expected
 _TOP = 1.5  # widths on each side of the apex
 # A match counts by its logarithm, or the tallest peak within reach would outweigh any prior.
 _CLEAR, _WORTH = 10.0, 4.0

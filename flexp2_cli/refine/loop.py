@@ -17,7 +17,7 @@ from flexp2_cli.refine.step import take_step
 from flexp2_cli.tuning import BACKGROUND_ERROR
 
 _TOLERANCE = 3e-3  # change of a compound's heights in one iteration
-_CLEAR = 10.0  # standard errors
+_CLEAR = 10.0  # standard errors, at which a run counts half for a compound's time
 _FAINTEST = 1.0  # standard deviations of noise: where a peak ends, in the run that has most of it
 
 

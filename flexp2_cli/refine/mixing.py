@@ -12,7 +12,7 @@ from flexp2_cli.refine.spectra import Spectra
 
 PARTNERS = 4  # the spectra that may take up a share of one spectrum, in one step
 _LEAST_INSIDE = 0.9  # of the squared profile j, within the band of i; with less, alternation is fast enough
-_LEAST_OVERLAP = 0.03  # cosine
+_LEAST_OVERLAP = 0.03  # cosine between profiles; with less, one hardly disturbs the other
 _LARGE_STEP = 0.2  # the share that costs as much as one standard deviation of noise
 _STRAY_IONS = 0.15  # of the weight of all ions: so many may lie below the share that is held
 _HAS_ION = 3e-3  # of a unit spectrum; the ratio to a fainter ion is noise
@@ -62,10 +62,8 @@ def held_shares(given: np.ndarray, taken: np.ndarray, errors: np.ndarray) -> tup
     ratios, doubts = taken / given, errors / given
     # A few ions may lie below it: any one may misbehave.
     order = np.argsort(ratios + 2 * doubts, axis=1)
-    limits, shares = (
-        np.take_along_axis(ratios + 2 * doubts, order, 1),
-        np.take_along_axis(doubts**-2, order, 1).cumsum(1),
-    )
+    limits = np.take_along_axis(ratios + 2 * doubts, order, 1)
+    shares = np.take_along_axis(doubts**-2, order, 1).cumsum(1)
     limit = np.take_along_axis(limits, np.argmax(shares >= _STRAY_IONS * shares[:, -1:], axis=1)[:, None], 1)
     weights = (ratios <= limit) / doubts**2
     variances = 1 / (weights.sum(1) + 1e-30)

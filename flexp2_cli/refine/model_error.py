@@ -13,14 +13,14 @@ from flexp2_cli.tuning import MODEL_ERROR, MODEL_ERROR_RANGE
 
 # A deviation can be fitted in part, above all by a compound that is there for no other reason.
 _ERROR_PER_MISFIT = 2.0
-_STRONG_IONS = 16
+_STRONG_IONS = 16  # of each compound; noise hides what weaker ones stray by
 _MOSTLY = 0.8  # of a reading, for it to count as one compound's own
-_NEAR_APEX = 0.3  # of the height
+_NEAR_APEX = 0.3  # of the height; lower scans show the error of the tail, which is far larger
 _CLIP, _CLIPPED_MEAN = 5.0, 0.955  # variances; and the mean of normal squares that are cut off there
-_ROUNDS = 6
+_ROUNDS = 6  # of reweighting, since the weights depend on the variance
 _MEMORY = 0.85  # of an ion's error factor, from one measurement to the next
 _PER_ION_MISFIT = 6.0  # a straying ion's model error, against the misfit that was seen of it
-_LARGEST_FACTOR = 12.0  # usual model errors
+_LARGEST_FACTOR = 12.0  # usual model errors, at which an ion has next to no say
 
 
 def with_model_errors(fit: Fit) -> Fit:

@@ -4,7 +4,7 @@ import numpy as np
 
 from flexp2_cli.compiled import kernel
 
-_NO_GAIN = 1e-4  # chi-square
+_NO_GAIN = 1e-4  # chi-square; an unknown that promises less stays at zero
 _RIDGE = 3e-6  # of a diagonal: added to it, a Gram matrix from single precision stays positive definite
 
 

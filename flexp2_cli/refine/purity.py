@@ -101,11 +101,9 @@ def _beyond_doubt(grams: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def _deviations(fit: Fit, profiles: np.ndarray, tall: np.ndarray) -> list[np.ndarray]:
     """Tall peaks x N each, and about as tall as they are: how an ion differs when it leads, flattens or tails."""
-    own, model_errors, slopes = (
-        profiles[tall],
-        fit.compounds.model_errors,
-        fit.band.dense(fit.curves.slopes[:, SHIFT])[tall],
-    )
+    own = profiles[tall]
+    model_errors = fit.compounds.model_errors
+    slopes = fit.band.dense(fit.curves.slopes[:, SHIFT])[tall]
     tallest = own.max(1, keepdims=True, initial=0)
     tails = fit.band.dense(error_profiles(fit, model_errors))[tall] / model_errors[tall, None] - own
     return [

@@ -10,7 +10,7 @@ import numpy as np
 HEIGHT, SHIFT, STRETCH, LEAN = range(4)
 KNOTS = np.array([0.0, 1.0, 2.0, 3.5, 6.0, 11.0, 22.0, 45.0, 100.0])  # widths from the apex, on either side
 SIDE = len(KNOTS) - 1  # flanks on each side
-FARTHEST = 100.0  # widths
+FARTHEST = 100.0  # widths: the last knot, beyond which no tail is followed
 LEAST_REACH, MOST_REACH = 3.0, 4.6  # values of z: a peak is followed down to between 1% and 0.003% of its height
 
 # The prior: from one knot to the next, the log steepness changes by about so much, give or take so much.

@@ -23,7 +23,7 @@ from flexp2_cli.tuning import (
     TEMPERING,
 )
 
-_NEXT_MASS = 1.1  # m/z
+_NEXT_MASS = 1.1  # m/z: one unit, and room for channels that are not quite even
 # A zero far below the threshold says next to nothing. It keeps this share of its weight, so that steps stay short.
 _LEAST_WEIGHT = 0.03
 SCANS_PER_WIDTH = 2 * np.sqrt(np.pi)  # that a bell counts as

@@ -15,7 +15,7 @@ from flexp2_cli.refine.departures import ScanEquations
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.vectors import add_outer_product
 
-_NEGLIGIBLE = 1e-9  # of a variance
+_NEGLIGIBLE = 1e-9  # of a variance: a smaller term is not passed on to the neighbours
 
 
 class Shared(NamedTuple):

@@ -24,9 +24,9 @@ _SHARED, _ROUNDS = 4.0, 3  # the variance of shared moves to start from, against
 _ROUGH = 0.1  # of the height: how far a first guess is off
 _SHARE_SPREAD = 0.4  # of the profile's top: the prior on a peak's height
 _LINEAR = np.array([0.5, 0.25, 0.25])  # shift in widths, log stretch and lean, up to which the linearisation holds
-_LIMITS = np.array([np.inf, 1.0, 0.7])  # of the same
+_LIMITS = np.array([np.inf, 1.0, 0.7])  # of the same: 2.7 times the width, and a lean whose flanks still end
 _GLANCE, _ITERATIONS = 3, 25  # steps before a fit may be given up, and at most
-_SETTLED = 0.1  # chi-square per run
+_SETTLED = 0.1  # chi-square per run, which is far below the gains that decide
 _PRIOR_WEIGHT = 1.0  # runs that the usual spreads count as, for a peak that wanders
 _FOR_WANDERING = 24.0  # chi-square: two for each of the slopes and covariances that are learnt (Akaike)
 
@@ -114,10 +114,8 @@ def _evaluate(profiles: Profiles, blend: Blend) -> tuple[np.ndarray, np.ndarray,
     (count, scans), size = profiles.times.shape, len(blend.times)
     terms = np.column_stack([np.ones(count), np.sqrt(count) * profiles.load_terms])[:, : len(blend.flanks)]
     flanks, times = (np.repeat(one, size, 0) for one in (np.clip(terms @ blend.flanks, *FLANK_RANGE), profiles.times))
-    apexes, parameters = (
-        (blend.times + blend.parameters[:, :, SHIFT]).reshape(1, -1),
-        blend.parameters.reshape(1, -1, 4),
-    )
+    apexes = (blend.times + blend.parameters[:, :, SHIFT]).reshape(1, -1)
+    parameters = blend.parameters.reshape(1, -1, 4)
     curves = shapes_at(apexes, np.full(len(times), blend.width), flanks, parameters, apart(times), times.ravel(), True)
     own = curves.slopes.reshape(count, size, scans, 4).transpose(0, 2, 1, 3)
     by_flanks, is_tail = curves.flank_slopes.reshape(count, size, scans, SIDE), curves.sides.reshape(count, size, scans)

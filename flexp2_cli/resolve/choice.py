@@ -7,7 +7,7 @@ import numpy as np
 from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.tuning import FEW
 
-_LISTED_SAMPLES = 5
+_LISTED_SAMPLES = 5  # in a message
 _ALIKE = 0.1  # how much a further run adds that has nothing new, against the first
 
 

@@ -14,7 +14,7 @@ from flexp2_cli.tuning import ENOUGH, FACTOR_WEIGHTS, WEIGHTS
 _LOST_IONS = 0.7  # the share of a spectrum that lies below a level goes with this power of the level
 _MOST_UNEXPLAINED = 0.3  # more is another compound's
 _UNSURE = 2.5 * ENOUGH  # the evidence up to which a neighbour may be no compound
-_ONE_APEX = 0.35  # widths
+_ONE_APEX = 0.35  # widths, as a standard deviation; shapes cannot part peaks that are closer
 
 
 @dataclass(frozen=True)

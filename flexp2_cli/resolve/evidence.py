@@ -10,21 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexp2_cli.refine.background import share_of_background
 from flexp2_cli.refine.departures import with_one_top
 from flexp2_cli.refine.fit import Fit
-from flexp2_cli.refine.nonnegative import solve_nonnegative
-from flexp2_cli.refine.signal import SCANS_PER_WIDTH, straying_spectra, weigh_for_test
-from flexp2_cli.refine.spectra import IonEquations, ion_equations
-from flexp2_cli.resolve.systematic import out_of_step, parts_of_others, systematic_errors
-from flexp2_cli.tuning import BY_CHANCE, ION_PRECISION, MODEL_ERROR, ROGUE, RUN_TO_RUN
+from flexp2_cli.refine.signal import SCANS_PER_WIDTH, weigh_for_test
+from flexp2_cli.resolve.overlap import Overlap, best_shares, overlap_of
+from flexp2_cli.resolve.parts import parts_of_others
+from flexp2_cli.resolve.precisions import tested_spectra
+from flexp2_cli.tuning import BY_CHANCE, MODEL_ERROR, ROGUE, RUN_TO_RUN
 
-_TAKEN_ERROR = 0.5  # ions that a neighbour would take up stray this much as its own do
-_RUNS_TO_DOUBLE_NOISE = 20  # each run's height and shift can be fitted to noise too
 _ALL_ELSE = 0.5  # of the other signal at a compound's apex: how wrong that could be at the worst
-_ONE_APEX = 0.6  # widths
-_ALIKE = 0.7  # cosine between spectra
-_BROAD = 1.5  # a power above 1, as a real background bends more than its broken line
+_ONE_APEX = 0.6  # widths; the ions of one compound may have their tops so far apart
+_ALIKE = 0.7  # cosine between spectra, from which two components at one apex may be halves of a compound
 
 
 class Verdicts(NamedTuple):
@@ -43,103 +39,51 @@ def beyond_chance(squares: np.ndarray) -> np.ndarray:
 
 def judge(fit: Fit) -> Verdicts:
     """Test every compound."""
-    weighed = weigh_for_test(fit, fit.compounds.model_errors)
-    profiles, amounts = fit.band.dense(fit.elution), fit.band.sums(fit.elution)
-    products, is_other = profiles @ profiles.T, fit.band.overlaps() & ~np.eye(fit.rank, dtype=bool)
-    lengths = np.sqrt(np.diag(products)) + 1e-100
-    under = _shares(np.tile(products, (fit.rank, 1, 1)), products, is_other)  # [r, j]: the part of r that j has
-    distinct = np.linalg.norm(profiles - under @ profiles, axis=1) + 1e-6 * lengths
-    values, precisions = _intensities(ion_equations(fit, weighed), fit.compounds.spectra, (distinct / lengths) ** 2)
-    precisions /= _inflation(fit, profiles, amounts)[:, None]
-
-    in_step = 1 - np.minimum(out_of_step(amounts, amounts @ under.T) * lengths / distinct, 1)[:, None] ** 2
-    room = systematic_errors(fit, profiles, amounts) / distinct[:, None]
-    systematic = (
-        room @ straying_spectra(fit) + _TAKEN_ERROR * (room * np.minimum(under, 1)).sum(1, keepdims=True) * values
-    )
-    precisions *= 1 - in_step + in_step / (1 + in_step * precisions * systematic**2)
-    precisions /= 1 + precisions * (ION_PRECISION * values.max(1, keepdims=True)) ** 2
-
-    # The neighbours' profiles take up shares of its own, and bring their spectra along: first free, then at a price.
-    theirs = fit.compounds.spectra.astype(float)
-    grams, cross = (precisions[:, None] * theirs) @ theirs.T, (precisions * values) @ theirs.T
-    firmness = np.einsum("rjj->rj", grams)
-    prices = _prices(fit, profiles, weighed.weights, _shares(grams, cross, is_other), firmness)
-    firmness += prices
-    absorbed = _shares(grams, cross, is_other)
+    weighed, overlap = weigh_for_test(fit, fit.compounds.model_errors), overlap_of(fit)
+    spectra = fit.compounds.spectra.astype(float)
+    values, precisions = tested_spectra(fit, weighed, overlap)
+    absorbed, prices = _taken_up(fit, weighed.weights, overlap, values, precisions)
+    covered = absorbed @ spectra
     # At one apex, ions in somewhat other ratios may be the same compound in another run, or at another load.
-    apart = (fit.compounds.times[:, None] - fit.compounds.times) / (_ONE_APEX * fit.compounds.widths)
-    varying = RUN_TO_RUN * (absorbed * np.exp(-(apart**2))) @ theirs
-    squares = precisions * (values - absorbed @ theirs) ** 2 / (1 + precisions * varying**2)
-    uncovered = theirs - absorbed @ theirs - 3 * varying
+    varying = RUN_TO_RUN * (absorbed * np.exp(-(_apart(fit) ** 2))) @ spectra
+    squares = precisions * (values - covered) ** 2 / (1 + precisions * varying**2)
     evidence = beyond_chance(squares).sum(1) + (prices * absorbed**2).sum(1)
-    # Each half of one compound is plain to see, so only the larger may pass for that.
-    is_half = ((np.abs(apart) < 1) & (theirs @ theirs.T > _ALIKE) & (lengths[:, None] < lengths)).any(1)
-    evidence = np.maximum(evidence, _plain_to_see(fit, weighed.fitted, profiles, uncovered) * ~is_half)
-    for r, larger in parts_of_others(fit, products, amounts):
-        evidence[r], absorbed[r] = 0.0, (theirs @ theirs[r]) * (np.arange(fit.rank) == larger)
-    rivals = np.maximum(under * products / lengths[:, None] ** 2, absorbed * (theirs @ theirs.T))
+    evidence = np.maximum(evidence, _plain_to_see(fit, weighed.fitted, overlap, spectra - covered - 3 * varying))
+    for r, larger in parts_of_others(fit, overlap):
+        evidence[r], absorbed[r] = 0.0, (spectra @ spectra[r]) * (np.arange(fit.rank) == larger)
+
+    in_profile = overlap.under * overlap.products / overlap.lengths[:, None] ** 2
     return Verdicts(
-        evidence,
-        beyond_chance(precisions * values**2).sum(1),
-        absorbed,
-        under,
-        products / np.outer(lengths, lengths),
-        rivals,
+        evidence=evidence,
+        alone=beyond_chance(precisions * values**2).sum(1),
+        absorbed=absorbed,
+        under=overlap.under,
+        likeness=overlap.cosines,
+        rivals=np.maximum(in_profile, absorbed * (spectra @ spectra.T)),
     )
 
 
-def _plain_to_see(fit: Fit, fitted: np.ndarray, profiles: np.ndarray, uncovered: np.ndarray) -> np.ndarray:
-    """R: the evidence of its highest scan alone, if a good part of all else there could be wrong.
+def _taken_up(
+    fit: Fit, weights: np.ndarray, overlap: Overlap, values: np.ndarray, precisions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """R x R each: the shares of its profile that the neighbours' take up, with their own spectra, and their prices.
 
-    A peak that towers over its surroundings is thus never lost for fitting badly.
+    They are solved twice: free, to see which second tops they would give, and then at the price of those.
     """
-    readings, scans = fit.readings, profiles.argmax(1)
-    runs, heights = np.searchsorted(readings.offsets, scans, "right") - 1, profiles.max(1, keepdims=True)
-    own = heights * fit.compounds.spectra
-    others, seen = np.maximum(fitted[scans] - own, 0), np.minimum(heights * uncovered, readings.counts[scans])
-    noise = readings.floors[runs, None] + readings.channel_floors + readings.gains[runs, None] * (own + others)
-    return beyond_chance(np.maximum(seen, 0) ** 2 / (noise + (_ALL_ELSE * others) ** 2)).sum(1) / 2
-
-
-def _shares(grams: np.ndarray, cross: np.ndarray, is_allowed: np.ndarray) -> np.ndarray:
-    """R x R: a problem of nonnegative least squares for each compound."""
-    grams, values = grams.copy(), np.zeros(cross.shape)
-    np.einsum("rjj->rj", grams)[~is_allowed] = 0
-    scales = 1e6 / (np.abs(cross).max(1) + 1e-100)  # the solver's tolerance is absolute
-    solve_nonnegative(grams * scales[:, None, None], cross * scales[:, None], values)
-    return values
-
-
-def _intensities(equations: IonEquations, spectra: np.ndarray, distinct: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """R x n each: the spectra under the test's weights, and their precisions when the neighbours' are free too."""
-    cross, values = equations.cross(spectra), np.ascontiguousarray(spectra.T, float)
-    solve_nonnegative(equations.grams, cross, values)
-    precisions = equations.curvatures * distinct
-    ions, owners = np.nonzero(equations.curvatures * values**2 > BY_CHANCE)
-    grams, without = equations.grams[ions], values[ions]
-    grams[np.arange(len(ions)), owners, owners] = 0
-    solve_nonnegative(grams, cross[ions], without)
-    grams, changes = equations.grams[ions], without - values[ions]
-    rises = (changes * ((grams @ (without + values[ions])[:, :, None])[:, :, 0] - 2 * cross[ions])).sum(1)
-    precisions[ions, owners] = np.maximum(rises, 0) / values[ions, owners] ** 2
-    return values.T, precisions.T
-
-
-def _inflation(fit: Fit, profiles: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-    """R: of the variances, for what else could be fitted to the same noise."""
-    runs = amounts.sum(0) ** 2 / ((amounts**2).sum(0) + 1e-100)
-    return (1 + runs / _RUNS_TO_DOUBLE_NOISE) / np.maximum(
-        1 - share_of_background(profiles, fit.readings), 1e-6
-    ) ** _BROAD
+    spectra = fit.compounds.spectra.astype(float)
+    grams, cross = (precisions[:, None] * spectra) @ spectra.T, (precisions * values) @ spectra.T
+    curvatures = np.einsum("rjj->rj", grams)  # a view
+    prices = _prices(fit, overlap.profiles, weights, best_shares(grams, cross, overlap.is_neighbour), curvatures)
+    curvatures += prices
+    return best_shares(grams, cross, overlap.is_neighbour), prices
 
 
 def _prices(
-    fit: Fit, profiles: np.ndarray, weights: np.ndarray, shares: np.ndarray, firmness: np.ndarray
+    fit: Fit, profiles: np.ndarray, weights: np.ndarray, shares: np.ndarray, curvatures: np.ndarray
 ) -> np.ndarray:
     """[r, j]: the chi-square of what profile j cannot take up of r without a second top, per squared share."""
     readings, compounds, prices = fit.readings, fit.compounds, np.zeros(shares.shape)
-    rows, columns = np.nonzero(shares**2 * firmness > BY_CHANCE)
+    rows, columns = np.nonzero(shares**2 * curvatures > BY_CHANCE)
     both = (profiles[columns] + shares[rows, columns, None] * profiles[rows]).ravel()
     firsts = (np.arange(len(columns))[:, None] * profiles.shape[1] + readings.offsets[:-1]).ravel()
     misshapen = both - with_one_top(both, firsts, np.tile(np.diff(readings.offsets), len(columns)))
@@ -149,3 +93,24 @@ def _prices(
     costs = (misshapen.reshape(len(columns), profiles.shape[1]) ** 2 / variances[columns]).sum(1)
     prices[rows, columns] = costs / shares[rows, columns] ** 2
     return prices
+
+
+def _plain_to_see(fit: Fit, fitted: np.ndarray, overlap: Overlap, uncovered: np.ndarray) -> np.ndarray:
+    """R: the evidence of its highest scan alone, if a good part of all else there could be wrong.
+
+    A peak that towers over its surroundings is thus never lost for fitting badly.
+    """
+    readings, spectra = fit.readings, fit.compounds.spectra
+    scans, heights = overlap.profiles.argmax(1), overlap.profiles.max(1, keepdims=True)
+    runs, own = np.searchsorted(readings.offsets, scans, "right") - 1, heights * spectra
+    others, seen = np.maximum(fitted[scans] - own, 0), np.minimum(heights * uncovered, readings.counts[scans])
+    noise = readings.floors[runs, None] + readings.channel_floors + readings.gains[runs, None] * (own + others)
+    evidence = beyond_chance(np.maximum(seen, 0) ** 2 / (noise + (_ALL_ELSE * others) ** 2)).sum(1) / 2
+    # Each half of one compound is plain to see, so only the larger may pass for that.
+    is_half = (np.abs(_apart(fit)) < 1) & (spectra @ spectra.T > _ALIKE) & overlap.is_smaller
+    return evidence * ~is_half.any(1)
+
+
+def _apart(fit: Fit) -> np.ndarray:
+    """R x R: the distances between the apexes, of which those under 1 count as none."""
+    return (fit.compounds.times[:, None] - fit.compounds.times) / (_ONE_APEX * fit.compounds.widths)

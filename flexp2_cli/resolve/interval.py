@@ -34,11 +34,11 @@ from flexp2_cli.resolve.view import Component, Measured, components_of, view_of
 from flexp2_cli.resolve.window import WindowProblem
 from flexp2_cli.tuning import FEW
 
-_FEWEST_SCANS = 8  # for a peak shape
+_FEWEST_SCANS = 8  # for a peak shape: twice a run's four parameters
 _TOO_LOOSE = 0.15  # of the variance, which shapes may explain less than free profiles
 _EVERYWHERE = -np.inf, np.inf
-_MOST_ROUNDS = 3
-_WIDTH_RUNS = 5
+_MOST_ROUNDS = 3  # of learning and measuring, as in a study
+_WIDTH_RUNS = 5  # the tallest, whose peaks show the typical width best
 
 
 def resolve_interval(slices: Slices, settings: FitSettings, jobs: int = 1, sought: Sequence[Sought] = ()) -> Model:
@@ -101,10 +101,8 @@ def _learnt(
     for turn in range(_MOST_ROUNDS):
         given = np.ones(len(compounds), bool), _EVERYWHERE, _EVERYWHERE, most, settings, not turn
         learnt = learn_window(problem := WindowProblem(slices.only(chosen), instrument, compounds, *given), jobs)
-        compounds, start = (
-            compounds.only(~learnt.replaced).joined(learnt.compounds).in_order(),
-            start or learnt.record.start,
-        )
+        compounds = compounds.only(~learnt.replaced).joined(learnt.compounds).in_order()
+        start = start or learnt.record.start
         instrument = replace(instrument, noise_floor=float(learnt.noise[0]), noise_gain=float(learnt.noise[1]))
         measured = _measured(slices, StudyModel(instrument, compounds, np.zeros(0)), learnt.record, settings)
         left = np.array([max([0, *(one.evidence for one in own.leftovers)]) for own in measured.measurements])

@@ -23,8 +23,8 @@ _WIDEST = 1.7  # times the narrow peaks around, for a single compound
 _CLOSEST, _SHOULDER = 1.0, 2.5  # widths between two peaks; from the second on, one ratio will do
 _VARYING = 0.05  # of the whole: how far a peak's share must vary, apart from the load
 _STARTS = (0.12, 0.88), (0.45, 0.98), (0.02, 0.55)  # quantiles: like peaks, and a shoulder on either side
-_TRACE = 0.03  # of a run's profile
-_MOST_MEMBERS = 4
+_TRACE = 0.03  # of a run's profile: a part that never has more is not there
+_MOST_MEMBERS = 4  # each further one takes another fit
 _PROGRESS = 0.9  # of the departures, that one iteration leaves of a fit which is getting somewhere
 _SLACK = 1.4  # on these limits, while a fit is under way
 

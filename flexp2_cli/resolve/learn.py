@@ -16,7 +16,7 @@ from flexp2_cli.resolve.pruning import pruned
 from flexp2_cli.resolve.start import propose
 from flexp2_cli.resolve.window import WindowProblem, first_fit, outcome
 
-_FIRST, _TRIAL, _POLISH = 5, 3, 8  # iterations, at most
+_FIRST, _TRIAL, _POLISH = 5, 3, 8  # iterations, at most; a trial need only be good enough for the test
 
 
 def learn_window(problem: WindowProblem, jobs: int = 1) -> Learnt:

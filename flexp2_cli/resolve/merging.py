@@ -23,11 +23,9 @@ def merged_list(model: StudyModel) -> CompoundList:
     compounds, groups = model.compounds, _groups(model)
     if not groups:
         return compounds
-    spectra, evidence, pair_evidence = (
-        compounds.spectra.copy(),
-        compounds.evidence.copy(),
-        compounds.pair_evidence.copy(),
-    )
+    spectra = compounds.spectra.copy()
+    evidence = compounds.evidence.copy()
+    pair_evidence = compounds.pair_evidence.copy()
     for group in groups:
         sizes = (compounds.tallest * compounds.widths)[group] + 1e-30
         spectra[group[0]] = sizes / sizes.sum() @ compounds.spectra[group]

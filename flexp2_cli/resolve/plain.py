@@ -20,7 +20,7 @@ from flexp2_cli.resolve.start import Proposal, propose
 from flexp2_cli.resolve.view import Component, Measured
 from flexp2_cli.tuning import ENOUGH
 
-_ITERATIONS = 3
+_ITERATIONS = 3  # to lay shapes over the factors, for the test
 _DISAGREE = "The starts disagree on the spectra. Check the profiles; more --starts or a lower rank may settle it."
 
 
@@ -83,10 +83,8 @@ def plain_fit(slices: Slices, instrument: Instrument, settings: FitSettings, job
             verdicts.alone > ENOUGH
         )
     spectra, background = np.zeros((len(proposal.spectra), len(slices.mz))), np.zeros(len(slices.mz))
-    spectra[:, channels], background[channels] = (
-        proposal.spectra[:, : len(channels)],
-        fit.background.mean(0)[: len(channels)].clip(0) * instrument.unit,
-    )
+    spectra[:, channels] = proposal.spectra[:, : len(channels)]
+    background[channels] = fit.background.mean(0)[: len(channels)].clip(0) * instrument.unit
     record = Learning(proposal.record(), np.zeros((0, 4)), "It is what stands above the noise.", background)
     proposal = replace(proposal, spectra=spectra, elution=proposal.elution * instrument.unit)
     compounds = compounds.spread_over(channels, len(slices.mz))

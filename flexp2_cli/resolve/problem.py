@@ -15,10 +15,10 @@ from flexp2_cli.refine.flicker import discount_flicker
 from flexp2_cli.refine.readings import Readings
 from flexp2_cli.refine.threshold import find_thresholds
 
-_LARGEST_READING = 20  # as a power of two
-_FLICKER_REACH = 2.5  # typical peak widths
+_LARGEST_READING = 20  # as a power of two, so that squares and weights fit into single precision
+_FLICKER_REACH = 2.5  # typical peak widths: the whole peak in which the ion jumped
 _NO_MASS = 1e9  # of the channels that fill up the last block
-_MOST_PROBED = 1000  # scans of a run
+_MOST_PROBED = 1000  # scans of a run, which are plenty to show its threshold
 _LEAST_GAIN = 0.01  # of the noise floor's standard deviation
 
 
@@ -45,10 +45,8 @@ def empty_fit(slices: Slices, instrument: Instrument, channels: np.ndarray, nois
     """Without compounds. `noise` (K) is each run's, against the typical one."""
     offsets = np.cumsum([0, *map(len, slices.times)], dtype=np.int64)
     mz = in_blocks(instrument.mz[channels].astype(float), _NO_MASS)
-    counts, usable = (
-        np.zeros((offsets[-1], len(mz)), np.float32),
-        np.tile((mz < _NO_MASS).astype(np.float32), (offsets[-1], 1)),
-    )
+    counts = np.zeros((offsets[-1], len(mz)), np.float32)
+    usable = np.tile((mz < _NO_MASS).astype(np.float32), (offsets[-1], 1))
     for own, one in zip(np.split(counts, offsets[1:-1]), slices.counts, strict=True):
         chosen = one if len(channels) == one.shape[1] else one.take(channels, axis=1)
         np.multiply(chosen, 1 / instrument.unit, out=own[:, : len(channels)], casting="same_kind")

@@ -14,7 +14,7 @@ from flexp2_cli.tuning import ENOUGH
 
 DISTURBING = 10 * ENOUGH  # what has so much evidence changes the fit of its neighbours
 _FELT = 0.03  # of a neighbour's amount: one that takes up so much of a dropped component is refitted at length
-_REFIT = 4  # iterations, at most
+_REFIT = 4  # iterations at most, so that the next test sees a settled fit
 _RIVAL = 0.15  # of a compound that another can stand in for, so that only one of the two may go at a time
 _PLAIN = 10.0  # times the evidence that is needed
 _RESHAPING = 0.1  # of a neighbour's area in some run; after taking up more, its shape is guessed anew
@@ -58,11 +58,9 @@ def failing(fit: Fit, verdicts: Verdicts, enough: float) -> list[int]:
 def without(fit: Fit, dropped: list[int], verdicts: Verdicts) -> Fit:
     """The others take up their profiles and their ions, as the test said that they could."""
     is_kept, amounts = ~np.isin(np.arange(fit.rank), dropped), fit.band.sums(fit.elution)
-    absorbed, spectra, profiles = (
-        verdicts.absorbed[dropped] * is_kept,
-        fit.compounds.spectra,
-        fit.band.dense(fit.elution),
-    )
+    absorbed = verdicts.absorbed[dropped] * is_kept
+    spectra = fit.compounds.spectra
+    profiles = fit.band.dense(fit.elution)
     gained = (np.minimum(verdicts.under[dropped], 1) * fit.is_free).T @ (spectra[dropped] - absorbed @ spectra)
     spectra, sums = np.maximum(spectra + gained, 0).astype(np.float32), profiles + absorbed.T @ profiles[dropped]
     # What lies under a neighbour's own profile only makes it taller. The rest changes its shape.

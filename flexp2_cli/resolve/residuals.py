@@ -28,11 +28,9 @@ def _sum_over_channels(readings: Readings, fitted: np.ndarray) -> np.ndarray:
                 residual = usable[t, c] * (min(threshold - level, zero) if is_hidden else count - fitted[t, c])
                 # A reading far above the fit brings its own counting noise.
                 variance = floor + channel_floors[c] + gain * (level + max(residual, zero) * np.float32(0.5))
-                current, energy, left = (
-                    current + count,
-                    energy + usable[t, c] * count * count,
-                    left + residual * residual,
-                )
+                current = current + count
+                energy = energy + usable[t, c] * count * count
+                left = left + residual * residual
                 squares += residual * residual / (variance + np.float32(_MODEL_ERROR**2) * level * level)
                 lit += np.float32(residual != zero)
                 lasting += residual * earlier[c]

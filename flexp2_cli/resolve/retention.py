@@ -12,7 +12,7 @@ from flexp2_cli.refine.guess import weighted_median
 from flexp2_cli.refine.priors import nearness, trend_spreads, usual_spreads
 from flexp2_cli.tuning import FREEDOM
 
-_ROUNDS = 5
+_ROUNDS = 5  # of reweighting, since the trends and the spreads depend on each other
 _STEADY = 0.7  # the weight of compounds that are steadier than the usual one, against that of the others
 
 

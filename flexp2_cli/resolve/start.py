@@ -19,8 +19,8 @@ from flexp2_cli.tuning import MODEL_ERROR, SAME_SPECTRA
 _MOST_AT_FIRST = 8  # components, where the rank is not given; the search adds the rest
 _PLAINLY_THERE = 12.0  # times the variance of noise and model error; weaker components are left to the search
 _MEDIAN_BEND = 2.7  # variances: the median squared second difference of noise
-_FEWEST_FOR_NOISE = 5  # scans
-_FIRST_GUESS_ITERATIONS = 20
+_FEWEST_FOR_NOISE = 5  # scans, for a median of second differences
+_FIRST_GUESS_ITERATIONS = 20  # of PARAFAC2 without a given rank, as refinement does the rest
 _RIVAL = 1.05  # a start within this factor of the best cost fits about as well
 
 

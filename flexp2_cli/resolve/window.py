@@ -15,7 +15,7 @@ from flexp2_cli.resolve.choice import given_noise
 from flexp2_cli.resolve.problem import empty_fit, used_channels
 from flexp2_cli.tuning import ENOUGH
 
-_FEWEST_READINGS = 3  # in a channel
+_FEWEST_READINGS = 3  # in a channel; fewer are blips, which only cost time
 _AS_WELL_SEEN, _AS_TALL = 0.03, 0.4  # how far a view of a compound may fall short of the one that it was learnt in
 _BEYOND_THE_WINDOW = 1.5  # times the length of a flank that was seen
 _NEW, _LISTED = "", "listed "

@@ -89,10 +89,8 @@ def _recurring_lists(scans: np.ndarray) -> np.ndarray:
 
     def likelier_first(rhythm: _Rhythm) -> tuple[int, float]:
         first, last, reach = rhythm.places[0], rhythm.places[-1], 2 * rhythm.cycle
-        before, after = (
-            lasts[(lasts < first) & (lasts >= first - reach)],
-            firsts[(firsts > last) & (firsts <= last + reach)],
-        )
+        before = lasts[(lasts < first) & (lasts >= first - reach)]
+        after = firsts[(firsts > last) & (firsts <= last + reach)]
         open_ends = int(first > reach and not _has_other_ions(scans[before], scans[first]))
         open_ends += last < len(scans) - 1 - reach and not _has_other_ions(scans[after], scans[first])
         return open_ends, -len(rhythm.places) if open_ends else scans["size"][first]

@@ -8,8 +8,8 @@ from flexp2_cli.errors import Flexp2Error
 from flexp2_cli.records.library import nominal_mass
 from flexp2_cli.records.targets import LABELLED, MAY_BE_LABELLED, Sought, in_a_row
 
-_SAME_ION = 0.65  # m/z
-_HAS_THE_ION, _HAS_A_QUALIFIER = 0.05, 0.003  # of the base peak
+_SAME_ION = 0.65  # m/z: half a unit, and room for an exact mass
+_HAS_THE_ION, _HAS_A_QUALIFIER = 0.05, 0.003  # of the base peak; a qualifier may be a faint ion
 _PER_ION, _OF_THE_TOP = 0.25, 0.003  # how far a library's ion may be off: a share of itself, and of the base peak
 _UNKNOWN_ION = 0.3  # of the base peak, for one that the library leaves out or that a label may change
 

@@ -19,7 +19,7 @@ _ION_ERROR, _OF_THE_TOP = 0.1, 0.02  # of its area, and of the base peak's: how 
 _PLAIN = 6.0  # standard errors: signal that is there, whosever it is
 _MEASURED = 0.3  # of a profile, for an ion to get an area
 _AT_THE_LIMIT = 0.95  # of the farthest shift
-_ROUNDS, _ITERATIONS = 3, 2
+_ROUNDS, _ITERATIONS = 3, 2  # of taking a run's own pattern, and of refining after each
 Watched = Mapping[str, tuple[float, ...]]  # the listed m/z of each target, by the id of its compound
 
 
@@ -34,10 +34,8 @@ def ion_areas(fit: Fit, tested: Weighed, k: int, r: int) -> IonAreas:
     """What the fit gives the compound, plus what is left under its profile."""
     band, size = fit.band, len(fit.readings.mz)
     scans = slice(band.firsts[k, r], band.stops[k, r])
-    cells, durations = (
-        slice(band.places[k, r], band.places[k, r] + scans.stop - scans.start),
-        fit.readings.durations[scans],
-    )
+    cells = slice(band.places[k, r], band.places[k, r] + scans.stop - scans.start)
+    durations = fit.readings.durations[scans]
     area = fit.elution[cells] @ durations
     profile = fit.elution[cells] if area > 0 else fit.curves.slopes[cells, HEIGHT]
     if not profile.any():
@@ -70,10 +68,8 @@ def with_own_isotopologues(fit: Fit, watched: Watched) -> Fit:
     for _ in range(_ROUNDS if clusters else 0):
         tested, spectra = weigh_for_test(fit, fit.compounds.model_errors), fit.compounds.spectra.copy()
         for r, ions in clusters.items():
-            found, area = (
-                ion_areas(fit, tested, 0, r),
-                fit.band.sums(fit.elution * fit.readings.durations[fit.band.scans])[0, r],
-            )
+            found = ion_areas(fit, tested, 0, r)
+            area = fit.band.sums(fit.elution * fit.readings.durations[fit.band.scans])[0, r]
             if (found.values[ions] > _PLAIN * found.errors[ions]).any():
                 others = np.delete(spectra[r], ions).any() and area > 0
                 values = np.where(np.isfinite(found.errors), np.maximum(found.values, 0), 0)[ions]

@@ -23,7 +23,7 @@ from flexp2_cli.resolve.targets.seeds import Seed
 from flexp2_cli.resolve.window import WindowProblem, first_fit, outcome
 
 _MADE_OF_THEM = 0.8  # the cosine between a listed compound and a mixture of the targets
-_TOGETHER, _SAME_PEAK = 3.0, 2.0  # widths
+_TOGETHER, _SAME_PEAK = 3.0, 2.0  # widths: targets that move as one; a compound that they replace
 _MAIN_IONS = 8  # fainter ones may be lost under the threshold in every run
 _PRESENT = 6.0  # standard errors, over all runs
 _CLEAR, _WORTH = 10.0, 4.0  # a match counts by its logarithm, as in `locate`

@@ -11,16 +11,16 @@ import numpy as np
 from flexp2_cli.records.compounds import CompoundList
 from flexp2_cli.resolve.targets.clues import Clue
 
-PLAINLY, PROBABLY, POSSIBLY = 0.92, 0.85, 0.7  # likenesses
+PLAINLY, PROBABLY, POSSIBLY = 0.92, 0.85, 0.7  # likenesses: to take a compound, to keep a seed, to warn of a rival
 WINDOW = 6.0  # seconds, by which a method's times may have aged
 _UNAIDED, _AT_BEST = 1.5, 0.3  # seconds: the standard deviation of a time, without the others' help and with it
-_A_LITTLE_OFF = 2.5  # seconds
+_A_LITTLE_OFF = 2.5  # seconds: always allowed, and beyond it the user is told
 _FEWEST_WITNESSES, _WITNESSES = 3, 5  # plain targets whose times correct that of another
-_ONE_SPECTRUM = 0.97  # a likeness
-_MAIN_ION = 0.3  # of the base peak
+_ONE_SPECTRUM = 0.97  # the likeness from which two targets are taken for isomers
+_MAIN_ION = 0.3  # of the base peak: a single listed ion that is weaker says little of a compound
 _PER_SIZE = 0.25  # chi-square for each factor of e in height: at one apex, the user means the larger
 _OVERLAPPING = 1.5  # widths, within which two targets are learnt together
-_NEIGHBOURS = 8.0  # widths
+_NEIGHBOURS = 8.0  # widths, beyond which isomers are not confused
 _AS_LIKELY, _DWARFED = 1.0, 10.0  # chi-square; times the height
 
 

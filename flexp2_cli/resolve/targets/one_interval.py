@@ -32,10 +32,8 @@ class _IntervalFits:
     def parts_of(
         self, compounds: CompoundList, places: np.ndarray, count: int, times: np.ndarray | None
     ) -> CompoundList | None:
-        instrument, noise = (
-            self.problem.instrument,
-            given_noise(self.slices.samples, self.problem.settings.noise_levels),
-        )
+        instrument = self.problem.instrument
+        noise = given_noise(self.slices.samples, self.problem.settings.noise_levels)
         screen = Screen(instrument, compounds, measure_runs(self.slices, instrument, compounds, noise), None)
         return forced_parts(screen.suspect(places), count, times) if screen.is_clear(places) else None
 

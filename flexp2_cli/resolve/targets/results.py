@@ -13,15 +13,11 @@ def results_of(rows: Sequence[Target], readings: Sequence[Sequence[TargetReading
     if not rows:
         return None
     ion_rows = np.array([t for t, row in enumerate(rows) for _ in row.listed_ions], int)
-    ion_mz, places = (
-        np.array([mz for row in rows for mz in row.listed_ions], float),
-        {row.peak: t for t, row in enumerate(rows)},
-    )
+    ion_mz = np.array([mz for row in rows for mz in row.listed_ions], float)
+    places = {row.peak: t for t, row in enumerate(rows)}
     areas, errors = np.full((2, len(readings), len(ion_mz)), np.nan)
-    limits, (off_time, unlike) = (
-        np.full((len(readings), len(rows)), np.nan),
-        np.zeros((2, len(readings), len(rows)), bool),
-    )
+    limits = np.full((len(readings), len(rows)), np.nan)
+    off_time, unlike = np.zeros((2, len(readings), len(rows)), bool)
     for k, own in enumerate(readings):
         for one in own:
             t = places[one.peak]

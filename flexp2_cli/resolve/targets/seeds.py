@@ -13,9 +13,9 @@ from flexp2_cli.resolve.targets.clues import Clue
 from flexp2_cli.resolve.targets.matching import Placement, are_look_alikes, is_far_off, place_targets
 
 _APART = 3.0  # widths, from which look-alikes can each have a shape of their own
-_ONE_APEX = 1.0  # widths
+_ONE_APEX = 1.0  # widths; a label moves the apex by less
 _OF_THE_CLUSTER = 0.8  # of a spectrum's squared length
-_SAME_PEAK = 2.0  # widths
+_SAME_PEAK = 2.0  # widths, within which a target may have replaced a compound
 
 
 class Seed(NamedTuple):
@@ -135,10 +135,8 @@ def find_targets(
     """All compounds that `is_free` have an id, and only those may be taken."""
     if not sought:
         return Found(compounds, (), [])
-    placements, search = (
-        place_targets(clues, compounds, is_free, instrument.width),
-        _Search(compounds, instrument, fits, new_id, set(compress(compounds.ids, ~is_free))),
-    )
+    placements = place_targets(clues, compounds, is_free, instrument.width)
+    search = _Search(compounds, instrument, fits, new_id, set(compress(compounds.ids, ~is_free)))
     peaks, warnings = search.peaks_of(clues, placements), []
     for one, peak, placement in zip(sought, peaks, placements, strict=True):
         if not peak:  # a time alone is too little to start a compound from

@@ -75,10 +75,8 @@ def _settings(kind: Any, values: dict[str, Any]) -> Any:
 
 def _samples(table: PeakTable, reader: Reader, workers: LocalWorkers, console: Console) -> list[Sample]:
     """All of the study's runs as they were, or none."""
-    files, samples = (
-        [SampleFile(name, Path(path)) for name, path in zip(table.samples, table.sample_paths, strict=True)],
-        {},
-    )
+    files = [SampleFile(name, Path(path)) for name, path in zip(table.samples, table.sample_paths, strict=True)]
+    samples = {}
     for file, source in zip(files, table.inputs, strict=True):
         if (run := find_cached(file, source, reader.read, reader.cache)) and reader.sample(
             file, run

@@ -120,11 +120,9 @@ def _row(name: str, found: Measurement, drift: Drift, landmarks: Landmarks | Non
 
 def _was_left_before(peak: Leftover, described: Unexplained, stored: Stored, is_inside: bool) -> bool:
     """What the stored study's own runs left over is listed, but is no news to be flagged every night."""
-    ion, reach, elutions = (
-        described.main_ions.partition(" ")[0],
-        _SAME_PLACE * max(stored.width, peak.width),
-        stored.table.elutions,
-    )
+    ion = described.main_ions.partition(" ")[0]
+    reach = _SAME_PLACE * max(stored.width, peak.width)
+    elutions = stored.table.elutions
     if not is_inside and elutions is not None and np.abs(60 * elutions - peak.time).min(initial=np.inf) < reach:
         return True
     return any(

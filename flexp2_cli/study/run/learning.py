@@ -61,10 +61,8 @@ class Learner:
 
     def unfinished(self) -> tuple[list[str], list[str]]:
         """What failed, other than whole intervals; and the hashes of the runs that are to be searched again for it."""
-        samples, runs = (
-            self.survey.samples,
-            {*self.measurer.lost_runs, *(k for one, _ in self.failed_revisits for k in one.wanted)},
-        )
+        samples = self.survey.samples
+        runs = {*self.measurer.lost_runs, *(k for one, _ in self.failed_revisits for k in one.wanted)}
         messages = [
             f"{samples[k].file.path} could not be measured. {one.message}"
             for k, one in sorted(self.measurer.lost_runs.items())
@@ -152,11 +150,9 @@ class Learner:
 
     def _task(self, window: Window, rows: np.ndarray, starts_afresh: bool, are_odd: bool) -> Task:
         compounds, interval = self.draft.compounds, window.interval
-        listed, (start, end), rank = (
-            compounds.only(rows),
-            seconds(interval),
-            None if window.seeds else interval.rank or self.settings.rank,
-        )
+        listed = compounds.only(rows)
+        start, end = seconds(interval)
+        rank = None if window.seeds else interval.rank or self.settings.rank
         unseen = np.delete((compounds.times >= start) & (compounds.times <= end) & ~compounds.is_private, rows).sum()
         is_open = (
             (listed.times >= window.core[0]) & (listed.times <= window.core[1]) & (listed.is_fresh | bool(window.seeds))

@@ -97,10 +97,8 @@ class Modelling:
             learner = Learner(survey, draft, method.fit, fitter, measurer, self.console, adds_intervals=lists_all)
             learner.learn(due, heir.new_runs(self.samples) if heir else range(len(self.samples)))
             listed, formers = listing.give_ids(learner, formers_of(earlier, survey.landmarks) if earlier else None)
-            learnt, new_id = (
-                draft.compounds,
-                IdMaker(instrument.mz, {*draft.compounds.ids, *(formers.ids if formers else ())}),
-            )
+            learnt = draft.compounds
+            new_id = IdMaker(instrument.mz, {*draft.compounds.ids, *(formers.ids if formers else ())})
             told = follow(
                 instructions,
                 StudyFits(learner),

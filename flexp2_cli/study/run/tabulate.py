@@ -128,10 +128,8 @@ class Tabulation:
         survey, summary, backgrounds = self.survey, self._doubts.summary, self._doubts.backgrounds
         end = "the runs end or the SIM ions change" if any(map(len, survey.program_changes)) else "the runs end"
         grades = grade(self._doubts, end, self.fit.refines, frozenset(self.model.watched))
-        names, tables = (
-            tuple(sample.file.sample for sample in survey.samples),
-            tables_of(self.measurements, summary.usual_misfits),
-        )
+        names = tuple(sample.file.sample for sample in survey.samples)
+        tables = tables_of(self.measurements, summary.usual_misfits)
         return Measured(names, self.measurements, summary, grades, *summary.selective_channels(backgrounds), tables)
 
     @cached_property

@@ -45,10 +45,8 @@ def model_path(folder: Path, interval_id: str) -> Path:
 
 class NothingFittedError(Flexp2Error):
     def __init__(self, failures: Mapping[str, str]) -> None:
-        which, (first, message) = (
-            "The only interval" if len(failures) == 1 else f"All {len(failures)} intervals",
-            min(failures.items()),
-        )
+        which = "The only interval" if len(failures) == 1 else f"All {len(failures)} intervals"
+        first, message = min(failures.items())
         super().__init__(f"{which} failed, so no result was written or replaced. Interval {first}: {message}")
 
 

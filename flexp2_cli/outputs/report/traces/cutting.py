@@ -82,10 +82,8 @@ def _visible_spans(found: Measurement) -> np.ndarray:
     owners, tops = np.repeat(np.arange(len(sizes)), sizes), np.zeros(len(sizes), found.profiles.dtype)
     np.maximum.at(tops, owners, found.profiles)
     cells = np.flatnonzero(found.profiles > _VISIBLE * tops[owners])
-    scans, spans = (
-        cells + (found.spans[:, 0] - found.first_cells)[owners[cells]],
-        np.tile([len(found.times), 0], (len(sizes), 1)),
-    )
+    scans = cells + (found.spans[:, 0] - found.first_cells)[owners[cells]]
+    spans = np.tile([len(found.times), 0], (len(sizes), 1))
     np.minimum.at(spans[:, 0], owners[cells], scans)
     np.maximum.at(spans[:, 1], owners[cells], scans + 1)
     return spans

@@ -34,10 +34,8 @@ def _packed(traces: Traces) -> Iterator[str]:
         traces.scan_counts, traces.ion_counts, traces.spectra.shape[1], traces.apexes, precision.itemsize
     )
     headers = np.column_stack([*sizes, traces.channels]).astype("<u4")
-    scales, offsets = (
-        _planes(np.column_stack([traces.times[:, 0], steps]), "<f8"),
-        _planes(traces.times - traces.times[:, :1], "<f4"),
-    )
+    scales = _planes(np.column_stack([traces.times[:, 0], steps]), "<f8")
+    offsets = _planes(traces.times - traces.times[:, :1], "<f4")
     raw, spectra, changes = _planes(traces.raw, precision), _planes(heights, "<u2"), _planes(changes, "<i2")
     shares = np.rint(255 * shares).astype(np.uint8)
     for w, (scans, ions) in enumerate(headers[:, :2].tolist()):
