@@ -75,10 +75,10 @@ def unmeasured_cells(run: Run, limits: np.ndarray, mz: np.ndarray, settings: Bin
     if run.program is None:
         return np.broadcast_to(~_measured(run, limits, bins, settings, True), shape)
     cells = np.ones(shape, bool)
-    for (start, end), (low, high) in zip(
-        run.program[:, :2], _recorded_bins(run, run.program[:, 2:], settings), strict=True
-    ):
-        cells[slice(*np.searchsorted(run.times, [start, end])), (bins >= low) & (bins <= high)] = False
+    spans = np.searchsorted(run.times, run.program[:, :2])
+    ranges, is_held = _recorded_bins(run, run.program[:, 2:], settings), spans[:, 1] > spans[:, 0]
+    for span, (low, high) in zip(spans[is_held], ranges[is_held], strict=True):
+        cells[slice(*span), (bins >= low) & (bins <= high)] = False
     return cells
 
 

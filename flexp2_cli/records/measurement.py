@@ -41,7 +41,9 @@ class Background(NamedTuple):
 
     def totals(self, scans: slice) -> np.ndarray:
         """Over all channels, at each of those scans."""
-        return np.interp(np.arange(scans.start, scans.stop), self.scans, self.levels.sum(1, dtype=float))
+        first, last = np.searchsorted(self.scans, [scans.start, scans.stop])
+        near = slice(max(first - 1, 0), last + 1)
+        return np.interp(np.arange(scans.start, scans.stop), self.scans[near], self.levels[near].sum(1, dtype=float))
 
     def within(self, scans: slice) -> "Background":
         is_inside = (self.scans >= scans.start) & (self.scans < scans.stop)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flexp2_cli.records.compounds import CompoundList, Instrument
-from flexp2_cli.refine.band import Band, Curves, Ragged, evaluate, find_band, values_in
+from flexp2_cli.refine.band import Band, Ragged, find_band, values_in
+from flexp2_cli.refine.curves import Curves, Detail, evaluate
 from flexp2_cli.refine.readings import Readings
 from flexp2_cli.refine.shape import HEIGHT
 
@@ -75,7 +76,8 @@ class Fit:
 
     @cached_property
     def curves(self) -> Curves:
-        return evaluate(self.compounds, self.parameters, self.band, self.readings, bool(self.is_free.any()))
+        detail = Detail.FLANKS if self.is_free.any() else Detail.SLOPES
+        return evaluate(self.compounds, self.parameters, self.band, self.readings, detail)
 
     @cached_property
     def elution(self) -> np.ndarray:

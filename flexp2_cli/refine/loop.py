@@ -10,7 +10,7 @@ from flexp2_cli.refine.families import with_shared_deviations
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.mixing import Mixing, plan_mixing
 from flexp2_cli.refine.priors import learn_spreads, learn_trends, nearness
-from flexp2_cli.refine.shape import HEIGHT, LEAST_REACH, MOST_REACH, SHIFT, STRETCH, extents
+from flexp2_cli.refine.shape import HEIGHT, LEAN, LEAST_REACH, MOST_REACH, SHIFT, STRETCH, extents
 from flexp2_cli.refine.signal import weigh
 from flexp2_cli.refine.spectra import best_spectra
 from flexp2_cli.refine.step import take_step
@@ -93,7 +93,8 @@ def _standardised(fit: Fit) -> Fit:
     compounds, parameters, trends, free = fit.compounds, fit.parameters.copy(), fit.trends.copy(), fit.is_free
     lengths = np.linalg.norm(compounds.spectra, axis=1) * free + ~free
     parameters[:, :, HEIGHT] *= lengths
-    means = trends.mean(0) * free[:, None] * np.isin(np.arange(4), (SHIFT, STRETCH))
+    means = trends.mean(0) * free[:, None]
+    means[:, LEAN] = 0  # a compound has no lean of its own to take it up
     spectra = (compounds.spectra / np.maximum(lengths, 1e-30)[:, None]).astype(np.float32)
     level, readings = np.maximum(fit.background.mean(0), 0), fit.readings
     noise = readings.floors.mean() + readings.gains.mean() * level + (BACKGROUND_ERROR * level) ** 2

@@ -51,7 +51,7 @@ def _purified(fit: Fit) -> Fit:
             is_foot = tallest[r] < FOOT * tallest[j]
             shares[j, r] = held if is_foot else held / (1 + (held / undecided) ** 4)
             spectra[r] = np.maximum(spectra[r] - _SCATTER * shares[j, r] * spectra[j], 0)
-    elution = fit.elution + (shares @ profiles)[fit.band.owners % fit.rank, fit.band.scans]
+    elution = fit.elution + (shares @ profiles)[fit.band.compounds, fit.band.scans]
     departed = fit.band.ragged(elution - fit.curves.values)
     return replace(fit, compounds=replace(compounds, spectra=spectra.astype(np.float32)), departures=departed)
 

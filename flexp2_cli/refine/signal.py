@@ -6,7 +6,8 @@ import numpy as np
 
 from flexp2_cli.compiled import kernel
 from flexp2_cli.records.compounds import BLOCK
-from flexp2_cli.refine.band import Band, mean_lags
+from flexp2_cli.refine.band import Band
+from flexp2_cli.refine.curves import mean_lags
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.readings import Readings
 from flexp2_cli.refine.shape import SHIFT
@@ -90,7 +91,7 @@ def scans_per_peak(fit: Fit) -> np.ndarray:
 def weigh_for_test(fit: Fit, model_errors: np.ndarray) -> Weighed:
     """For the test. The model error does not average out over a peak's scans, and is enlarged for that."""
     scans = scans_per_peak(fit)
-    errors = error_profiles(fit, model_errors) * np.sqrt(scans)[fit.band.owners % max(fit.rank, 1)]
+    errors = error_profiles(fit, model_errors) * np.sqrt(scans)[fit.band.compounds]
     sources = _sources(fit, straying_spectra(fit), errors, BACKGROUND_ERROR * np.sqrt(scans[-1]), 0.0)
     return _weighed(fit, sources, Weighed._fields)
 
@@ -113,11 +114,9 @@ def _weighed(fit: Fit, sources: _Sources, wanted: tuple[str, ...]) -> Weighed:
 
 def error_profiles(fit: Fit, model_errors: np.ndarray, tail: float = TAIL_ERROR) -> np.ndarray:
     """M: the standard deviation of each ion's real profile about the fitted one."""
-    owners, elution = fit.band.owners, fit.elution
-    shares = model_errors[owners % max(fit.rank, 1)]
-    limits = np.where(fit.curves.sides, tail, np.minimum(FRONT_ERROR * shares, tail))
-    levels = np.minimum(elution / (fit.heights.ravel()[owners] + 1e-30), 1)
-    return elution / (1 / limits + levels * (1 / shares - 1 / limits))
+    far_out = np.minimum(model_errors[:, None] * (FRONT_ERROR, np.inf), tail)
+    tops = fit.heights.flatten()
+    return _between_apex_and_foot(fit.elution, fit.curves.sides, tops, 1 / model_errors, 1 / far_out, fit.band)
 
 
 def straying_spectra(fit: Fit) -> np.ndarray:
@@ -130,6 +129,18 @@ def straying_spectra(fit: Fit) -> np.ndarray:
         own + np.maximum(near - own - 1e-9, 0) * np.minimum(MODEL_ERROR / fit.compounds.model_errors, 1)[:, None],
         np.float32,
     )
+
+
+@kernel
+def _between_apex_and_foot(
+    elution: np.ndarray, sides: np.ndarray, tops: np.ndarray, at_apex: np.ndarray, far_out: np.ndarray, band: Band
+) -> np.ndarray:
+    """The inverse of the share goes in a line with the level, from `far_out` (R x 2 sides) to `at_apex` (R)."""
+    errors = np.empty(len(elution))
+    for cell in range(len(errors)):
+        r, level = band.compounds[cell], min(elution[cell] / (tops[band.owners[cell]] + 1e-30), 1.0)
+        errors[cell] = elution[cell] / (level * at_apex[r] + (1 - level) * far_out[r, sides[cell]])
+    return errors
 
 
 @kernel

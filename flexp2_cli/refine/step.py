@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from flexp2_cli.records.compounds import CompoundList
-from flexp2_cli.refine.band import evaluate
+from flexp2_cli.refine.curves import evaluate
 from flexp2_cli.refine.departures import ScanEquations, follow
 from flexp2_cli.refine.families import followed_trends, loosen_joint_moves
 from flexp2_cli.refine.fit import Fit

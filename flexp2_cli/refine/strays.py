@@ -19,7 +19,7 @@ def strayed(fit: Fit, tested: Weighed) -> np.ndarray:
     """M: counts over all m/z, to be added to each cell. `tested` is weighed with the compounds' model errors."""
     shares = fit.compounds.model_errors**2 * scans_per_peak(fit)[:-1]
     sums = _sum_over_ions(tested.weights, tested.pulls, fit.compounds.spectra, fit.band)
-    return shares[fit.band.owners % max(fit.rank, 1)] * fit.elution**2 * sums
+    return shares[fit.band.compounds] * fit.elution**2 * sums
 
 
 @kernel

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flexp2_cli.compiled import kernel
-from flexp2_cli.refine.band import Band, Curves
+from flexp2_cli.refine.band import Band
+from flexp2_cli.refine.curves import Curves
 from flexp2_cli.refine.departures import ScanEquations
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.vectors import add_outer_product

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flexp2_cli.records.blend import Blend, Profiles
-from flexp2_cli.refine.band import apart, shapes_at
+from flexp2_cli.refine.curves import Detail, apart, shapes_at
 from flexp2_cli.refine.shape import FLANK_PRECISION, FLANK_RANGE, HEIGHT, SHIFT, SIDE, STRETCH, USUAL_FLANKS
 from flexp2_cli.tuning import WIDTH_SPREAD
 
@@ -116,7 +116,8 @@ def _evaluate(profiles: Profiles, blend: Blend) -> tuple[np.ndarray, np.ndarray,
     flanks, times = (np.repeat(one, size, 0) for one in (np.clip(terms @ blend.flanks, *FLANK_RANGE), profiles.times))
     apexes = (blend.times + blend.parameters[:, :, SHIFT]).reshape(1, -1)
     parameters = blend.parameters.reshape(1, -1, 4)
-    curves = shapes_at(apexes, np.full(len(times), blend.width), flanks, parameters, apart(times), times.ravel(), True)
+    widths = np.full(len(times), blend.width)
+    curves = shapes_at(apexes, widths, flanks, parameters, apart(times), times.ravel(), Detail.FLANKS)
     own = curves.slopes.reshape(count, size, scans, 4).transpose(0, 2, 1, 3)
     by_flanks, is_tail = curves.flank_slopes.reshape(count, size, scans, SIDE), curves.sides.reshape(count, size, scans)
     sides = [np.einsum("kjmf,kjm->kmf", by_flanks, is_side.astype(float)) for is_side in (1 - is_tail, is_tail)]

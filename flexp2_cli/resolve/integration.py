@@ -39,7 +39,7 @@ def measurements_of(fit: Fit, slices: Slices, channels: np.ndarray, watched: Wat
     readings, band, unit = fit.readings, fit.band, fit.instrument.unit
     tested = weigh_for_test(fit, fit.compounds.model_errors)
     totals = fit.compounds.spectra.sum(1, dtype=float) * unit
-    strays = strayed(fit, tested) * (unit / (totals + 1e-30))[band.owners % max(fit.rank, 1)]
+    strays = strayed(fit, tested) * (unit / (totals + 1e-30))[band.compounds]
     signal = np.maximum(fit.elution + strays, 0)
     peaks = _integrated(fit, signal, slices)
     errors, free = _errors(fit, tested)

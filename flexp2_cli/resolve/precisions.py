@@ -84,7 +84,7 @@ def systematic_errors(fit: Fit, overlap: Overlap) -> np.ndarray:
     """[r, j]: the length of the deviation along profile r that an ion of j may show in every run."""
     band, elution, compounds = fit.band, fit.elution, fit.compounds
     profiles, amounts = overlap.profiles, overlap.amounts
-    heights, model_errors = fit.heights.ravel()[band.owners] + 1e-30, compounds.model_errors[band.owners % fit.rank]
+    heights, model_errors = fit.heights.ravel()[band.owners] + 1e-30, compounds.model_errors[band.compounds]
     room = np.maximum(_AT_APEX * model_errors * elution, error_profiles(fit, compounds.model_errors))
     tailing = fit.curves.sides * np.maximum(1 - elution / heights, 0) * elution / (1 + elution / (LINGERING * heights))
     # Ions that linger begin to do so at the apex. What rises only later is no such tail.

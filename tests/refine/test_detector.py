@@ -11,10 +11,11 @@ from scipy.stats import norm
 
 from flexp2_cli.refine.detector import with_noise
 from flexp2_cli.refine.loop import refine
+from flexp2_cli.refine.shape import HEIGHT
 from flexp2_cli.refine.signal import error_profiles, fitted_counts, weigh
 from flexp2_cli.refine.spectra import best_spectra
 from flexp2_cli.refine.threshold import find_thresholds
-from flexp2_cli.tuning import BACKGROUND_IN_FIT, TAIL_IN_FIT, TEMPERING
+from flexp2_cli.tuning import BACKGROUND_IN_FIT, FRONT_ERROR, TAIL_IN_FIT, TEMPERING
 from tests.refine.made_up_fits import blank_fit, plain_background, plain_profiles, random_fit
 
 
@@ -32,6 +33,14 @@ def test_weights_follow_the_noise_and_discount_outliers_and_unusable_readings(se
     expected = fit.readings.usable / np.maximum(variances, np.abs(residuals) * np.sqrt(variances) / 3)
     np.testing.assert_allclose(weighed.weights, expected, rtol=1e-3)
     np.testing.assert_allclose(weighed.pulls, expected * residuals, rtol=1e-3, atol=1e-5)
+
+
+@given(st.integers(0, 1000), st.floats(0.005, 0.2))
+def test_the_model_error_rises_from_the_apex_to_the_foot_of_each_side(seed, share):
+    fit = random_fit(seed)
+    levels, far_out = fit.curves.slopes[:, HEIGHT], np.where(fit.curves.sides, 0.7, min(FRONT_ERROR * share, 0.7))
+    expected = fit.elution / (levels / share + (1 - levels) / far_out)
+    np.testing.assert_allclose(error_profiles(fit, np.full(fit.rank, share), 0.7), expected)
 
 
 @given(st.floats(60, 180))

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.optimize import isotonic_regression
 
-from flexp2_cli.refine.band import evaluate
+from flexp2_cli.refine.curves import evaluate
 from flexp2_cli.refine.departures import with_one_top
 from flexp2_cli.refine.shape import SIDE, USUAL_FLANKS, flanks_through, outline
 from tests.refine.made_up_fits import plain_profiles, random_fit

@@ -1,7 +1,7 @@
 """A learnt and measured study as its peak table, with a view of each interval."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
@@ -13,6 +13,7 @@ from flexp2_cli.prepare.mass_correction import correction_notes
 from flexp2_cli.records.compounds import CompoundList, Instrument, StudyModel
 from flexp2_cli.records.learning import AT_MOST_RANK, Learning
 from flexp2_cli.records.measurement import Measurement
+from flexp2_cli.records.model import Model
 from flexp2_cli.records.peak_table import IntervalOutcome, PeakTable
 from flexp2_cli.records.settings import FitSettings
 from flexp2_cli.records.survey import Interval
@@ -199,26 +200,20 @@ class Tabulation:
         )
         columns: dict[int, int] = {}
         outcomes, warnings = [], Counter[str]()
-        for position, interval in enumerate(self.draft.intervals):
-            key, failure = digest(shared, interval.id, interval.rank), self.draft.failures.get(interval.id, "")
-            outcome = IntervalOutcome(
-                interval.id,
-                interval.start,
-                interval.end,
-                interval.name,
-                0,
-                failure,
-                key,
-                position >= self.listed_rows,
-                interval.rank or 0,
-            )
-            if failure or not (found := viewer.view(interval, self._record(interval.id), key)):
-                outcomes.append(replace(outcome, failure=failure or NOT_RECORDED))
-                continue
-            view, places = found
-            files.add(interval.id, view)
-            outcomes.append(replace(outcome, rank=len(view.kinds)))
-            columns |= {r: column for column, r in enumerate(places) if r is not None and self._homes[r] == interval.id}
-            warnings.update(view.warnings)
-        files.flush()
+
+        def views() -> Iterator[tuple[str, Model]]:
+            for position, interval in enumerate(self.draft.intervals):
+                key, failure = digest(shared, interval.id, interval.rank), self.draft.failures.get(interval.id, "")
+                given = interval.id, interval.start, interval.end, interval.name
+                outcome = IntervalOutcome(*given, 0, failure, key, position >= self.listed_rows, interval.rank or 0)
+                if failure or not (found := viewer.view(interval, self._record(interval.id), key)):
+                    outcomes.append(replace(outcome, failure=failure or NOT_RECORDED))
+                    continue
+                view, places = found
+                outcomes.append(replace(outcome, rank=len(view.kinds)))
+                columns.update({r: c for c, r in enumerate(places) if r is not None and self._homes[r] == interval.id})
+                warnings.update(view.warnings)
+                yield interval.id, view
+
+        files.write(views())
         return tuple(outcomes), columns, [one for one, count in warnings.items() if count > len(outcomes) / 2]

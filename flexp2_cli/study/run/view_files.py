@@ -1,5 +1,6 @@
-"""Write the views of a study's intervals in the workers, some at a time."""
+"""Write the views of a study's intervals in the workers, while the next are made."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,28 +10,24 @@ from flexp2_cli.records.model import Model
 from flexp2_cli.study.shared.folder import model_path
 from flexp2_cli.study.shared.workers import Failure, LocalWorkers
 
-_MOST_HELD = 20_000_000  # bytes of profiles
-
 
 @dataclass
 class ViewFiles:
     folder: Path
     workers: LocalWorkers
     written: set[str] = field(default_factory=set)  # ids of the intervals whose file was not up to date
-    _held: list[tuple[Model, Path]] = field(default_factory=list)
 
-    def add(self, interval_id: str, view: Model) -> None:
-        if stored_key(path := model_path(self.folder, interval_id)) == view.settings["key"]:
-            return
-        self.written.add(interval_id)
-        self._held.append((view, path))
-        if sum(one.profiles.nbytes for one, _ in self._held) > _MOST_HELD:
-            self.flush()
-
-    def flush(self) -> None:
-        held, self._held = self._held, []
-        if failures := [outcome for _, outcome in self.workers.map(_write, held) if isinstance(outcome, Failure)]:
+    def write(self, views: Iterable[tuple[str, Model]]) -> None:
+        """Each comes with the id of its interval."""
+        outcomes = self.workers.map(_write, self._outdated(views))
+        if failures := [outcome for _, outcome in outcomes if isinstance(outcome, Failure)]:
             raise Flexp2Error(failures[0].message)
+
+    def _outdated(self, views: Iterable[tuple[str, Model]]) -> Iterator[tuple[Model, Path]]:
+        for interval_id, view in views:
+            if stored_key(path := model_path(self.folder, interval_id)) != view.settings["key"]:
+                self.written.add(interval_id)
+                yield view, path
 
 
 def _write(task: tuple[Model, Path]) -> None:

@@ -6,8 +6,7 @@ import signal
 import sys
 import threading
 import traceback
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
@@ -104,8 +103,11 @@ class LocalWorkers:
         self._preparations[function] = future
         self._sequels.append((future, then))
 
-    def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[tuple[Task, Result | Failure]]:
-        """Each task with its outcome, as they finish. A task whose worker dies gets a second one."""
+    def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[tuple[Task, Result | Failure]]:
+        """Each task with its outcome, as they finish. A task whose worker dies gets a second one.
+
+        A task is taken only when a worker is free, so the caller can make the next while the workers are busy.
+        """
         # On Windows, Ctrl-C cannot interrupt a wait that has no timeout.
         while wait(self._preparations.values(), timeout=0.5).not_done:
             pass
@@ -119,17 +121,18 @@ class LocalWorkers:
             yield from self._map_in_workers(function, tasks)
 
     def _map_in_workers(
-        self, function: Callable[[Task], Result], tasks: Sequence[Task]
+        self, function: Callable[[Task], Result], tasks: Iterable[Task]
     ) -> Iterator[tuple[Task, Result | Failure]]:
-        waiting = deque((task, 1) for task in tasks)
+        fresh, again = ((task, 1) for task in tasks), list[tuple[Task, int]]()
         running: dict[Future[Any], tuple[ProcessPoolExecutor, Task, int]] = {}
         finished: list[tuple[Task, Result | Failure]] = []
-        while waiting or running or finished:
-            while waiting and len(running) < self._jobs:
-                task, tries = waiting.popleft()
-                pool, future = self._submit(function, task)
-                running[future] = pool, task, tries
+        while True:
+            while len(running) < self._jobs and (due := again.pop() if again else next(fresh, None)):
+                pool, future = self._submit(function, due[0])
+                running[future] = pool, *due
             yield from finished
+            if not running:
+                return
             finished = []
             for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
                 pool, task, tries = running.pop(future)
@@ -138,7 +141,7 @@ class LocalWorkers:
                     self._idle.append(pool)
                 except BrokenProcessPool:
                     if tries < _ATTEMPTS:
-                        waiting.appendleft((task, tries + 1))
+                        again.append((task, tries + 1))
                     else:
                         finished.append((task, Failure(WORKER_DIED)))
 
