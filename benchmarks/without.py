@@ -50,6 +50,7 @@ SWITCHES = {
     "highest-scan": Switch("resolve/evidence", "_plain_to_see", NOTHING),
     "spikes": Switch("resolve/hits", "_SPIKE", "np.inf"),
     "strayed": Switch("resolve/integration", "strayed", NOTHING),
+    "crosstalk": Switch("refine/errors", "CROSSTALK", "0.0"),
     "revisits": Switch("study/run/learning", "Revisits.windows", "lambda *_, **__: []"),
 }
 

@@ -53,6 +53,7 @@ TOLD_APART = 1.2  # widths between two peaks; closer ones trade their areas
 # Error bars and grades (equations 10 and 11)
 ERROR_MARGIN = 1.25  # a factor: the noise and the background are estimates, and the noise is not quite normal
 HIDDEN_ERROR = 0.15  # of the model error: what the ions' disagreement does not show, as a neighbour's trace
+CROSSTALK = 0.3  # of two peaks' shape errors: the share of an area that passes between them, at one apex
 DETECTED = 3.0  # standard errors, the usual limit of detection
 GOOD_BELOW = 0.05  # of the areas: the doubt that a comparison of samples can bear
 POOR_FROM = 0.15  # the same, from which a row seldom comes back in another set of runs

@@ -73,6 +73,7 @@ class Measurement:
     areas: np.ndarray  # R, counts x seconds; NaN where the run did not record the compound
     noise_errors: np.ndarray  # R, the parts of their standard errors
     misfit_errors: np.ndarray
+    crosstalk_errors: np.ndarray
     cut_errors: np.ndarray
     heights: np.ndarray  # R, counts over all m/z
     apexes: np.ndarray  # R, seconds as recorded
@@ -94,7 +95,7 @@ class Measurement:
 
     @property
     def errors(self) -> np.ndarray:
-        return np.sqrt(self.noise_errors**2 + self.misfit_errors**2 + self.cut_errors**2)
+        return np.sqrt(self.noise_errors**2 + self.misfit_errors**2 + self.crosstalk_errors**2 + self.cut_errors**2)
 
     def as_leftovers(self, chosen: np.ndarray, compounds: CompoundList, instrument: Instrument) -> Iterator[Leftover]:
         """Those of the `chosen` compounds (a mask) that the run holds."""
@@ -134,8 +135,8 @@ class Measurement:
 
 
 PER_COMPOUND = (
-    "areas", "noise_errors", "misfit_errors", "cut_errors", "heights", "apexes", "below_detection", "edges", "misfits",
-    "unexplained", "moves", "move_errors",
+    "areas", "noise_errors", "misfit_errors", "crosstalk_errors", "cut_errors", "heights", "apexes", "below_detection",
+    "edges", "misfits", "unexplained", "moves", "move_errors",
 )  # fmt: skip
 
 
@@ -146,6 +147,7 @@ def unmeasured(rank: int) -> Measurement:
         areas=empty,
         noise_errors=empty,
         misfit_errors=empty,
+        crosstalk_errors=empty,
         cut_errors=empty,
         heights=empty,
         apexes=empty,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flexp2_cli.compiled import kernel
+from flexp2_cli.records.compounds import CompoundList
 from flexp2_cli.refine.band import Band
 from flexp2_cli.refine.departures import ScanEquations
 from flexp2_cli.refine.fit import Fit
@@ -13,7 +14,9 @@ from flexp2_cli.refine.shape import HEIGHT
 from flexp2_cli.refine.signal import Weighed
 from flexp2_cli.refine.step import add_priors
 from flexp2_cli.refine.system import Shared, build_system, factorise, marginal_variances
-from flexp2_cli.tuning import ERROR_MARGIN, HIDDEN_ERROR
+from flexp2_cli.tuning import CROSSTALK, ERROR_MARGIN, HIDDEN_ERROR
+
+_APART = 4.0  # joint widths, at which the cosine of two bells is 0.0003
 
 
 class Errors(NamedTuple):
@@ -42,6 +45,22 @@ def area_errors(fit: Fit, weighed: Weighed, equations: ScanEquations, deviations
     noise = np.maximum(noise, per_height**2 * information)
     misfit = np.maximum(scatter / (information + 1e-30) - 1, 0) * information + HIDDEN_ERROR**2 * strayed
     return Errors(ERROR_MARGIN * np.sqrt(noise), ERROR_MARGIN * per_height * np.sqrt(misfit), moves)
+
+
+def crosstalk_errors(compounds: CompoundList, areas: np.ndarray) -> np.ndarray:
+    """K x R, like the `areas`, which lie along the unit spectra.
+
+    Shapes decide how much of one spectrum lies in another's, and loose ones let a share of a neighbour's area pass.
+    That share is the same in all runs, so it counts only as far as a run has the two in an unusual ratio.
+    """
+    widths, loose, usual = compounds.widths, compounds.shape_errors, compounds.tallest * compounds.widths
+    distances = (compounds.times[:, None] - compounds.times) ** 2 / (widths[:, None] ** 2 + widths**2)
+    r, j = np.nonzero(distances < _APART**2)
+    shares = CROSSTALK * np.hypot(loose[r], loose[j]) * np.exp(-distances[r, j] / 2)
+    unusual = (areas[:, j] * usual[r] - areas[:, r] * usual[j]) / (np.hypot(usual[r], usual[j]) + 1e-30)
+    variances = np.zeros(areas.shape)
+    np.add.at(variances.T, r, (shares * unusual).T ** 2)
+    return np.sqrt(variances)
 
 
 @kernel

@@ -71,7 +71,7 @@ class Doubts:
 
     @cached_property
     def error_bars(self) -> np.ndarray:
-        return np.hypot(self.noise, self.misfit)
+        return np.sqrt(self.noise**2 + self.misfit**2 + self.summary.relative("crosstalk_errors") ** 2)
 
     @cached_property
     def unexplained(self) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from flexp2_cli.records.measurement import Background, Leftover, Measurement, ScanResiduals
 from flexp2_cli.records.slices import Slices
 from flexp2_cli.refine.departures import free_profiles, scan_equations
-from flexp2_cli.refine.errors import Errors, area_errors
+from flexp2_cli.refine.errors import Errors, area_errors, crosstalk_errors
 from flexp2_cli.refine.fit import Fit
 from flexp2_cli.refine.shape import HEIGHT, SHIFT
 from flexp2_cli.refine.signal import Weighed, scans_per_peak, weigh, weigh_for_test
@@ -43,6 +43,7 @@ def measurements_of(fit: Fit, slices: Slices, channels: np.ndarray, watched: Wat
     signal = np.maximum(fit.elution + strays, 0)
     peaks = _integrated(fit, signal, slices)
     errors, free = _errors(fit, tested)
+    crosstalk = crosstalk_errors(fit.compounds, peaks.areas)
     residuals, misfits, unexplained = _residuals(fit, tested.fitted)
     leftovers, found = list(_leftovers(fit, tested, slices)), []
     for k, times in enumerate(slices.times):
@@ -56,6 +57,7 @@ def measurements_of(fit: Fit, slices: Slices, channels: np.ndarray, watched: Wat
             areas=peaks.areas[k] * to_counts,
             noise_errors=errors.noise[k] * to_counts,
             misfit_errors=errors.misfit[k] * to_counts,
+            crosstalk_errors=crosstalk[k] * to_counts,
             cut_errors=peaks.cut_errors[k] * to_counts,
             heights=peaks.heights[k] * to_counts,
             apexes=_as_recorded(peaks.apexes[k], slices, k),

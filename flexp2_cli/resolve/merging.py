@@ -63,7 +63,7 @@ def _merged(own: Measurement, model: StudyModel, groups: list[np.ndarray], total
         host, spans = group[0], own.spans[group][np.diff(own.spans[group])[:, 0] > 0]
         for name in ("areas", "cut_errors", "edges", "unexplained"):
             columns[name][host] = getattr(own, name)[group].sum(0)
-        for name in ("noise_errors", "misfit_errors"):
+        for name in ("noise_errors", "misfit_errors", "crosstalk_errors"):
             columns[name][host] = np.linalg.norm(getattr(own, name)[group])
         largest = group[np.nan_to_num(own.areas[group]).argmax()]
         columns["apexes"][host], columns["misfits"][host] = own.apexes[largest], own.misfits[largest]

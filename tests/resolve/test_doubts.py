@@ -19,7 +19,8 @@ INSTRUMENT = Instrument(np.array([50.0, 60.0]), np.zeros(2), 1.0, 0.1, 1.0, 1.0,
 def overlap_of_pair(spectra, gap):
     compounds = new_compounds(np.array(spectra, float), np.array([10.0, 10 + gap]), np.ones(2))
     sizes, none = np.full(2, 1e5), np.zeros(2)
-    run = replace(unmeasured(2), areas=sizes, heights=sizes, noise_errors=ERROR * sizes, misfit_errors=none)
+    errors = {"noise_errors": ERROR * sizes, "misfit_errors": none, "crosstalk_errors": none}
+    run = replace(unmeasured(2), areas=sizes, heights=sizes, **errors)
     doubts = Doubts(Summary(INSTRUMENT, compounds, [run] * 4), none)
     return doubts.sizes[:, list(WEIGHTS).index("overlap")] / WEIGHTS["overlap"]
 

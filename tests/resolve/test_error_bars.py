@@ -1,7 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from flexp2_cli.refine.errors import crosstalk_errors
+from flexp2_cli.refine.guess import new_compounds
+from flexp2_cli.tuning import CROSSTALK
 from tests.resolve.mixtures import fit, measured_with, mixture, peaks
+from tests.resolve.test_compounds import MAJOR, MINOR, measured, spectrum
 
 
 def scores(areas, errors, truth):
@@ -32,3 +38,30 @@ def test_the_grade_falls_as_the_error_grows_and_says_why():
     grades = [np.array(model.trust.grades)[peaks(model)].item() for model in models]
     assert grades[0] == "good" != grades[1]
     assert "noise" in np.array(models[1].trust.grade_reasons)[peaks(models[1])].item()
+
+
+def crosstalk(areas, gap=1.0, shape_errors=0.05):
+    compounds = new_compounds(np.eye(2), np.array([10, 10 + gap]), np.ones(2))
+    loose = replace(compounds, shape_errors=np.full(2, shape_errors), tallest=np.array([3.0, 4.0]))
+    return crosstalk_errors(loose, np.array(areas, float))
+
+
+def test_crosstalk_is_a_share_of_what_a_neighbour_has_beyond_the_usual_ratio():
+    share = CROSSTALK * np.hypot(0.05, 0.05) * np.exp(-1 / 4)
+    np.testing.assert_allclose(crosstalk([[30, 40], [0, 50], [30, 90]]), share * np.array([[0, 0], [30, 30], [30, 30]]))
+
+
+def test_there_is_no_crosstalk_between_separate_peaks_or_exact_shapes():
+    assert not crosstalk([[0, 50]], gap=8).any() and not crosstalk([[0, 50]], shape_errors=0.0).any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_peaks_whose_shapes_vary_have_error_bars_that_cover_the_crosstalk(seed):
+    rng, times = np.random.default_rng(seed), np.arange(0, 24, 0.3)
+    amounts, clean = rng.lognormal(0, 0.8, (16, 2)), []
+    for pair in amounts:
+        ripple = 1 + 0.2 * np.sin(3 * times + rng.uniform(0, 7, (2, 1)))
+        bells = np.exp(-((times - [[10], [10.7]]) ** 2) / 2) * ripple
+        clean.append(1e6 * (bells.T / bells.sum(1) * pair) @ [spectrum(MAJOR), spectrum(MINOR)])
+    model = fit(measured(clean), rank=2)
+    assert np.mean(np.abs(scores(model.areas[:, peaks(model)], model.area_errors[:, peaks(model)], amounts)) < 2) > 0.88
