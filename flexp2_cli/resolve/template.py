@@ -11,7 +11,7 @@ from flexp2_cli.records.compounds import CompoundList, Instrument
 from flexp2_cli.records.model import Model, Template
 from flexp2_cli.records.shapes import FINE_KNOTS, STORED_KNOTS, Shapes, knot_positions
 from flexp2_cli.records.survey import Drift
-from flexp2_cli.refine.shape import outline
+from flexp2_cli.refine.shape import HEIGHT, outline
 
 _UNMEASURED_MODEL_ERROR = 0.05  # for a model that was stored without, and without its minors
 _SHAPE_ERROR = 0.04  # of a shape that is read off stored profiles
@@ -81,11 +81,12 @@ def stored_compounds(model: Model, ids: Mapping[int, str], drifts: Mapping[str, 
         clock[:] = drifts[model.samples[k]].align(clock) if model.samples[k] in drifts else clock
     elution = unpad(model.profiles[recorded][:, :, chosen] * model.amounts[recorded][:, None, chosen], offsets)
     spectra = spectra_on(mz, model.mz, model.spectra[:, chosen].T)
-    found = read_profiles(spectra, elution, unpad(clocks, offsets), offsets, np.inf)[0]
+    found, parameters, _ = read_profiles(spectra, elution, unpad(clocks, offsets), offsets, np.inf)
     model_errors = model.calibration and model.calibration.leeways
     return replace(
         found,
         ids=tuple(ids.values()),
+        tallest=parameters[:, :, HEIGHT].max(0),
         shape_errors=np.full(len(chosen), _SHAPE_ERROR),
         model_errors=np.full(len(chosen), _UNMEASURED_MODEL_ERROR)
         if model_errors is None

@@ -19,6 +19,7 @@ from click.testing import CliRunner
 
 import flexp2_cli
 from flexp2_cli.cli.main import flexp2
+from flexp2_cli.study.apply.stored import open_stored
 
 KINDS = ("fit", "run", "apply")
 
@@ -130,6 +131,13 @@ def test_a_stored_folder_is_reported_on_identified_quantified_exported_and_appli
     run("apply", models, shutil.copy(runs / "sim_06.cdf", tmp_path / "tonight.cdf"), "-o", nightly)
     tonight = next(row for row in rows_of(nightly / "concentrations.csv") if row["sample"] in ("tonight", "sim_06"))
     assert float(tonight["concentration"]) == pytest.approx(levels[-1], rel=0.05)
+
+
+@pytest.mark.parametrize("kind", ["fit", "run"])
+def test_stored_compounds_are_as_tall_as_todays(release, todays, tmp_path, kind):
+    """The error bars and the grades of `apply` rest on it."""
+    then, now = (open_stored(folder / kind, tmp_path).model.compounds for folder in (release, todays))
+    np.testing.assert_allclose(then.tallest, now.tallest, rtol=0.15)
 
 
 def test_a_stored_study_is_run_again_with_its_own_settings(release, runs, tmp_path):
