@@ -7,7 +7,7 @@ import numpy as np
 
 # The likelihood (equations 1 and 3)
 KNOT_SPACING = 30.0  # typical peak widths between the background's knots; closer ones would take up broad peaks
-MODEL_ERROR = 0.02  # of an ion's height at the apex, before it is measured: detectors are not quite linear
+MODEL_ERROR = 0.02  # of an ion's height at the apex, until measured, and at most in the fit: no detector is linear
 MODEL_ERROR_RANGE = 0.005, 0.12  # the same, as measured; more is a missing compound
 FRONT_ERROR = 5.0  # times the share at the apex, far out on the front
 TAIL_ERROR = 0.7  # of the signal, far out on the tail: ions leave the source at different rates
@@ -20,11 +20,11 @@ FLICKER_JUMP = 15.0  # thresholds or standard deviations; no peak gets from noth
 
 # The priors (equations 4 to 6), and purifying the spectra
 USUAL_SPREADS = np.array([0.12, 0.04, 0.03])  # of shift (in widths), log stretch and lean, until they are learnt
-TREND_SPREADS = np.array([0.15, 0.05])  # of a run's log stretch and lean
-TREND_REACH = 30.0  # typical peak widths, over which a compound's bearing on the trend falls to 1/e
+TREND_SPREADS = np.array([0.15, 0.05])  # of a run's log stretch and lean, by which a column or an injection differs
+TREND_REACH = 30.0  # typical peak widths, over which a compound's bearing on the trend falls to 1/e: drift is local
 FREEDOM = 5.0  # degrees, of Student's t: an overloaded peak moves much further than most
-WIDTH_SPREAD = 0.5  # of a compound's log width about the typical one
-USUAL_SHAPE_ERROR = 0.02  # of the height, until it is learnt
+WIDTH_SPREAD = 0.5  # of a compound's log width about the typical one; loose, as polar compounds are far broader
+USUAL_SHAPE_ERROR = 0.02  # of the height, until it is learnt; about what a clean real peak departs by
 SHAPE_ERROR_RANGE = 0.002, 0.25  # the same; a looser shape would hold no neighbours apart
 UNDECIDED = 5.0  # times a large peak's departures: its shape cannot tell whose so small a share is
 FOOT = 0.03  # of its height: a real peak may have a foot of that size, however well its shape holds elsewhere
@@ -53,11 +53,11 @@ TOLD_APART = 1.2  # widths between two peaks; closer ones trade their areas
 # Error bars and grades (equations 10 and 11)
 ERROR_MARGIN = 1.25  # a factor: the noise and the background are estimates, and the noise is not quite normal
 HIDDEN_ERROR = 0.15  # of the model error: what the ions' disagreement does not show, as a neighbour's trace
-CROSSTALK = 0.3  # of two peaks' shape errors: the share of an area that passes between them, at one apex
+CROSSTALK = 0.3  # of two peaks' shape errors: the share of the smaller that passes; set on overlaid real peaks
 DETECTED = 3.0  # standard errors, the usual limit of detection
 GOOD_BELOW = 0.05  # of the areas: the doubt that a comparison of samples can bear
 POOR_FROM = 0.15  # the same, from which a row seldom comes back in another set of runs
-# Of the doubts. The first four are set by what an error bar means. benchmarks/grade_weights.py fits the others.
+# Of the doubts. benchmarks/grade_weights.py holds the first four, which weigh error bars, and fits the others.
 WEIGHTS = {
     "noise": 0.38,
     "misfit": 0.2,

@@ -50,8 +50,8 @@ def area_errors(fit: Fit, weighed: Weighed, equations: ScanEquations, deviations
 def crosstalk_errors(compounds: CompoundList, areas: np.ndarray) -> np.ndarray:
     """K x R, like the `areas`, which lie along the unit spectra.
 
-    Shapes decide how much of one spectrum lies in another's, and loose ones let a share of a neighbour's area pass.
-    That share is the same in all runs, so it counts only as far as a run has the two in an unusual ratio.
+    Shapes decide how much of one spectrum lies in another's, and loose ones let a share of the smaller peak pass.
+    That share is the same in all runs, so it counts only as far as a run's ratio differs from the tallest peaks'.
     """
     widths, loose, usual = compounds.widths, compounds.shape_errors, compounds.tallest * compounds.widths
     distances = (compounds.times[:, None] - compounds.times) ** 2 / (widths[:, None] ** 2 + widths**2)

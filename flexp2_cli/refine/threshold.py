@@ -6,7 +6,7 @@ import numpy as np
 
 from flexp2_cli.compiled import step
 
-_ENOUGH_BLIPS = 20
+_ENOUGH_BLIPS = 20  # for three of them to lie below the quantile
 _ENOUGH_READINGS = 50  # for the smallest of them to lie at the threshold
 _LOW_BLIP = 0.15  # quantile; the very lowest are those from which a blank was subtracted
 _MILLS = 2.2, 3.8  # the ratio is about d² / (d + 3.8), where d is 2.2 less the threshold's height in deviations

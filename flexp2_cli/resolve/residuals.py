@@ -5,8 +5,7 @@ import numpy as np
 from flexp2_cli.compiled import kernel
 from flexp2_cli.records.measurement import ScanResiduals
 from flexp2_cli.refine.readings import Readings
-
-_MODEL_ERROR = 0.02  # of a reading, which is no misfit
+from flexp2_cli.tuning import MODEL_ERROR
 
 
 def scan_residuals(readings: Readings, fitted: np.ndarray) -> ScanResiduals:
@@ -31,7 +30,7 @@ def _sum_over_channels(readings: Readings, fitted: np.ndarray) -> np.ndarray:
                 current = current + count
                 energy = energy + usable[t, c] * count * count
                 left = left + residual * residual
-                squares += residual * residual / (variance + np.float32(_MODEL_ERROR**2) * level * level)
+                squares += residual * residual / (variance + np.float32(MODEL_ERROR**2) * level * level)
                 lit += np.float32(residual != zero)
                 lasting += residual * earlier[c]
                 earlier[c] = residual
