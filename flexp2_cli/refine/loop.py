@@ -67,7 +67,8 @@ def _update_profiles(fit: Fit, mixing: Mixing | None, near: np.ndarray) -> tuple
     changes = np.abs(
         moved.heights * moved.compounds.spectra.sum(1) / (fit.compounds.spectra.sum(1) + 1e-30) - fit.heights
     )
-    slack = np.maximum(_TOLERANCE * fit.heights, step.height_errors / 2)
+    # A run that lacks a compound's scans leaves its height open, which must not excuse the others.
+    slack = np.maximum(_TOLERANCE * fit.heights, step.height_errors / 2) * (fit.band.stops > fit.band.firsts)
     return moved, bool((changes.sum(0) <= slack.sum(0)).all())
 
 

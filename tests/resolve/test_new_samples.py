@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from flexp2_cli.resolve.measure import measure_runs
 from tests.resolve.mixtures import edited, fit, measured_with, mixture
 
 
@@ -27,3 +28,13 @@ def test_a_compound_that_the_model_lacks_is_found(study):
         return times, counts + (k == 2) * 0.1 * counts.sum(1).max() * np.outer(bell, stranger / stranger.sum())
 
     assert [len(one.leftovers) for one in measured_with(model, edited(new, add))[1]] == [0, 0, 1, 0, 0, 0, 0, 0]
+
+
+def test_a_slice_without_the_compounds_changes_no_other_in_its_fit(study):
+    _, model, new = study
+    instrument, compounds = model.model.instrument, model.model.compounds
+    for k in range(len(new.samples)):
+        pair = edited(new.only([k, k]), lambda which, times, counts: (times + 500 * which, counts))
+        (alone,) = measure_runs(pair.only([0]), instrument, compounds, noise=np.ones(1))
+        beside, _ = measure_runs(pair, instrument, compounds, noise=np.ones(2))
+        np.testing.assert_allclose(beside.areas, alone.areas, rtol=1e-5)
