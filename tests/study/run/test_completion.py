@@ -8,7 +8,7 @@ import pytest
 from flexp2_cli import load_result
 from flexp2_cli.outputs.tables.intervals import write_intervals
 from flexp2_cli.records.survey import Interval
-from flexp2_cli.study.shared import measuring
+from flexp2_cli.study.shared import one_run
 from tests.study.run.drawn_runs import FIRST, MZ, SECOND, THIRD, TIMES, base_peaks, true_area, write_run
 
 
@@ -116,10 +116,21 @@ def test_from_and_to_list_the_peaks_whose_apex_lies_between_them_whole(study_of)
 def test_a_long_run_is_measured_in_sections_to_the_same_areas(study_of, monkeypatch):
     peaks = [(apex, 1, (FIRST, SECOND, THIRD)[apex % 3]) for apex in (620, 628, 630, 659, 661)]
     whole = study_of(lambda k: peaks, out="whole")
-    monkeypatch.setattr(measuring, "_MOST_CELLS", len(TIMES) * len(MZ) // 2)
+    monkeypatch.setattr(one_run, "_MOST_CELLS", len(TIMES) * len(MZ) // 2)
     table = study_of(lambda k: peaks)
     assert table.ids == whole.ids and not np.array_equal(table.areas, whole.areas)
     np.testing.assert_allclose(table.areas, whole.areas, rtol=0.005)
+
+
+def test_targets_far_apart_are_measured_in_one_fit(study_of, tmp_path, monkeypatch):
+    peaks, counts = [(608, 0.5, FIRST), (645, 0.5, THIRD), (682, 0.5, SECOND)], set()
+    (tmp_path / "two.csv").write_text(f"name,retention_time,ion\na,{608 / 60},57\nb,{682 / 60},91\n")
+    cut = one_run.slices_of
+    monkeypatch.setattr(one_run, "slices_of", lambda pieces, *more: counts.add(len(pieces)) or cut(pieces, *more))
+    table = study_of(lambda k: peaks, "--compounds", tmp_path / "two.csv", "--targets-only")
+    assert base_peaks(table) == [57, 91] and counts == {2}
+    truth = [[true_area(k, ions, 0.5) for ions in (FIRST, SECOND)] for k in range(6)]
+    np.testing.assert_allclose(table.areas, truth, rtol=0.02)
 
 
 def test_a_pause_that_the_method_has_in_every_run_is_told_once(study_of):

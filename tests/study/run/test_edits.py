@@ -99,7 +99,7 @@ def test_an_edit_that_is_taken_away_leaves_no_trace(command, folder):
 def test_an_edit_that_moves_no_peak_measures_nothing(command, folder, monkeypatch):
     before = load_result(folder / "out")
     (folder / "out/edits.csv").write_text(f"peak,action,value\n{before.ids[0]},name,x\n{before.ids[1]},reject,\n")
-    monkeypatch.setattr(measuring, "_section", None)
+    monkeypatch.setattr(measuring, "RunToMeasure", None)
     command("run", folder / "runs", "-o", folder / "out")
     np.testing.assert_array_equal(load_result(folder / "out").areas, np.delete(before.areas, 1, axis=1))
 
