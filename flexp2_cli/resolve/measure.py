@@ -17,7 +17,9 @@ from flexp2_cli.resolve.problem import empty_fit, used_channels
 from flexp2_cli.resolve.targets.clues import listed_channels
 from flexp2_cli.resolve.targets.identity import Watched, with_own_isotopologues
 
-_BEFORE_NOISE, _AFTER_NOISE = 2, 4  # iterations; the noise is read from a residual, so peaks come first
+# Iterations. The noise is read from a residual, so peaks come first. Even numbers end nearer the optimum, since a
+# faint peak and its background both take the same residual, and give it back in the next step.
+_BEFORE_NOISE, _AFTER_NOISE = 2, 4
 _HELD = 0.01  # of the usual spreads, which holds a peak in its place
 
 
