@@ -147,3 +147,13 @@ def test_profiles_that_are_no_peaks_keep_the_flexible_fit():
     model = fit(replace(slices, counts=counts, times=(slices.times[0],) * 12), rank=2, deskew="off")
     assert model.diagnostics.refinement.startswith("Kept the flexible fit")
     assert model.diagnostics.refinement in model.warnings and model.diagnostics.explained_variance > 0.999
+
+
+def test_an_area_is_the_sum_of_its_ions_when_their_ratios_vary():
+    truth = mixture(samples=12, compounds=1)
+    slices, spectrum = truth.slices(), truth.spectra[:, 0]
+    baseline = np.median(np.vstack([counts[:5] for counts in slices.counts]), axis=0)
+    factors = np.random.default_rng(1).normal(1, 0.1, (12, len(spectrum)))
+    model = fit(edited(slices, lambda k, times, counts: (times, baseline + (counts - baseline) * factors[k])))
+    summed = truth.areas[:, 0] * (factors @ spectrum) / spectrum.sum()
+    assert np.std(model.areas[:, peaks(model)].sum(1) / summed) < 0.01  # the fitted profiles alone give 0.016
