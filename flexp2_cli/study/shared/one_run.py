@@ -59,7 +59,7 @@ class RunToMeasure:
         for _, spans in groupby(due, lambda span: np.searchsorted(parts, span[0], "right")):
             sections += self._measured(list(spans))
         if self.kept:
-            sections += [self._standing(self.kept, span) for span in pairwise(borders) if span not in due]
+            sections += self._standing(self.kept, [span for span in pairwise(borders) if span not in due])
         return joined(sorted(sections, key=lambda one: one.span))
 
     @cached_property
@@ -74,10 +74,9 @@ class RunToMeasure:
                 return changed
         return np.array([[-np.inf, np.inf]])
 
-    def _standing(self, kept: Kept, span: Span) -> Section:
+    def _standing(self, kept: Kept, spans: Sequence[Span]) -> list[Section]:
         measurement = kept.measurement or without_compounds(self.piece.run.times, len(self.model.instrument.mz))
-        is_own = (kept.times >= span[0]) & (kept.times < span[1])
-        return Section(measurement, is_own, 0, slice(*np.searchsorted(self._clock, span)), span)
+        return [Section(measurement, _is_in(kept.times, span), 0, self._scans(span, 0), span) for span in spans]
 
     def _measured(self, spans: Sequence[Span]) -> list[Section]:
         from flexp2_cli.resolve.measure import measure_runs
@@ -101,7 +100,7 @@ class RunToMeasure:
 
     def _cut(self, span: Span) -> _Cut:
         compounds, run, margin = self.model.compounds, self.piece.run, MARGIN * self.model.instrument.width
-        ends, is_own = compounds.spans(), (compounds.times >= span[0]) & (compounds.times < span[1])
+        ends, is_own = compounds.spans(), _is_in(compounds.times, span)
         first, last = ends[is_own, 0].min(initial=span[0]) - margin, ends[is_own, 1].max(initial=span[1]) + margin
         # A run that lacks this stretch gives its nearest scans, and so has the compounds as unrecorded.
         offset, stop = np.searchsorted(self._clock, [first, last]).tolist()
@@ -109,3 +108,8 @@ class RunToMeasure:
         offset = min(offset, stop - MIN_SCANS)
         piece = replace(self.piece, run=crop_run(run, (run.times[offset], run.times[stop - 1])))
         return _Cut(piece, offset, is_own, is_own | ((ends[:, 1] > first) & (ends[:, 0] < last)))
+
+
+def _is_in(times: np.ndarray, span: Span) -> np.ndarray:
+    """Without its end, so that a time on a border belongs to one section."""
+    return (times >= span[0]) & (times < span[1])
